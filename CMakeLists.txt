@@ -4,20 +4,12 @@ project(tcnav_ros)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME}
-  msg/GnssEphemeris.msg
-  msg/GnssObservations.msg
-  msg/GnssSignal.msg
-  msg/NavigationStatus.msg
-  msg/SignalStatus.msg
-  srv/FromMap.srv
-  srv/SetDatum.srv
-  srv/ToMap.srv
-  DEPENDENCIES geometry_msgs std_msgs
-)
+file(GLOB interfaces RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
 include(cmake/mend_wheel_targets.cmake)
 mend_wheel_targets()
 
@@ -26,9 +18,20 @@ mend_wheel_targets()
 ament_get_python_install_dir(python_folder)
 set(module_folder ${python_folder}/${PROJECT_NAME})
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${module_folder}
-  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "*.nbi" EXCLUDE PATTERN "*.nbc" EXCLUDE)
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "_built" EXCLUDE)
 install(DIRECTORY msg/ DESTINATION ${module_folder}/formats/bags/msg)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+
+# It runs in every build, and compiles only what has changed.
+set(KERNEL_CACHE ${CMAKE_CURRENT_BINARY_DIR}/kernel_objects CACHE PATH "The folder of the kernels' object files")
+add_custom_target(${PROJECT_NAME}_kernels ALL
+  COMMAND ${CMAKE_COMMAND} -E env "CXX=${CMAKE_CXX_COMPILER}" "CXXFLAGS=${CMAKE_CXX_FLAGS}"
+    ${Python3_EXECUTABLE} -B -m ${PROJECT_NAME}.compiler --out ${CMAKE_CURRENT_BINARY_DIR}/_built --cache ${KERNEL_CACHE}
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} COMMENT "Compiling the kernels" VERBATIM)
+install(DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/_built/ DESTINATION ${module_folder}/_built)
+# A user who cannot write to the folder would otherwise compile the bytecode at every start.
+install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -q
+  \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${module_folder}\")")
 
 function(install_executable name module)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/executables/${name})
@@ -39,7 +42,10 @@ function(install_executable name module)
   endforeach()
 endfunction()
 
-foreach(node fusion_node navigation_file_node player septentrio_adapter ublox_adapter ubx_node)
+set(nodes ${PROJECT_NAME}/nodes)
+file(GLOB node_files CONFIGURE_DEPENDS ${nodes}/*_node.py ${nodes}/*_adapter.py ${nodes}/player.py)
+foreach(file ${node_files})
+  get_filename_component(node ${file} NAME_WE)
   install_executable(${node} ${PROJECT_NAME}.nodes.${node})
 endforeach()
 install_executable(tcnav ${PROJECT_NAME}.cli.main bin)

@@ -23,7 +23,6 @@ import subprocess
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -31,6 +30,7 @@ from stand_ins import write_stand_in
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 STAND_INS = (CHECKOUT / "test" / "interfaces", CHECKOUT / "tcnav_ros" / "formats" / "interfaces")
+KERNEL_CACHE = CHECKOUT / "build" / "kernels"
 CMAKE_VERSION = (3, 21)
 
 
@@ -82,21 +82,23 @@ class Environment:
 
 
 def say(message: str) -> None:
-    sys.stderr.write(f"{message}\n")  # in one piece, as two threads speak
+    print(message, file=sys.stderr)
 
 
 def files_in(*folders: Path) -> list[Path]:
     found = (path for folder in folders for path in folder.rglob("*"))
-    return sorted(path for path in found if path.is_file() and "__pycache__" not in path.parts)
+    return sorted(
+        path for path in found if path.is_file() and not {"__pycache__", "_built"} & set(path.parts)
+    )
 
 
 def check_machine() -> None:
     if sys.version_info < (3, 10):  # noqa: UP036
         sys.exit(f"Python 3.10 or newer is needed, and python3 is {sys.version.split()[0]}.")
     if not (os.environ.get("CXX") or shutil.which("c++")):
-        sys.exit("A C++ compiler is needed to build the messages: sudo apt install g++")
+        sys.exit("A C++ compiler is needed to build the package: sudo apt install g++")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
-        sys.exit("Python's headers are needed to build the messages: sudo apt install python3-dev")
+        sys.exit("Python's headers are needed to build the package: sudo apt install python3-dev")
 
 
 def create_venv(env: Environment) -> None:
@@ -190,24 +192,21 @@ def build(env: Environment, packages: list[Path]) -> None:
             *("--paths", CHECKOUT, *packages, "--packages-select", *names),
             *("--build-base", env.workspace / "build", "--install-base", env.workspace / "install"),
             *("--cmake-args", "-GNinja", "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={env.python}"),
+            f"-DKERNEL_CACHE={KERNEL_CACHE}",
             PYTHONPATH=os.environ.get("PYTHONPATH", "") if env.sourced else "",
         )
 
 
 def install_sources(env: Environment) -> None:
+    """colcon's copy and the checkout each get the kernels, from the same object files."""
     sources = files_in(*(CHECKOUT / name for name in ("tcnav_ros", "launch", "config")))
     with env.step("sources", sources) as needed:
-        if needed:
+        if needed or not (CHECKOUT / "tcnav_ros" / "_built").exists():
+            env.run(env.python, "-m", "tcnav_ros.compiler", "--cache", KERNEL_CACHE, PYTHONPATH=str(CHECKOUT))
+            env.run(
+                "cmake", "--build", env.workspace / "build" / "tcnav_ros", "--target", "tcnav_ros_kernels"
+            )
             env.run("cmake", "--install", env.workspace / "build" / "tcnav_ros")
-
-
-def warm_up(env: Environment, for_tests: bool) -> None:
-    """Fill numba's cache, so that each process of the demo or the tests need not compile for itself."""
-    script, options = CHECKOUT / "scripts" / "warm_up.py", ["--all"] if for_tests else []
-    with env.step("".join(["kernels", *options]), [script, *files_in(CHECKOUT / "tcnav_ros")]) as needed:
-        if needed:
-            say("Compiling every filter" if for_tests else "Compiling the filter")
-            env.run(env.python, script, *options, PYTHONPATH=str(CHECKOUT))
 
 
 def write_script(env: Environment) -> None:
@@ -231,7 +230,6 @@ def main() -> None:
     parser.add_argument(
         "extras", nargs="*", metavar="EXTRA", help="extras of setup.cfg to install too: test, lint"
     )
-    parser.add_argument("--warm-up", action="store_true", help="also compile the filter's kernels")
     args = parser.parse_args()
     for_tests = "test" in args.extras
     check_machine()
@@ -246,12 +244,8 @@ def main() -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)
         create_venv(env)
         install_packages(env, args.extras)
-        with ThreadPoolExecutor() as pool:
-            compiling = pool.submit(warm_up, env, for_tests) if args.warm_up else None
-            build(env, stand_ins(env, for_tests))
-            install_sources(env)
-        if compiling is not None:
-            compiling.result()
+        build(env, stand_ins(env, for_tests))
+        install_sources(env)
         write_script(env)
     print(env.script)
 

@@ -11,4 +11,10 @@ Vector3: TypeAlias = Array
 Matrix3: TypeAlias = Array
 Triple: TypeAlias = tuple[float, float, float]
 
+# A kernel takes an `Array` to hold float64 or records. These name the other elements, at any rank.
+Integers: TypeAlias = Array  # int64
+Flags: TypeAlias = Array  # bool
+Bytes: TypeAlias = Array  # uint8
+Singles: TypeAlias = Array  # float32
+
 ZERO3 = np.zeros(3)

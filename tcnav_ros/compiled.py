@@ -1,62 +1,171 @@
 """The decorator of compiled kernels.
 
-Kernels are plain Python that numba compiles on first use and caches on disk. They use loops in place of
-BLAS, whose threads cost more than small matrices do, and release the interpreter's lock.
-`NUMBA_DISABLE_JIT=1` runs the same source uncompiled.
+Kernels are plain Python, which `tcnav_ros.compiler` builds with the package. They use loops in place of BLAS,
+whose threads cost more than small matrices do, and release the interpreter's lock. Any other kernel, such as
+a plugin's, is compiled by numba if that is installed, and is otherwise run as it is.
+
+`TCNAV_KERNELS=python` runs them all uncompiled, for a debugger, and `TCNAV_KERNELS=numba` through numba.
 """
 
 from __future__ import annotations
 
+import json
+import logging
 import os
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, partial, update_wrapper
+from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import module_from_spec, spec_from_file_location
+from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from tcnav_ros.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_CACHE = os.environ.get("NUMBA_CACHE_DIR") or str(Path(__file__).parent / "__pycache__")
+PACKAGE = Path(__file__).parent
+BUILT = PACKAGE / "_built"
+LIBRARY = f"kernels{EXTENSION_SUFFIXES[0]}"
+MANIFEST = f"{LIBRARY}.json"
+
+REFUSED: set[str] = set()  # the built kernels that have run uncompiled, as their arguments did not fit
+
+_log = logging.getLogger(__name__)
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without importing numba's compiler and scipy.linalg, which only compiling needs."""
+class Kernel(partial[Any]):
+    """Calls the machine code, and keeps the source function for numba and for the compiler."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # these are numba's internals, and may change
-            return super().load_overload(sig, target_context)
+    py_func: Any
+
+    @cached_property
+    def _jitted(self) -> Any:
+        return _jit(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees it when a plugin's kernel calls it."""
+        return self._jitted._numba_type_
+
+    def __reduce__(self) -> Any:
+        return self.py_func.__qualname__
+
+    def __repr__(self) -> str:
+        return f"<kernel {_name(self.py_func)}>"
 
 
 def kernel(function: Function) -> Function:
     """Compile a function. Division by zero gives inf or NaN, as in numpy."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    # numba renews a cached kernel when its own file changes, but not when that of a kernel it calls does.
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, f"{_CACHE}/kernels-{_checksum(function.__module__):08x}"
-    try:
-        if hasattr(compiled, "_cache"):  # not with NUMBA_DISABLE_JIT
-            compiled._cache = _QuickCache(function)
-    except RuntimeError:  # no folder can be written
-        pass
-    finally:
-        config.CACHE_DIR = usual
-    return cast(Function, compiled)
+    mode = _mode()
+    if mode == "python":
+        return cast(Function, wrap(function, function))
+    library = _library() if mode == "built" and function.__module__.startswith("tcnav_ros.") else None
+    return cast(Function, (library and bind(library, function)) or _jit(function))
+
+
+def wrap(function: Any, code: Any) -> Kernel:
+    wrapped = Kernel(code)
+    update_wrapper(wrapped, function)
+    wrapped.py_func = function
+    return wrapped
+
+
+def bind(library: Any, function: Any) -> Kernel | None:
+    """The function as the library has it. Arguments that cannot be converted go to the source."""
+    name = _name(function)
+
+    def otherwise(*args: Any, **named: Any) -> Any:
+        bound = signature(function).bind(*args, **named)
+        bound.apply_defaults()
+        if len(args) < len(bound.args):
+            return code(*bound.args)
+        REFUSED.add(name)
+        return function(*args)
+
+    code: Any = library.bind(name, otherwise) or (otherwise if name in library.inner else None)
+    return wrap(function, code) if code else None
+
+
+def load(folder: Path) -> Any:
+    spec: Any = spec_from_file_location("kernels", folder / LIBRARY)
+    library: Any = module_from_spec(spec)
+    library.inner = json.loads((folder / MANIFEST).read_text())["inner"]  # those that only kernels call
+    return library
+
+
+def checksum(file: Path) -> int:
+    return zlib.crc32(file.read_bytes()) if file.exists() else -1
+
+
+def files_with_kernels(package: Path) -> list[str]:
+    files = (file for file in package.rglob("*.py") if b"\n@kernel" in file.read_bytes())
+    return sorted(str(file.relative_to(package)) for file in files)
+
+
+def _name(function: Any) -> str:
+    return f"{function.__module__}:{function.__qualname__}"
 
 
 @cache
-def _checksum(name: str) -> int:
-    """Of a module's source, and that of the modules whose kernels it imports."""
-    module = sys.modules[name]
-    called = {each.py_func.__module__ for each in vars(module).values() if hasattr(each, "py_func")}
-    checksum = zlib.crc32(Path(str(module.__file__)).read_bytes())
-    for other in sorted(called - {name}):
-        checksum = zlib.crc32(_checksum(other).to_bytes(4, "big"), checksum)
-    return checksum
+def _mode() -> str:
+    uncompiled = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+    mode = os.environ.get("TCNAV_KERNELS") or ("python" if uncompiled else "built")
+    if mode not in ("built", "numba", "python"):
+        raise InputError(f"TCNAV_KERNELS cannot be {mode!r}; valid: built, numba, python")
+    return mode
+
+
+def _jit(function: Any) -> Any:
+    try:
+        from tcnav_ros.jit import jit
+    except ImportError:
+        _warn_uncompiled(function.__module__.partition(".")[0])
+        return wrap(function, function)
+    return jit(function)
+
+
+@cache
+def _warn_uncompiled(package: str) -> None:
+    cure = "build the package again" if package == "tcnav_ros" else "`pip install numba` compiles them"
+    _log.warning("the kernels of %s run as plain Python, which is far slower: %s", package, cure)
+
+
+@cache
+def _library() -> Any:
+    """The built kernels, unless their source has changed since."""
+    if (PACKAGE.parent / "setup.py").exists() and (BUILT / MANIFEST).exists():
+        _renew()
+    # A checkout that hides colcon's copy of the package can use that copy's.
+    for folder in (Path(each, BUILT.name) for each in sys.modules["tcnav_ros"].__path__):
+        if _is_current(folder):
+            try:
+                return load(folder)
+            except ImportError as error:
+                _log.warning("the built kernels cannot be loaded: %s", error)
+    return None
+
+
+def _is_current(folder: Path, *others: str) -> bool:
+    try:
+        sources = json.loads((folder / MANIFEST).read_text())["sources"]
+    except (OSError, ValueError):
+        return False
+    return all(sources.get(file) == checksum(PACKAGE / file) for file in {*sources, *others})
+
+
+def _renew() -> None:
+    """Build again what was built in a checkout, if it has been edited."""
+    files = files_with_kernels(PACKAGE)
+    if _is_current(BUILT, *files) or not os.access(BUILT, os.W_OK):
+        return
+    import fcntl
+    import subprocess
+
+    with open(BUILT / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not _is_current(BUILT, *files):
+            command = [sys.executable, "-m", "tcnav_ros.compiler", "--keep-going"]
+            subprocess.run(command, cwd=PACKAGE.parent, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)

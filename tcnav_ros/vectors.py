@@ -88,15 +88,34 @@ def turn_in_world(rot_world_body: Matrix3, rotvec_world: Triple) -> None:
 
 
 @kernel
+def accumulate(total: Array, factors: Array, rows: Array) -> None:
+    """total += factors @ rows, for as many rows as there are factors, and quick where those are sparse.
+
+    Four rows go in one pass, which spares most of the loads and stores of `total`.
+    """
+    k0 = k1 = k2 = waiting = 0
+    for k in range(len(factors)):
+        if factors[k] == 0:
+            continue
+        if waiting < 3:
+            k0, k1, k2, waiting = k1, k2, k, waiting + 1
+            continue
+        f0, f1, f2, f3, waiting = factors[k0], factors[k1], factors[k2], factors[k], 0
+        for j in range(len(total)):
+            total[j] = total[j] + f0 * rows[k0, j] + f1 * rows[k1, j] + f2 * rows[k2, j] + f3 * rows[k, j]
+    for place in range(3 - waiting, 3):
+        k = (k0, k1, k2)[place]
+        factor = factors[k]
+        for j in range(len(total)):
+            total[j] += factor * rows[k, j]
+
+
+@kernel
 def multiply(a: Array, b: Array) -> Array:
     """a @ b, quick where `a` is sparse."""
     product = np.zeros((a.shape[0], b.shape[1]))
     for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            factor = a[i, k]
-            if factor != 0:
-                for j in range(b.shape[1]):
-                    product[i, j] += factor * b[k, j]
+        accumulate(product[i], a[i], b)
     return product
 
 
@@ -119,16 +138,15 @@ def sandwich(a: Array, symmetric: Array) -> Array:
 def cholesky(symmetric: Array) -> Array:
     """The lower factor. Where the matrix is singular, a column is zero."""
     size = len(symmetric)
-    lower = np.zeros((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            rest = symmetric[i, j]
-            for k in range(j):
-                rest -= lower[i, k] * lower[j, k]
-            if j < i:
-                lower[i, j] = rest / lower[j, j] if lower[j, j] > 0 else 0.0
-            elif rest > 1e-14 * symmetric[i, i]:
-                lower[i, i] = math.sqrt(rest)
+    lower, upper, rest = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
+    for j in range(size):
+        for i in range(j, size):
+            rest[i] = -symmetric[i, j]
+        accumulate(rest[j:], lower[j, :j], upper[:, j:])
+        if -rest[j] > 1e-14 * symmetric[j, j]:
+            lower[j, j] = root = math.sqrt(-rest[j])
+            for i in range(j + 1, size):
+                lower[i, j] = upper[j, i] = -rest[i] / root
     return lower
 
 
@@ -136,17 +154,15 @@ def cholesky(symmetric: Array) -> Array:
 def solve_lower(lower: Array, right: Array) -> Array:
     """x (n, k) with lower @ x = right; zero in the rows where `lower` is singular."""
     x: Array = np.zeros(right.shape)
+    rest = np.empty(x.shape[1])
     for i in range(len(lower)):
         if lower[i, i] > 0:
             for j in range(x.shape[1]):
-                x[i, j] = right[i, j]
-            for k in range(i):
-                factor = lower[i, k]
-                for j in range(x.shape[1]):
-                    x[i, j] -= factor * x[k, j]
-            factor = 1 / lower[i, i]
+                rest[j] = -right[i, j]
+            accumulate(rest, lower[i, :i], x)
+            factor = -1 / lower[i, i]
             for j in range(x.shape[1]):
-                x[i, j] *= factor
+                x[i, j] = rest[j] * factor
     return x
 
 

@@ -1,0 +1,173 @@
+"""The types of a kernel's values, and their names in C++."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Names: TypeAlias = frozenset[str]
+NO_NAMES: Names = frozenset()
+FLOAT64 = np.dtype(np.float64)
+NUMBERS: dict[np.dtype[Any], str] = {
+    np.dtype(np.bool_): "bool",
+    np.dtype(np.float32): "float",
+    FLOAT64: "double",
+    **{np.dtype(f"int{bits}"): f"int{bits}_t" for bits in (8, 16, 32, 64)},
+    **{np.dtype(f"uint{bits}"): f"uint{bits}_t" for bits in (8, 16, 32)},
+}
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """Arithmetic is in 64 bits, whatever an array stores."""
+
+    name: str
+    origin: Names = NO_NAMES  # the parameters whose types decided this one
+
+
+@dataclass(frozen=True)
+class Tuple:
+    items: tuple[Type, ...]
+
+    @property
+    def uniform(self) -> bool:
+        return len({cpp(item) for item in self.items}) == 1
+
+
+@dataclass(frozen=True)
+class Array:
+    """With rank 0, one row of a record array."""
+
+    dtype: np.dtype[Any]
+    rank: int
+    dense: bool = True  # whether the last axis has no gaps
+    origin: Names = NO_NAMES
+    views: Names = NO_NAMES  # the parameters whose memory it may share
+
+
+Type: TypeAlias = Scalar | Tuple | Array
+BOOL, INT, FLOAT, NONE = Scalar("bool"), Scalar("Int"), Scalar("double"), Tuple(())
+_WIDTHS = [BOOL.name, INT.name, FLOAT.name]
+
+
+@dataclass(frozen=True)
+class Value:
+    code: str
+    type: Type
+    constant: Any = None
+    writes: bool = False  # whether evaluating it changes an array
+    record: str = ""  # for a row, a quicker way to its fields than through `code`
+
+
+Remedy: TypeAlias = Callable[[Array], list[Array]]
+
+
+class KernelError(Exception):
+    """A kernel cannot be compiled. It might, if the parameters in `origin` had a type that `remedy` gives."""
+
+    def __init__(self, message: str, origin: Names = NO_NAMES, remedy: Remedy | None = None) -> None:
+        super().__init__(message)
+        self.message, self.origin, self.remedy, self.place = message, origin, remedy, ""
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}"
+
+
+def deeper(array: Array) -> list[Array]:
+    return [replace(array, rank=array.rank + 1)] if array.rank < 4 else []
+
+
+def of_integers(array: Array) -> list[Array]:
+    return [replace(array, dtype=np.dtype(np.int64)) if array.dtype == FLOAT64 else array]
+
+
+def scalar_of(dtype: np.dtype[Any], origin: Names = NO_NAMES) -> Scalar:
+    if dtype not in NUMBERS:
+        raise KernelError(f"{dtype} is not a type that kernels compute with")
+    return Scalar({"b": BOOL, "f": FLOAT}.get(dtype.kind, INT).name, origin)
+
+
+def unify(a: Type, b: Type) -> Type:
+    """The narrowest type that holds both."""
+    if isinstance(a, Scalar) and isinstance(b, Scalar):
+        wider = max(a, b, key=lambda each: _WIDTHS.index(each.name))
+        return Scalar(a.name, a.origin | b.origin) if a.name == b.name else wider
+    if isinstance(a, Tuple) and isinstance(b, Tuple) and len(a.items) == len(b.items):
+        return Tuple(tuple(map(unify, a.items, b.items)))
+    message = f"one value cannot be both {describe(a)} and {describe(b)}"
+    if isinstance(a, Array) and isinstance(b, Array):
+        if (a.dtype, a.rank) == (b.dtype, b.rank):
+            return Array(a.dtype, a.rank, a.dense and b.dense, a.origin | b.origin, a.views | b.views)
+        if a.rank != b.rank:
+            raise KernelError(message, min(a, b, key=lambda each: each.rank).origin, deeper)
+        guessed, known = (a, b) if a.dtype == FLOAT64 else (b, a)
+        raise KernelError(message, guessed.origin, lambda array: [replace(array, dtype=known.dtype)])
+    raise KernelError(message)
+
+
+def convert(value: Value, to: Type) -> str:
+    """C++ for a value as a type that `unify` gave."""
+    if cpp(value.type) == cpp(to):
+        return value.code
+    if isinstance(value.type, Tuple) and isinstance(to, Tuple):
+        items = (
+            convert(Value(f"std::get<{i}>(t)", item), wanted)
+            for i, (item, wanted) in enumerate(zip(value.type.items, to.items, strict=True))
+        )
+        return f"[](const auto& t) {{ return {cpp(to)}{{{', '.join(items)}}}; }}({value.code})"
+    return f"{cpp(to)}({value.code})"
+
+
+def leaves(kind: Type) -> Iterator[Scalar | Array]:
+    if isinstance(kind, Tuple):
+        for item in kind.items:
+            yield from leaves(item)
+    else:
+        yield kind
+
+
+def relabel(kind: Type, origin: Callable[[Names], Names], views: Callable[[Names], Names]) -> Type:
+    if isinstance(kind, Tuple):
+        return Tuple(tuple(relabel(item, origin, views) for item in kind.items))
+    if isinstance(kind, Array):
+        return replace(kind, origin=origin(kind.origin), views=views(kind.views))
+    return replace(kind, origin=origin(kind.origin))
+
+
+def element(dtype: np.dtype[Any]) -> str:
+    if dtype.names:
+        return f"Record_{zlib.crc32(layout(dtype).encode()):08x}"
+    scalar_of(dtype)
+    return NUMBERS[dtype]
+
+
+def layout(dtype: np.dtype[Any]) -> str:
+    """A Python literal from which numpy makes the record type."""
+    fields: Any = dtype.fields
+    names = list(dtype.names or ())
+    formats = [(fields[name][0].base.str, fields[name][0].shape) for name in names]
+    offsets = [fields[name][1] for name in names]
+    return repr({"names": names, "formats": formats, "offsets": offsets, "itemsize": dtype.itemsize})
+
+
+def cpp(kind: Type) -> str:
+    if isinstance(kind, Scalar):
+        return kind.name
+    if isinstance(kind, Array):
+        return f"Array<{element(kind.dtype)}, {kind.rank}, {str(kind.dense).lower()}>"
+    if kind.uniform:
+        return f"std::array<{cpp(kind.items[0])}, {len(kind.items)}>"
+    return f"std::tuple<{', '.join(map(cpp, kind.items))}>"
+
+
+def describe(kind: Type) -> str:
+    if isinstance(kind, Scalar):
+        return {"bool": "a bool", "Int": "an int", "double": "a float"}[kind.name]
+    if isinstance(kind, Array):
+        held = "records" if kind.dtype.names else kind.dtype
+        return f"a {kind.rank}-D array of {held}" if kind.rank else "a record"
+    return f"a tuple ({', '.join(map(describe, kind.items))})" if kind.items else "None"

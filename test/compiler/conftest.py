@@ -1,0 +1,25 @@
+import sys
+from contextlib import contextmanager
+from importlib import import_module
+from unittest.mock import patch
+
+import pytest
+
+from tcnav_ros import compiled
+
+
+@pytest.fixture(scope="session")
+def package_of(tmp_path_factory):
+    """Writes files as a package, and imports its module `kernels` uncompiled."""
+
+    @contextmanager
+    def write(**files):
+        folder = tmp_path_factory.mktemp("package")
+        for name, text in {"__init__": "", **files}.items():
+            (folder / f"{name}.py").write_text(text.replace("PACKAGE", folder.name))
+        with patch.object(sys, "path", [str(folder.parent), *sys.path]):
+            sys.path_importer_cache.pop(str(folder.parent), None)
+            with patch.object(compiled, "_mode", lambda: "python"):
+                yield folder, import_module(f"{folder.name}.kernels")
+
+    return write

@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import pytest
+
+from tcnav_ros.compiler.build import BuildError, build
+from tcnav_ros.compiler.sources import files_behind
+
+HEAD = """import numpy as np
+from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
+TABLE = np.ones(2)
+@kernel
+def bad(x: Array, n: int):
+    y = 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("return x + x", "no array arithmetic"),
+        ("return [n]", "do not have `[n]`"),
+        ("return np.linalg.inv(x)", "`np.linalg.inv` is neither a kernel"),
+        ("return x[n / 2]", "an int is needed"),
+        ("return x[0]['nowhere']", "no record type"),
+        ("return bad(x, n - 1)", "recursive"),
+        ("return missing", "`missing` is used before"),
+        ("return min(n, 1, key=1)", "does not take these arguments"),
+        ("return (1, 2)[2]", "has no item 2"),
+        ("y = (n, n)", "both an int and a tuple"),
+        ("TABLE[0] = 1", "changes a constant"),
+        ("del y", "`del`"),
+        ("if n: return 1", "both an int and None"),
+    ],
+)
+def test_what_cannot_be_compiled_fails_the_build_at_its_line(package_of, line, cause):
+    with package_of(kernels=f"{HEAD}    {line}\n") as (folder, _), pytest.raises(BuildError) as error:
+        build(folder, folder / "built", folder / "cache")
+    assert f"{folder}/kernels.py:8: in bad: " in str(error.value) and cause in str(error.value)
+    assert not (folder / "built").exists()
+
+
+def test_a_missing_compiler_is_named_with_its_cure(package_of, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with package_of(kernels=HEAD) as (folder, _), pytest.raises(BuildError, match=r"apt install g\+\+"):
+        build(folder, folder / "built", folder / "cache")
+
+
+def test_the_sources_are_followed_through_constants_and_no_further(package_of):
+    text = f"from PACKAGE.near import A\nfrom PACKAGE.aside import B\n{HEAD}    return A\n"
+    files = {"near": "from PACKAGE import far\nA = 2 * far.C", "far": "C = 1", "aside": "B = 1"}
+    with package_of(kernels=text, **files) as (folder, module):
+        found = files_behind([(module.__name__, "bad")], folder.name)
+    assert {Path(each).stem for each in found} == {"kernels", "near", "far"}

@@ -1,0 +1,192 @@
+"""Compiled kernels against the same source in CPython and numpy."""
+
+import copy
+import math
+import sys
+import threading
+from itertools import product
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tcnav_ros import compiled
+from tcnav_ros.compiler.build import build
+
+SOURCE = Path(__file__).parents[1] / "support" / "sample_kernels.py"
+
+
+@pytest.fixture(scope="module")
+def sample(package_of):
+    with package_of(kernels=SOURCE.read_text()) as (folder, module):
+        build(folder, folder / "built", folder / "cache")
+    library = compiled.load(folder / "built")
+    found = vars(module).items()
+    return SimpleNamespace(
+        **{name: compiled.bind(library, x.py_func) if hasattr(x, "py_func") else x for name, x in found}
+    )
+
+
+@pytest.fixture(autouse=True)
+def refused(monkeypatch):
+    monkeypatch.setattr(compiled, "REFUSED", set())
+    return compiled.REFUSED
+
+
+def assert_same(got, wanted):
+    if isinstance(wanted, tuple):
+        assert type(got) is tuple
+        for each in zip(got, wanted, strict=True):
+            assert_same(*each)
+    elif isinstance(wanted, np.ndarray):
+        assert (got.dtype, got.shape, got.tolist()) == (wanted.dtype, wanted.shape, wanted.tolist())
+    else:
+        assert got is wanted or got == pytest.approx(wanted, rel=1e-15, abs=0)
+
+
+def resident_pages():
+    return int(Path("/proc/self/statm").read_text().split()[1])
+
+
+def agrees(kernel, *arguments):
+    ours, theirs = copy.deepcopy(arguments), copy.deepcopy(arguments)
+    assert_same(kernel(*ours), kernel.py_func(*theirs))
+    assert_same(ours, theirs)
+    assert not compiled.REFUSED
+
+
+def test_integers_divide_and_shift_as_in_python(sample):
+    for a, b in product((-1000, -7, -1, 0, 3, 6), (-4, -1, 1, 3)):
+        agrees(sample.whole, a, b)
+    assert [type(each) for each in sample.whole(1, 2)[1:3]] == [int, float]
+
+
+def test_floats_divide_and_round_as_in_python(sample):
+    for a, b in product((-7.5, -0.3, 0.5, 1.0, 2.5, 1e9 + 0.5), (-2.0, 0.1, 3.0)):
+        agrees(sample.real, a, b)
+
+
+def test_what_python_would_raise_for_is_inf_or_nan_as_in_numpy(sample):
+    np.testing.assert_equal(sample.quotient(1.0, 0.0, 5), (math.inf, math.nan, 0, math.nan, 1.0))
+
+
+def test_slices_are_numpys(sample):
+    for start, stop, step in product(range(-7, 8), range(-7, 8), (-2, -1, 1, 3)):
+        agrees(sample.sliced, np.arange(5.0), start, stop, step)
+    agrees(sample.sliced, np.zeros(0), 0, 1, 1)
+    agrees(sample.blocks, np.arange(12.0).reshape(4, 3))
+
+
+def test_effects_come_in_pythons_order(sample):
+    agrees(sample.ordered, np.array([3.0, 10.0]))
+
+
+def test_loops_wrap_negative_indices_and_keep_their_counter(sample):
+    for size, offset in ((6, 0), (6, -2), (0, 0)):
+        agrees(sample.looped, np.arange(size) + 0.5, offset)
+
+
+def test_an_index_out_of_bounds_is_an_error_that_names_the_kernel(sample):
+    for offset in (1, -7):
+        with pytest.raises(IndexError, match=r"out of bounds for size 6, in the kernel .*:looped"):
+            sample.looped(np.ones(6), offset)
+    with pytest.raises(IndexError):
+        sample.add_into(np.zeros((9, 40)), np.zeros((9, 39)))
+    with pytest.raises(ValueError, match="size -1"):
+        sample.churn(-1, 0)
+    with pytest.raises(MemoryError):
+        sample.churn(2**61, 0)
+
+
+def test_elements_come_from_annotations_and_from_use(sample):
+    wanted, octets = np.array([True, False, True]), np.array([255, 1, 2], np.uint8)
+    agrees(sample.gathered, np.arange(4.0), np.array([3, 0, -2]), wanted, octets, np.zeros(3, np.float32))
+
+
+def test_records_of_each_type_that_has_the_fields_are_taken(sample, refused):
+    rows = np.array([(0, 1.5, "a", 4), (9, 2.5, "bc", -3), (1, 3.5, "d", 0)], sample.ROW)
+    agrees(sample.packed, rows)
+    other = np.array([(1.25, True)], sample.OTHER_ROW)
+    assert (sample.grow(rows[1]), sample.grow(other[0])) == (5.0, 2.5)
+    assert (rows["size"][1], other["size"][0], refused) == (5.0, 2.5, set())
+
+
+def test_a_record_of_the_same_size_but_another_layout_is_not_misread(sample, refused):
+    rows = np.array([(True, 4.0)], [("seen", "?"), ("size", "f4")])
+    assert sample.grow(rows[0]) == 8.0 and refused
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        np.asfortranarray,
+        lambda a: a.astype(">f8"),
+        lambda a: a.astype(np.int16),
+        lambda a: a.astype(np.float32),
+        lambda a: np.repeat(a, 2, axis=1)[:, ::2],
+        lambda a: a[::-1].copy()[::-1],
+        lambda a: np.frombuffer(b"." + a.tobytes(), offset=1).reshape(a.shape),
+    ],
+)
+def test_any_layout_is_read_and_written_rightly(sample, refused, changed):
+    values, out = np.arange(6.0).reshape(2, 3), np.ones((2, 3))
+    sample.add_into(out, changed(values))
+    assert out.tolist() == (values + 1).tolist() and not refused
+    out = changed(values.copy())
+    if out.flags.writeable:
+        sample.add_into(out, values)
+        assert out.tolist() == (2 * values).tolist()
+    else:
+        with pytest.raises(ValueError, match="read-only"):
+            sample.add_into(out, values)
+
+
+def test_a_copy_does_not_hide_a_write_through_another_argument(sample):
+    ours, theirs = np.arange(4.0).reshape(2, 2).copy(), np.arange(4.0).reshape(2, 2).copy()
+    sample.add_into(ours, ours.T)
+    sample.add_into.py_func(theirs, theirs.T)
+    assert ours.tolist() == theirs.tolist()
+
+
+def test_scalars_and_triples_are_converted_and_keywords_taken(sample, refused):
+    for given in ([1, 2, 3], np.arange(1.0, 4.0), (np.float32(1), np.uint8(2), 3.0)):
+        assert sample.shifted(given) == sample.shifted(by=0.5, a=given) == (1.5, 2.5, 3.5)
+    assert not refused
+
+
+def test_wrong_arguments_fail_as_in_python(sample):
+    with pytest.raises(TypeError):
+        sample.whole(1.5, 2)
+    with pytest.raises(TypeError):
+        sample.shifted((1.0, 2.0, "3"), 1.0)
+    with pytest.raises(TypeError, match="missing"):
+        sample.whole(1)
+    with pytest.raises(IndexError):
+        sample.add_into(np.zeros(3), np.zeros(3))
+    assert sample.whole(2**70, 3)[0] == 2**70 // 3
+
+
+def test_results_share_and_release_memory_as_views_do(sample):
+    values = np.arange(5.0)
+    before = sys.getrefcount(values)
+    view = sample.sliced(values, 1, 4, 1)[0]
+    view[0] = 9
+    assert values[1] == 9
+    del view
+    assert sys.getrefcount(values) == before
+    assert not sample.blocks(np.ones((3, 3)))[5].flags.writeable
+    before = resident_pages()
+    assert all(sample.churn(100_000, 2)[-1] == 1 for _ in range(200))  # 40,000 pages, if one leaked in each
+    assert resident_pages() - before < 10_000
+
+
+def test_python_runs_while_a_kernel_does(sample):
+    flags = np.zeros(3)
+    thread = threading.Thread(target=sample.wait_for, args=(flags,))
+    thread.start()
+    while not flags[0]:
+        pass
+    flags[1] = 1
+    thread.join()
+    assert flags[2]

@@ -18,7 +18,7 @@ from tcnav_ros.axes import rot_body_sensor
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.android.raw import raw_epochs
 from tcnav_ros.formats.android.rows import rows, skip, text_blocks
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.tables import ImuTable
 from tcnav_ros.formats.tables.order import in_order
 from tcnav_ros.formats.tables.rows import Rows

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
 from tcnav_ros.formats.android.rows import rows, skip
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.io.read_log import ReadLog
 
 # Every version of the app has these columns in this order, or the first of them.
 _USUAL = (

@@ -9,8 +9,8 @@ from operator import itemgetter
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.files import line_blocks
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.files import line_blocks
+from tcnav_ros.formats.io.read_log import ReadLog
 
 _ROW = re.compile(rb"^\"?[a-z]+\"? *([,;\t]) *\"?\d", re.MULTILINE | re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(rb"(?<=\d),(?=\d)")

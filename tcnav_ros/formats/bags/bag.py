@@ -17,7 +17,7 @@ from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.definitions import deserializer
 from tcnav_ros.formats.bags.storage import StorageFile, blamed_on, files_of, unpacked
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 
 
 class Topic(NamedTuple):

@@ -11,38 +11,49 @@ import numpy as np
 
 from tcnav_ros import geodesy, gpstime
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats import messages
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.tracks import rot_enu_body
 from tcnav_ros.formats.bags.writer import BagWriter, bag_writer
-from tcnav_ros.formats.trajectory import MODES
+from tcnav_ros.formats.io.guard import CAREFUL, Guard
+from tcnav_ros.formats.ros import messages
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
 from tcnav_ros.measurements import PositionFix
+from tcnav_ros.signals import Carrier
 
 UNKNOWN_VARIANCE = 1e6
 
 _FIX = Topic("/fix", messages.FIX)
 _ODOMETRY = Topic("/odometry/global", "nav_msgs/msg/Odometry")
 _STATUS = Topic("/status", "tcnav_ros/msg/NavigationStatus")
+_INTEGRITY = Topic("/integrity", "tcnav_ros/msg/Integrity")
 _TF = Topic("/tf", messages.TRANSFORMS)
 _MAP = "map"
 
 
 def write_track_bag(
-    path: Path | str, blocks: Iterable[Array], datum: Array, storage: str | None = None
+    path: Path | str,
+    blocks: Iterable[Array],
+    datum: Array,
+    storage: str | None = None,
+    *,
+    guard: Guard = CAREFUL,
 ) -> None:
     """Write blocks of `trajectory.ROW` records, with the map frame's origin at `datum` (geodetic)."""
     origin, rot_map_ecef = geodesy.to_ecef(datum), geodesy.rot_enu_ecef(datum)
-    with bag_writer(path, storage) as bag:
+    with bag_writer(path, storage, guard) as bag:
         for rows in blocks:
             positions = (geodesy.to_ecef(rows["geodetic"]) - origin) @ rot_map_ecef.T
             rotations = rot_map_ecef @ geodesy.rot_enu_ecef(rows["geodetic"]).transpose(0, 2, 1)
             for row, position, rot_map_enu in zip(rows, positions, rotations, strict=True):
                 time = float(row["time"])
-                fix = PositionFix(time, row["geodetic"], _covariance(row))
+                is_ours = row["mode"] < len(MODES)
+                carrier = Carrier(CARRIERS[row["carrier"]]) if is_ours or row["carrier"] else None
+                fix = PositionFix(time, row["geodetic"], _covariance(row), carrier=carrier)
                 bag.write(_FIX, time, bag.encoder.fix(fix, messages.BASE_FRAME))
                 _write_pose(bag, row, position, rot_map_enu)
-                if row["mode"] < len(MODES):  # another program's track has none
+                if is_ours:
                     bag.write(_STATUS, time, _status(bag.encoder, row, datum))
+                    bag.write(_INTEGRITY, time, _integrity(bag.encoder, row))
 
 
 def _covariance(row: Any) -> Array | None:
@@ -74,6 +85,19 @@ def _write_pose(bag: BagWriter, row: Any, position: Array, rot_map_enu: Array) -
     bag.write(_ODOMETRY, time, message)
     transform = encoder.transform(time, _MAP, messages.BASE_FRAME, position, quat_wxyz)
     bag.write(_TF, time, encoder.make(_TF.type_name, transforms=[transform]))
+
+
+def _integrity(encoder: messages.Encoder, row: Any) -> Any:
+    message = encoder.make(
+        _INTEGRITY.type_name,
+        header=encoder.header(float(row["time"]), messages.BASE_FRAME),
+        reason="an export has no alert limit",
+        protection_level=np.nan_to_num(row["protection_level"]),
+        heading_valid=math.isfinite(row["attitude"][2]),
+        correction_age=np.nan_to_num(row["correction_age"], nan=-1),
+    )
+    message.carrier = getattr(message, f"CARRIER_{CARRIERS[row['carrier']].upper()}")
+    return message
 
 
 def _status(encoder: messages.Encoder, row: Any, datum: Array) -> Any:

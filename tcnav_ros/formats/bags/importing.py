@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.formats import messages
 from tcnav_ros.formats.bags import note
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.tracks import REFERENCE, REFERENCE_ATTITUDE, rot_enu_body
 from tcnav_ros.formats.bags.writer import BagWriter, bag_writer
-from tcnav_ros.formats.recording import ReadLog, Recording, Track
-from tcnav_ros.formats.schedule import schedule
+from tcnav_ros.formats.io.guard import CAREFUL, Guard, track_files
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Recording, Track
+from tcnav_ros.formats.recordings.schedule import schedule
+from tcnav_ros.formats.ros import messages
 from tcnav_ros.measurements import GnssEpoch, IonosphereTerms, NavigationData, PositionFix
 from tcnav_ros.settings import Settings
 
@@ -26,8 +28,7 @@ REPEAT_PERIOD = 30.0  # s
 REPEAT_STEP = 0.05  # s between the ephemerides of one round
 REPEAT_AGE = 4 * 3600.0  # s; no ephemeris serves for longer
 
-_TOPICS = {kind: Topic(f"/{channel.topic}", channel.type_name) for kind, channel in messages.CHANNELS.items()}
-_EPHEMERIDES = _TOPICS[IonosphereTerms]
+_EPHEMERIDES = Topic(f"/{messages.CHANNELS[IonosphereTerms].topic}", messages.EPHEMERIS)
 _STATIC = Topic("/tf_static", messages.TRANSFORMS)
 
 
@@ -38,10 +39,11 @@ def write_bag(
     storage: str | None = None,
     log: ReadLog | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    guard: Guard = CAREFUL,
 ) -> dict[str, int]:
     """Write a bag that reads back as the same recording, and return the count of messages on each topic."""
     log = log or ReadLog()
-    with bag_writer(path, storage) as bag:
+    with bag_writer(path, storage, guard.reading(track_files(recording.path))) as bag:
         reference = _Reference(bag, recording.reference())
         ephemerides = _Ephemerides(bag)
         arrivals = schedule(recording, log)
@@ -52,7 +54,8 @@ def write_bag(
             if isinstance(measurement, NavigationData):
                 ephemerides.write(now, measurement)
                 continue
-            bag.write(_TOPICS[type(measurement)], now, bag.encoder.encode(measurement))
+            for channel, message in bag.encoder.publications(measurement):
+                bag.write(Topic(f"/{channel.topic}", channel.type_name), now, message)
             if isinstance(measurement, GnssEpoch):
                 ephemerides.plan_round(now, measurement.time)
             ephemerides.repeat_one(now)
@@ -127,7 +130,8 @@ class _Reference:
         assert track is not None
         fix = encoder.fix(PositionFix(self._times[index], track.geodetic[index]), "reference")
         self._bag.write(REFERENCE, now, fix)
-        if track.attitude is not None and np.isfinite(track.attitude[index]).all():
-            turn = encoder.quaternion(mat2quat(rot_enu_body(track.attitude[index])))
+        if track.attitude is not None and math.isfinite(track.attitude[index, 2]):
+            attitude = np.nan_to_num(track.attitude[index])  # a heading alone is taken as level
+            turn = encoder.quaternion(mat2quat(rot_enu_body(attitude)))
             message = encoder.make(REFERENCE_ATTITUDE.type_name, header=fix.header, quaternion=turn)
             self._bag.write(REFERENCE_ATTITUDE, now, message)

@@ -13,7 +13,9 @@ from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Bag, Topic
 from tcnav_ros.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = (
+    2  # 2 adds headings, odometry, a fix's velocity, and yaw rates in wheel messages of their own
+)
 TOPIC = Topic("/tcnav/recording", "std_msgs/msg/String")
 
 

@@ -20,7 +20,7 @@ from rosbags import rosbag1
 from rosbags.interfaces import Connection, ConnectionExtRosbag2, MessageDefinition, MessageDefinitionFormat
 from rosbags.rosbag2 import storage_mcap
 
-from tcnav_ros.formats import limits
+from tcnav_ros.formats.io import limits
 
 if sys.version_info >= (3, 14):
     from compression import zstd

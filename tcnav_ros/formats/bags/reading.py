@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tcnav_ros.axes import nearest_mounting
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import messages
 from tcnav_ros.formats.bags.bag import Bag, Record, Topic
 from tcnav_ros.formats.bags.note import read_note
 from tcnav_ros.formats.bags.topics import Roles
 from tcnav_ros.formats.bags.tracks import track_of
-from tcnav_ros.formats.drivers import DriverDecoder
-from tcnav_ros.formats.mounts import Mounts
-from tcnav_ros.formats.recording import ReadLog, Recording
-from tcnav_ros.formats.transforms import TransformTree
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.formats.ros import messages
+from tcnav_ros.formats.ros.drivers import DriverDecoder
+from tcnav_ros.formats.ros.mounts import Mounts
+from tcnav_ros.formats.ros.sensors import SENSOR_ROLES, SensorDecoder
+from tcnav_ros.formats.ros.transforms import TransformTree
+from tcnav_ros.formats.rtcm.topic import RTCM_TYPES, RtcmTopic
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
-_SENSORS = frozenset({"gnss", "fix", "imu", "wheel", "base"})
+_SENSORS = frozenset({"gnss", "fix", "imu", "wheel", "base", "heading", "odometry"})
 
 
 def open_bag(
@@ -34,12 +38,12 @@ def open_bag(
     """
     bag = Bag(path)
     roles = Roles(bag, topics or {})
-    _refuse_without_gnss(bag, roles)
+    if (declared := read_note(bag)) is None or "fix" not in roles.topics:  # we import fixes alone too
+        _refuse_without_gnss(bag, roles)
     given = {k: NODE_CATALOGUE[k].parse(value) for k, value in (vehicle or {}).items() if k in NODE_CATALOGUE}
     options = {key: setting.default for key, setting in NODE_CATALOGUE.items()} | given
-    mounts = Mounts(options, given)
+    mounts = Mounts(options, {**(vehicle or {}), **given})
     _place(mounts, bag, roles)
-    declared = read_note(bag)
     settings, note = declared or ({}, "")
     if declared is None and mounts.antenna_offset is not None:
         settings["gnss.antenna_offset"] = mounts.antenna_offset
@@ -76,7 +80,7 @@ def _refuse_without_gnss(bag: Bag, roles: Roles) -> None:
         rest = "and no position fixes (sensor_msgs/NavSatFix) to use in their place"
     raise InputError(
         f"{bag.path}: the bag has no raw GNSS observations (pseudoranges), {rest}. Record tcnav_ros/"
-        f"GnssObservations, u-blox RAWX or Septentrio MeasEpoch. It holds {bag.contents()}"
+        f"GnssObservations, u-blox RAWX, Septentrio MeasEpoch or RTCM MSM. It holds {bag.contents()}"
     )
 
 
@@ -117,6 +121,9 @@ class _Pass:
     def __init__(self, bag: Bag, roles: Roles, mounts: Mounts, log: ReadLog, *, imported: bool) -> None:
         self._bag, self._mounts, self._log, self._imported = bag, mounts, log, imported
         self._rover, self._station = DriverDecoder(log), DriverDecoder(log)
+        self._rover_stream, self._base_stream = RtcmTopic(log, base=False), RtcmTopic(log)
+        self._has_stream = any(t.type_name in RTCM_TYPES for topics in roles.topics.values() for t in topics)
+        self._sensors, self._topics = SensorDecoder(mounts), roles.topics
         self._ephemerides_seen: set[bytes] = set()
         by_role: dict[str, Callable[[Record], Sequence[Measurement]]] = {
             "imu": self._imu,
@@ -124,8 +131,7 @@ class _Pass:
             "subframes": self._gnss,
             "ephemeris": self._ephemeris,
             "base": self._base,
-            "wheel": lambda record: [messages.decode_wheel(record.message, record.arrival)],
-            "fix": self._fix,
+            **{role: partial(self._sensor, role) for role in SENSOR_ROLES},
         }
         self._decoders = {topic: by_role[role] for role in by_role for topic in roles.topics.get(role, [])}
 
@@ -133,7 +139,11 @@ class _Pass:
         path = self._bag.path
         for record in self._bag.records(self._decoders, self._log):
             try:
-                yield from self._decoders[record.topic](record)
+                found = self._decoders[record.topic](record)
+                for measurement in found if self._has_stream else ():
+                    self._rover_stream.note(measurement)
+                    self._base_stream.note(measurement)
+                yield from found
             except InputError as error:
                 self._log.skip(f"{path.name}: unusable messages on {record.topic.name}")
                 self._log.warn(f"{path}: {record.topic.name}: {error}")
@@ -142,6 +152,12 @@ class _Pass:
                     f"{path}: {record.topic.name}: its {record.topic.type_name} is not the type that we know "
                     f"by that name ({error!s:.200})"
                 ) from None
+        yield from self._sensors.finish()
+        for role, stream in (("gnss", self._rover_stream), ("base", self._base_stream)):
+            for lack in stream.lacks():
+                self._log.warn(f"{path}: {self._topics[role][0].name}: {lack}")
+        for role, count in self._sensors.blanks.items():
+            self._log.skip(f"{path.name}: messages with no {role} on {self._topics[role][0].name}", count)
 
     def _imu(self, record: Record) -> list[Measurement]:
         message, mounts = record.message, self._mounts
@@ -152,6 +168,8 @@ class _Pass:
     def _gnss(self, record: Record) -> list[Measurement]:
         if record.topic.type_name == messages.OBSERVATIONS:
             return [messages.decode_epoch(record.message, record.arrival)]
+        if record.topic.type_name in RTCM_TYPES:
+            return self._rover_stream.decode(record.message, record.arrival)
         return [
             replace(item, stamp=record.arrival)
             if isinstance(item, GnssEpoch) and item.stamp is None
@@ -162,6 +180,8 @@ class _Pass:
     def _base(self, record: Record) -> list[Measurement]:
         if record.topic.type_name == messages.OBSERVATIONS:
             return [messages.decode_base(record.message)]
+        if record.topic.type_name in RTCM_TYPES:
+            return self._base_stream.decode(record.message, record.arrival)
         decoded = self._station.decode(record.topic.type_name, record.message)
         return [BaseEpoch(epoch.time, epoch.signals) for epoch in decoded if isinstance(epoch, GnssEpoch)]
 
@@ -172,8 +192,5 @@ class _Pass:
             self._ephemerides_seen.add(record.data)
         return [messages.decode_navigation(record.message)]
 
-    def _fix(self, record: Record) -> list[Measurement]:
-        fix = messages.decode_fix(record.message, record.arrival)
-        if fix is None:
-            self._log.skip(f"{self._bag.path.name}: messages with no fix on {record.topic.name}")
-        return [] if fix is None else [fix]
+    def _sensor(self, role: str, record: Record) -> Sequence[Measurement]:
+        return self._sensors.decode(role, record.message, record.arrival)

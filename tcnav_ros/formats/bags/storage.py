@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import compression, limits
 from tcnav_ros.formats.bags import readers
 from tcnav_ros.formats.bags.readers import MCAP, ROS1, SQLITE, ZSTD, zstd
-from tcnav_ros.formats.files import open_binary
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.yaml_files import load_yaml
+from tcnav_ros.formats.io import compression, limits
+from tcnav_ros.formats.io.files import open_binary
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.io.temporary import needing_temporary_room
+from tcnav_ros.formats.io.yaml_files import load_yaml
 
 METADATA = "metadata.yaml"
 MESSAGE_BYTES = 64 << 20  # of one message that we read, unpacked
@@ -103,7 +104,7 @@ class StorageFile:
 
     def __init__(self, path: Path, scratch: Path, log: ReadLog) -> None:
         self.path = self._readable = path
-        with blamed_on(path):
+        with blamed_on(path), needing_temporary_room(f"a readable copy of {path}"):
             if (start := self._start()).startswith(ZSTD):
                 self._unpack_zstd(scratch, log)
             elif compression.unpacker(start) or compression.is_zip(start):

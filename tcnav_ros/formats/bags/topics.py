@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from os.path import commonprefix
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import drivers, messages
 from tcnav_ros.formats.bags.bag import Bag, Topic, absolute
+from tcnav_ros.formats.ros import drivers, messages
 
-_RAW_GNSS = (messages.OBSERVATIONS, *drivers.OBSERVATION_TYPES)
+_RAW_GNSS = (messages.OBSERVATIONS, *drivers.OBSERVATION_TYPES, *messages.RTCM_TYPES)
 # The types that each role can take, if the user names the topic.
 ROLES = {
     "imu": (messages.IMU,),
@@ -18,18 +18,29 @@ ROLES = {
     "subframes": drivers.SUBFRAME_TYPES,
     "ephemeris": (messages.EPHEMERIS,),
     "base": _RAW_GNSS,
-    "wheel": (messages.TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry"),
+    "wheel": messages.TYPES["wheel"],
+    "heading": messages.TYPES["heading"],
+    "odometry": messages.TYPES["odometry"],
     "fix": (messages.FIX,),
+    "fix_velocity": messages.TYPES["fix_velocity"],
     "reference": (messages.FIX,),
 }
 OFF = "none"
 
+_NODE_TOPICS = {
+    f"/{each.topic}" for each in (*messages.CHANNELS.values(), messages.FIX_VELOCITY, messages.RTCM)
+}
 _BASE_NAME = re.compile(r"/base_observations$")
 _REFERENCE_NAME = re.compile(r"reference|truth|[/_](ref|gt)($|[/_])", re.IGNORECASE)
 # Receivers publish their east-north-up velocity with the type of a wheel's twist.
 _NOT_WHEEL_NAME = re.compile(
     r"fix|gnss|gps|ublox|navsat|septentrio|truth|[/_](ins|cmd)($|[/_])", re.IGNORECASE
 )
+_WHEEL_NAME = re.compile(r"wheel|encoder|(drive|velocity|base|steering)_controller/odom$", re.IGNORECASE)
+# The types of these roles serve many other ends, so only a name can tell them.
+_HEADING_NAME = re.compile(r"/(heading|navheading|compass_hdg)$")
+_ODOMETRY_NAME = re.compile(r"/odometry/in$")
+_VELOCITY_NAME = re.compile(r"/fix_velocity$")
 
 
 class Roles:
@@ -41,10 +52,13 @@ class Roles:
         self.topics = {_role(role): self._named(_role(role), name) for role, name in choices.items()}
         self._refuse_double_use()
         self._find_gnss()
-        self._find("imu", self._free(messages.IMU))
-        self._find_wheel()
+        imus = self._free(messages.IMU)
+        self._find("imu", [topic for topic in imus if not _HEADING_NAME.search(topic.name)] or imus)
         self._find("reference", [t for t in self._free(messages.FIX) if _REFERENCE_NAME.search(t.name)])
         self._find_fix()
+        self._offer("heading", self._called("heading", _HEADING_NAME))
+        self._offer("odometry", self._called("odometry", _ODOMETRY_NAME))
+        self._find_wheel()
         self.topics = {role: topics for role, topics in self.topics.items() if topics}
 
     def _named(self, role: str, name: str) -> list[Topic]:
@@ -76,24 +90,49 @@ class Roles:
             raise InputError(f"{self._bag.path}: several topics could be the {role}; choose with {flags}")
         self.topics.setdefault(role, candidates)
 
+    def _called(self, role: str, name: re.Pattern[str]) -> list[Topic]:
+        return [topic for topic in self._free(*ROLES[role]) if name.search(topic.name)]
+
+    def _offer(self, role: str, candidates: list[Topic]) -> None:
+        """As `_find`, for a role that a run can do without. The node's own topic goes before others."""
+        chosen = [topic for topic in candidates if topic.name in _NODE_TOPICS] or candidates
+        if role not in self.topics and len(chosen) > 1:
+            self._pass_over(role, chosen, f"several topics could be the {role}, so none is used")
+        self.topics.setdefault(role, chosen if len(chosen) == 1 else [])
+
+    def _pass_over(self, role: str, topics: list[Topic], why: str) -> None:
+        flags = " or ".join(f"--topic {role}={topic.name}" for topic in topics)
+        self.warnings.append(f"{self._bag.path}: {why}; to use one as the {role}, add {flags}")
+
     def _find_gnss(self) -> None:
-        self._find("base", [t for t in self._free(messages.OBSERVATIONS) if _BASE_NAME.search(t.name)])
+        if bases := [topic for topic in self._free(messages.OBSERVATIONS) if _BASE_NAME.search(topic.name)]:
+            self._find("base", bases)
         ours = [topic for topic in self._free(messages.OBSERVATIONS) if not _BASE_NAME.search(topic.name)]
         # A bag of a whole vehicle has the driver's topic and the adapter's. The node heard the adapter's.
-        self._find("gnss", ours or self._free(*drivers.OBSERVATION_TYPES))
+        self._find("gnss", ours or self._free(*drivers.OBSERVATION_TYPES) or self._rover_streams())
+        if self.topics["gnss"]:  # a receiver's own fixes have had their corrections already
+            self._offer("base", [t for t in self._free(*messages.RTCM_TYPES) if not _names_a_rover(t)])
         self.topics.setdefault("ephemeris", self._free(messages.EPHEMERIS))  # there is only one sky
         for receiver in self.topics["gnss"]:
             if receiver.type_name in drivers.OBSERVATION_TYPES:
                 self._find("subframes", _nearest(receiver, self._free(*drivers.SUBFRAME_TYPES)))
 
+    def _rover_streams(self) -> list[Topic]:
+        streams = [] if self.topics.get("fix") else self._free(*messages.RTCM_TYPES)
+        has_fixes = any(not _REFERENCE_NAME.search(topic.name) for topic in self._free(messages.FIX))
+        return list(filter(_names_a_rover, streams)) or ([] if has_fixes else streams)
+
     def _find_wheel(self) -> None:
-        twists = self._free(messages.TWIST)
-        if "wheel" not in self.topics and twists and all(_NOT_WHEEL_NAME.search(t.name) for t in twists):
-            self.warnings.append(
-                f"{self._bag.path}: by its name {twists[0].name} is not wheel speed, so it is not used; "
-                f"if it is, add --topic wheel={twists[0].name}"
-            )
-        self._find("wheel", [topic for topic in twists if not _NOT_WHEEL_NAME.search(topic.name)])
+        if "wheel" in self.topics:
+            return
+        free = self._free(*ROLES["wheel"])
+        possible = [topic for topic in free if not _NOT_WHEEL_NAME.search(topic.name)]
+        if twists := [topic for topic in possible if topic.type_name == messages.TWIST]:
+            self._find("wheel", twists)
+        elif named := [topic for topic in possible if _WHEEL_NAME.search(topic.name)]:
+            self._offer("wheel", named)
+        elif doubted := [t for t in free if t.type_name == messages.TWIST or t.name.endswith("/odom")]:
+            self._pass_over("wheel", doubted, "no topic's name says that it is wheel speed, so none is used")
 
     def _find_fix(self) -> None:
         # A receiver's fix is made of its raw measurements, and to fuse both would count them twice.
@@ -103,6 +142,12 @@ class Roles:
             raise InputError(
                 f"{self._bag.path}: it has raw GNSS; to use a fix instead, add --topic gnss={OFF}"
             )
+        for receiver in self.topics.get("fix", []):
+            self._offer("fix_velocity", _nearest(receiver, self._called("fix_velocity", _VELOCITY_NAME)))
+
+
+def _names_a_rover(topic: Topic) -> bool:
+    return "rover" in topic.name.lower()
 
 
 def _role(name: str) -> str:

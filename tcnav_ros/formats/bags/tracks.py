@@ -8,10 +8,12 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import messages
 from tcnav_ros.formats.bags.bag import Bag, Topic, absolute
-from tcnav_ros.formats.recording import ReadLog, Track
-from tcnav_ros.formats.trajectory import to_attitude
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.ros import messages
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, to_attitude
+from tcnav_ros.measurements import PositionFix
 
 REFERENCE = Topic("/reference/fix", messages.FIX)
 # Forward-left-up in east-north-up, stamped like the fixes.
@@ -33,17 +35,22 @@ def read_bag_track(path: Path | str, topic: str | None = None) -> Track:
 
 def track_of(bag: Bag, topic: Topic) -> Track:
     """The valid fixes of a NavSatFix topic, with their stamps taken as UTC."""
-    fixes = (
-        messages.decode_fix(record.message, record.arrival) for record in bag.records([topic], ReadLog())
-    )
-    rows = np.array([(fix.time, *fix.geodetic) for fix in fixes if fix is not None]).reshape(-1, 4)
+    decoded = (messages.decode_fix(each.message, each.arrival) for each in bag.records([topic], ReadLog()))
+    rows = np.array([_as_row(fix) for fix in decoded if fix is not None]).reshape(-1, 14)
     # Drivers send NaN or all zeros before their first fix, and NaN for a height that they do not have.
     rows = rows[(abs(rows[:, 1]) <= np.pi / 2) & (abs(rows[:, 2]) <= 2 * np.pi) & rows[:, 1:3].any(axis=1)]
     if not len(rows):
         raise InputError(f"{bag.path}: no message on {topic.name} has a fix")
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     has_attitude = topic == REFERENCE and REFERENCE_ATTITUDE in bag.counts
-    return Track(rows[:, 0], rows[:, 1:], _attitude(bag, rows[:, 0]) if has_attitude else None)
+    attitude = _attitude(bag, rows[:, 0]) if has_attitude else None
+    return Track(rows[:, 0], rows[:, 1:4], attitude, rows[:, 4:13].reshape(-1, 3, 3), carrier=rows[:, 13])
+
+
+def _as_row(fix: PositionFix) -> Array:
+    covariance = np.full(9, np.nan) if fix.covariance_enu is None else fix.covariance_enu.ravel()
+    carrier = np.nan if fix.carrier is None else CARRIERS.index(fix.carrier)
+    return np.array([fix.time, *fix.geodetic, *covariance, carrier])
 
 
 def _attitude(bag: Bag, times: Array) -> Array:

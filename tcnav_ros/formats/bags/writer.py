@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import mmap
 import os
 import re
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Final
 
@@ -20,13 +19,14 @@ from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.definitions import make, store_with
 from tcnav_ros.formats.bags.note import FORMAT_VERSION
-from tcnav_ros.formats.bags.storage import METADATA
-from tcnav_ros.formats.files import atomic_directory, atomic_write
-from tcnav_ros.formats.messages import Encoder
+from tcnav_ros.formats.io.authorship import BAG_MARK
+from tcnav_ros.formats.io.files import atomic_directory, atomic_write
+from tcnav_ros.formats.io.guard import CAREFUL, Guard, is_of_a_bag
+from tcnav_ros.formats.io.temporary import needing_temporary_room
+from tcnav_ros.formats.ros.messages import Encoder
 
 STORAGES = {"mcap": ".mcap", "sqlite3": ".db3"}
 _METADATA_VERSION: Final = 8  # Humble cannot read version 9's quality of service
-_MARK = "tcnav_format"  # in the metadata of the bags that we may replace
 _LATEST = 2**62  # ns
 
 
@@ -73,7 +73,7 @@ class BagWriter:
 
 
 @contextmanager
-def bag_writer(path: Path | str, storage: str | None = None) -> Iterator[BagWriter]:
+def bag_writer(path: Path | str, storage: str | None = None, guard: Guard = CAREFUL) -> Iterator[BagWriter]:
     """A bag's folder, or one file if the name ends in .mcap or .db3. `storage` is a key of STORAGES."""
     path = Path(path)
     by_suffix = next((name for name, suffix in STORAGES.items() if suffix == path.suffix.lower()), None)
@@ -83,8 +83,7 @@ def bag_writer(path: Path | str, storage: str | None = None) -> Iterator[BagWrit
         raise InputError(f"{path}: this name is for {by_suffix} storage, and {storage} was asked for")
     # Humble plays MCAP only with a plugin that it does not come with.
     storage = storage or by_suffix or ("sqlite3" if os.environ.get("ROS_DISTRO") == "humble" else "mcap")
-    if os.path.lexists(path) and not _is_replaceable(path):
-        raise InputError(f"{path}: it exists, and is not a bag that tcnav wrote; choose another name")
+    guard.check_bag(path)
     with _draft_file(path) if by_suffix else _draft_folder(path) as draft:
         try:
             with _opened(draft, storage) as writer:
@@ -97,7 +96,7 @@ def _opened(folder: Path, storage: str) -> rosbag2.Writer:
     writer = rosbag2.Writer(
         folder, version=_METADATA_VERSION, storage_plugin=rosbag2.StoragePlugin[storage.upper()]
     )
-    writer.set_custom_data(_MARK, str(FORMAT_VERSION))
+    writer.set_custom_data(BAG_MARK, str(FORMAT_VERSION))
     if storage == "mcap":
         writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
     return writer
@@ -105,11 +104,10 @@ def _opened(folder: Path, storage: str) -> rosbag2.Writer:
 
 @contextmanager
 def _draft_folder(path: Path) -> Iterator[Path]:
-    with atomic_directory(path, replace=True) as draft, tempfile.TemporaryDirectory() as scratch:
-        # `rosbags` makes the folder itself, names the file after it, and puts its path in a URI.
-        Path(scratch, "draft").symlink_to(draft)
+    earlier = [file.name for file in path.iterdir() if is_of_a_bag(file)] if path.is_dir() else []
+    with atomic_directory(path, remove=earlier) as draft, _plainly_named(draft) as link:
         name = re.sub(r"[^\w.-]", "_", path.resolve().name, flags=re.ASCII)[:100] + "_0"
-        yield Path(scratch, "draft", name)
+        yield link / name
         for file in (draft / name).iterdir():
             file.rename(draft / file.name)
         (draft / name).rmdir()
@@ -117,20 +115,21 @@ def _draft_folder(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def _draft_file(path: Path) -> Iterator[Path]:
-    with atomic_write(path, "wb") as target, tempfile.TemporaryDirectory() as scratch:
-        yield Path(scratch, "bag")
-        with Path(scratch, "bag", f"bag{path.suffix.lower()}").open("rb") as source:
+    with (
+        atomic_write(path, "wb") as target,
+        tempfile.TemporaryDirectory(".part", ".", path.resolve().parent) as draft,
+        _plainly_named(Path(draft)) as link,
+    ):
+        yield link / "bag"
+        with (link / "bag" / f"bag{path.suffix.lower()}").open("rb") as source:
             shutil.copyfileobj(source, target)
 
 
-def _is_replaceable(path: Path) -> bool:
-    """Whether it is an empty folder, or a bag of ours and nothing else. A recording cannot be remade."""
-    if path.is_dir():
-        rest = [file for file in path.iterdir() if file.name != METADATA]
-        if not (path / METADATA).exists():
-            return not rest
-        return len(rest) == 1 and rest[0].suffix in STORAGES.values() and _is_replaceable(path / METADATA)
-    if not path.is_file() or not path.stat().st_size:
-        return False
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return content.rfind(_MARK.encode()) >= 0
+@contextmanager
+def _plainly_named(folder: Path) -> Iterator[Path]:
+    """`rosbags` makes a bag's folder itself, names the file after it, and puts its path in a URI."""
+    with ExitStack() as stack:
+        with needing_temporary_room("a link"):
+            link = Path(stack.enter_context(tempfile.TemporaryDirectory()), "draft")
+            link.symlink_to(folder)
+        yield link

@@ -10,15 +10,16 @@ import numpy as np
 
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import trajectory
 from tcnav_ros.formats.exports.geojson import write_geojson
 from tcnav_ros.formats.exports.kml import write_kml
 from tcnav_ros.formats.exports.pos import write_pos
 from tcnav_ros.formats.exports.segments import UNKNOWN_MODE
 from tcnav_ros.formats.exports.tum import write_tum
-from tcnav_ros.formats.files import atomic_write, first_bytes
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.formats.io.files import atomic_write
+from tcnav_ros.formats.io.guard import CAREFUL, Guard, track_files
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.trajectories import trajectory
+from tcnav_ros.formats.trajectories.tracks import read_track
 
 # The name that each format's output takes beside trajectory.csv.
 FORMATS = {
@@ -44,6 +45,7 @@ def export(
     name: str | None = None,
     origin: Triple | None = None,
     log: ReadLog | None = None,
+    guard: Guard = CAREFUL,
 ) -> Path:
     """Write a result folder's trajectory, or any track, in one of FORMATS, and return where it went.
 
@@ -58,8 +60,11 @@ def export(
     named = source if source.stem.strip(".") else source.resolve()  # "." has no name of its own
     beside = named.parent / FORMATS[format].replace("trajectory", named.stem)
     target = beside if out is None else Path(out)
-    if target.exists() and source.exists() and target.samefile(source):
-        raise InputError(f"{target}: this is the input; choose another name with --out")
+    guard = guard.reading(track_files(source))
+    if format == "bag":
+        guard.check_bag(target)
+    elif not target.is_dir():  # which `atomic_write` refuses
+        guard.check(target)
     title = name or (source.resolve().parent.name if source.name == "trajectory.csv" else named.stem)
 
     rest = _blocks(source, log or ReadLog())
@@ -71,7 +76,7 @@ def export(
     if format == "bag":
         from tcnav_ros.formats.bags import write_track_bag  # rosbags is slow to import
 
-        write_track_bag(target, blocks, start)
+        write_track_bag(target, blocks, start, guard=guard)
         return target
     with atomic_write(target) as stream:
         if format == "geojson":
@@ -87,13 +92,14 @@ def export(
 
 def _blocks(source: Path, log: ReadLog) -> Iterator[Array]:
     """Blocks of trajectory.ROW. A foreign track, or ours saved by a spreadsheet, gives only its poses."""
-    if not source.is_dir() and first_bytes(source, len(trajectory.HEADER)) == trajectory.HEADER.encode():
+    if not source.is_dir() and trajectory.is_trajectory(source):
         yield from trajectory.read_trajectory(source)
         return
     track = read_track(source, log=log)
     rows = np.zeros(len(track.time), dtype=trajectory.ROW)
-    for field in ("velocity_enu", "sigma_enu", "cov_east_north", "protection_level"):
+    for field in ("velocity_enu", "sigma_enu", "cov_east_north", "protection_level", "correction_age"):
         rows[field] = np.nan
     rows["time"], rows["geodetic"], rows["mode"] = track.time, track.geodetic, UNKNOWN_MODE
     rows["attitude"] = np.nan if track.attitude is None else track.attitude
+    rows["carrier"] = 0 if track.carrier is None else np.nan_to_num(track.carrier)
     yield rows

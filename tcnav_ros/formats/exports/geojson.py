@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable
 from typing import IO, Any
 
@@ -30,5 +31,7 @@ def _feature(segment: Segment) -> dict[str, Any]:
     geometry: dict[str, Any] = {"type": "LineString", "coordinates": points}
     if len(points) == 1:
         geometry = {"type": "Point", "coordinates": points[0]}
-    properties = {"mode": segment.mode, "start": times[0], "end": times[-1], "times": times}
+    properties: dict[str, Any] = {"mode": segment.mode, "start": times[0], "end": times[-1], "times": times}
+    properties["carrier"] = segment.carrier
+    properties["correction_age_s"] = None if math.isnan(segment.correction_age) else segment.correction_age
     return {"type": "Feature", "properties": properties, "geometry": geometry}

@@ -1,7 +1,8 @@
-"""KML 2.2: a placemark for each stretch of the track, coloured by mode."""
+"""KML 2.2: a placemark for each stretch of the track, coloured by RTK fix, or else by mode."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from html import escape
@@ -16,7 +17,9 @@ _COLOURS = {
     "aligning": "ff009fe6",
     "coasting": "ff005ed5",
     "gnss": "ffa779cc",
-    "unknown": "ff739e00",
+    "unknown": "ff808080",
+    "fixed": "ff739e00",
+    "float": "ff42e4f0",
 }
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -44,8 +47,13 @@ def _placemark(segment: Segment) -> str:
         geometry = f"<Point>{geometry}</Point>"
     else:
         geometry = f"<LineString><tessellate>1</tessellate>{geometry}</LineString>"
+    name = segment.mode if segment.carrier == "none" or segment.mode == "coasting" else segment.carrier
+    age = (
+        "" if math.isnan(segment.correction_age) else f", corrections up to {segment.correction_age:g} s old"
+    )
     return (
-        f"<Placemark><name>{segment.mode}</name>"
+        f"<Placemark><name>{name}</name>"
+        f"<description>Mode {segment.mode}, carrier {segment.carrier}{age}</description>"
         f"<TimeSpan><begin>{utc_text(segment.time[0])}</begin><end>{utc_text(segment.time[-1])}</end></TimeSpan>"
-        f"<styleUrl>#{segment.mode}</styleUrl>\n{geometry}</Placemark>\n"
+        f"<styleUrl>#{name}</styleUrl>\n{geometry}</Placemark>\n"
     )

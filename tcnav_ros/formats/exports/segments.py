@@ -9,7 +9,7 @@ import numpy as np
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.trajectory import MODES
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
 
 UNKNOWN_MODE = 255  # of a track that is not ours
 MAX_POINTS = 20_000  # in one line; Google Earth stops drawing at 65,536
@@ -18,11 +18,13 @@ SHORTEST_GAP = 2.0  # s
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """An unbroken stretch in one mode."""
+    """An unbroken stretch in one mode and one state of the carrier."""
 
     mode: str
+    carrier: str
     time: Array  # (n,) GPS seconds
     coordinates: Array  # (n, 3) longitude and latitude (deg), ellipsoidal height (m)
+    correction_age: float  # s, the largest; NaN with no base
 
 
 def utc_text(time: float) -> str:
@@ -42,8 +44,9 @@ def segments(blocks: Iterable[Array]) -> Iterator[Segment]:
             gap = max(SHORTEST_GAP, 3 * float(np.median(steps)))
         broken = (steps > gap) | (np.abs(np.diff(_longitude(rows))) > 180)
         full = np.arange(1, len(rows)) % (MAX_POINTS - 1) == 0
+        changed = (rows["mode"][1:] != rows["mode"][:-1]) | (rows["carrier"][1:] != rows["carrier"][:-1])
         start = 0
-        for index in (np.flatnonzero(broken | full | (rows["mode"][1:] != rows["mode"][:-1])) + 1).tolist():
+        for index in (np.flatnonzero(broken | full | changed) + 1).tolist():
             yield _segment(rows[start : index if broken[index - 1] else index + 1])
             start = index
         held = rows[start:]
@@ -58,4 +61,9 @@ def _longitude(rows: Array) -> Array:
 def _segment(rows: Array) -> Segment:
     mode = "unknown" if rows["mode"][0] == UNKNOWN_MODE else MODES[rows["mode"][0]]
     latitude, _, height = rows["geodetic"].T
-    return Segment(mode, rows["time"], np.column_stack([_longitude(rows), np.degrees(latitude), height]))
+    coordinates = np.column_stack([_longitude(rows), np.degrees(latitude), height])
+    own = rows[
+        (rows["mode"] == rows["mode"][0]) & (rows["carrier"] == rows["carrier"][0])
+    ]  # not a shared end
+    age = float(np.fmax.reduce(own["correction_age"]))
+    return Segment(mode, CARRIERS[rows["carrier"][0]], rows["time"], coordinates, age)

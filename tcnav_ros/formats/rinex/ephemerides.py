@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from tcnav_ros import gpstime
+from tcnav_ros.formats.subframes import cnav
 from tcnav_ros.measurements import GlonassEphemeris, KeplerEphemeris
 from tcnav_ros.signals import Constellation
 
 KEPLER_LINES, GLONASS_LINES = 8, 4
+CNAV_LINES = {"CNAV": 9, "CNV1": 10, "CNV2": 10, "CNV3": 9}  # RINEX 4 alone has these messages
 
 # The place of each value, counted from the clock bias.
-_KEPLER = {
+_ORBIT = {
     "af0": 0, "af1": 1, "af2": 2,
     "crs": 4, "delta_n": 5, "m0": 6,
     "cuc": 7, "eccentricity": 8, "cus": 9, "sqrt_a": 10,
     "cic": 12, "omega0": 13, "cis": 14,
     "i0": 15, "crc": 16, "omega": 17, "omega_dot": 18,
-    "idot": 19, "accuracy": 23, "tgd1": 25,
+    "idot": 19,
 }  # fmt: skip
+_KEPLER = {**_ORBIT, "accuracy": 23, "tgd1": 25}
 _IODE, _TOE, _SOURCES, _WEEK, _HEALTH, _IODC_OR_TGD2, _SENT, _FIT_OR_AODC = 3, 11, 20, 21, 24, 26, 27, 28
 _FNAV_SOURCES, _INAV_SOURCES = 0x102, 0x205  # Galileo: the signals that carried it, and its clock's pair
 _UNKNOWN = 0.9999e9
@@ -29,8 +33,7 @@ def kepler_from(
     constellation: Constellation, prn: int, reading: float, values: list[float]
 ) -> KeplerEphemeris:
     """An ephemeris from a record's time and values. Raises ValueError if it is no satellite's orbit."""
-    if not (4000 < values[10] < 8000 and 0 <= values[8] < 0.5 and 0 <= values[_TOE] <= gpstime.WEEK):
-        raise ValueError
+    _require_orbit(values)
     lag = gpstime.BEIDOU_LAG if constellation == Constellation.BEIDOU else 0.0
     sent = values[_SENT]
     iodc, tgd2, fit_hours = 0, 0.0, 0.0
@@ -43,6 +46,7 @@ def kepler_from(
     else:
         iodc, fit_hours = int(values[_IODC_OR_TGD2]), _fit_hours(constellation, values[_FIT_OR_AODC])
         message = "LNAV"
+    known: dict[str, Any] = {name: values[place] for name, place in _KEPLER.items()}
     return KeplerEphemeris(
         constellation,
         prn,
@@ -56,8 +60,43 @@ def kepler_from(
         fit_interval=3600 * fit_hours,
         message=message,
         transmission_time=gpstime.nearest_tow(sent, reading) + lag if abs(sent) < 2 * gpstime.WEEK else 0.0,
-        **{name: values[place] for name, place in _KEPLER.items()},
+        **known,
     )
+
+
+def cnav_from(
+    constellation: Constellation, prn: int, message: str, reading: float, values: list[float]
+) -> KeplerEphemeris:
+    """The same for a message in CNAV_LINES, whose toe is its toc. RINEX 4.02's appendix has the tables."""
+    _require_orbit(values)
+    known: dict[str, Any] = {name: values[place] for name, place in _ORBIT.items()}
+    if constellation != Constellation.BEIDOU:
+        codes = cnav.ISC_CODES + (("1S", "1L") if message == "CNV2" else ())
+        known |= cnav.group_delays(values[25], dict(zip(codes, values[27:], strict=False)))
+        known |= {"accuracy": cnav.accuracy(int(values[23])), "health": _bits(values[24])}
+    elif message == "CNV3":
+        known |= {"health": _bits(values[28]), "tgd2": values[30]}
+    else:
+        known |= {"health": _bits(values[32]), "iodc": _bits(values[34]), "iode": _bits(values[38])}
+        isc = ("1D", values[27]) if message == "CNV1" else ("5D", values[28])
+        known |= {"tgd1": values[29], "tgd2": values[30], "isc": (isc,)}
+    lag, sent = gpstime.BEIDOU_LAG if constellation == Constellation.BEIDOU else 0.0, values[-4]
+    return KeplerEphemeris(
+        constellation,
+        prn,
+        toc=reading + lag,
+        toe=reading + lag,
+        a_dot=values[3],
+        delta_n_dot=values[20],
+        message=message,
+        transmission_time=gpstime.nearest_tow(sent, reading) + lag if abs(sent) < 2 * gpstime.WEEK else 0.0,
+        **known,
+    )
+
+
+def _require_orbit(values: list[float]) -> None:
+    if not (4000 < values[10] < 8000 and 0 <= values[8] < 0.5 and 0 <= values[_TOE] <= gpstime.WEEK):
+        raise ValueError
 
 
 def _fit_hours(constellation: Constellation, stated: float) -> float:

@@ -9,12 +9,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tcnav_ros import gpstime
-from tcnav_ros.formats import limits
+from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex.fields import WIDTH
 from tcnav_ros.formats.rinex.header import ObservationHeader, take_header
 from tcnav_ros.formats.rinex.lines import VERSION_LABEL, Lines, full_year, labelled
 
-POWER_FAILURE, CYCLE_SLIPS = 1, 6  # epoch flags; 2 to 5 are events, which header records may follow
+# Epoch flags. 2 to 5 are events, which header records may follow.
+POWER_FAILURE, NEW_SITE, CYCLE_SLIPS = 1, 3, 6
 
 _EPOCH_3 = re.compile(rb"> *(\d{4}(?: +\d\d?){4}) +(\d\d?(?:\.\d*)?) +([0-6])( *\d{1,3})(?![\d.])")
 _EPOCH_2 = re.compile(rb"((?: [ \d]\d){5})([ \d]{3}\.[\d ]{7})  ([0-6 ])([ \d]{2}\d)")
@@ -45,7 +46,7 @@ def raw_epochs(lines: Lines) -> Iterator[RawEpoch]:
         flag, count, number = int(match[3].strip() or 0), int(match[4] or 0), lines.number
         lines.last_understood = number
         if POWER_FAILURE < flag < CYCLE_SLIPS:
-            header = _after_event(lines, count, header)
+            header = _after_event(lines, flag, count, header)
             continue
         if count > limits.SATELLITES_IN_EPOCH:
             raise lines.error(f"{count} satellites in an epoch; the limit is {limits.SATELLITES_IN_EPOCH}")
@@ -84,8 +85,9 @@ def _after_stray_line(lines: Lines, line: bytes, header: ObservationHeader) -> O
     return header
 
 
-def _after_event(lines: Lines, count: int, header: ObservationHeader) -> ObservationHeader:
-    changed = copy.deepcopy(header) if count else header
+def _after_event(lines: Lines, flag: int, count: int, header: ObservationHeader) -> ObservationHeader:
+    changed = copy.deepcopy(header)
+    changed.occupation += flag == NEW_SITE
     for line in lines.peek(count):
         label, content = labelled(line)
         if not label[:1].isalpha() and not label.startswith("#") and line.strip():

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import IO
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.streams import CHUNK_BYTES, Chunks
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.io.streams import CHUNK_BYTES, Chunks
 
 
 def is_compact(start: bytes) -> bool:

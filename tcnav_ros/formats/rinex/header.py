@@ -6,9 +6,11 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from tcnav_ros import gpstime
+import numpy as np
+
+from tcnav_ros import geodesy, gpstime
 from tcnav_ros.arrays import Triple
-from tcnav_ros.formats import limits
+from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex.lines import Lines, Version, header_records, read_version
 from tcnav_ros.signals import LETTERS, MAX_PRN
 
@@ -31,6 +33,8 @@ class ObservationHeader:
     antenna_up_east_north: Triple = (0.0, 0.0, 0.0)  # m from the marker
     _continued: str = ""  # the letters that a continuation line of types belongs to
     _scaling: tuple[str, int] = ("", 1)  # the same for a line of scale factors
+    marker: str = ""
+    occupation: int = 0  # how many new-site events have passed
 
     def apply(self, lines: Lines, label: str, content: str) -> None:
         """Take in one header record. Those that do not change what the observations mean are ignored."""
@@ -48,11 +52,22 @@ class ObservationHeader:
             self.channels.update(pair for pair in pairs if pair[0] <= MAX_PRN and -7 <= pair[1] <= 6)
         elif label == "TIME OF FIRST OBS":
             self._set_time_system(lines, content)
+        elif label == "MARKER NAME":
+            self.marker = content.strip()
         elif label == "APPROX POSITION XYZ":
             position = _three_numbers(content)
             self.position_ecef = position if position and any(position) else None
         elif label == "ANTENNA: DELTA H/E/N":
             self.antenna_up_east_north = _three_numbers(content) or (0.0, 0.0, 0.0)
+
+    def antenna_ecef(self) -> Triple | None:
+        """Where the antenna is, if the marker's position is stated."""
+        if self.position_ecef is None:
+            return None
+        marker = np.array(self.position_ecef)
+        up, east, north = self.antenna_up_east_north
+        x, y, z = (marker + geodesy.rot_enu_ecef(geodesy.to_geodetic(marker)).T @ [east, north, up]).tolist()
+        return x, y, z
 
     def gps_time(self, reading: float) -> float:
         """GPS time of an epoch's time tag."""

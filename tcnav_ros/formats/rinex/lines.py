@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
-from tcnav_ros.formats.files import line_blocks, whole_lines
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.io.files import line_blocks, whole_lines
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.io.streams import prepend
 from tcnav_ros.formats.rinex import hatanaka
-from tcnav_ros.formats.streams import prepend
 
 VERSION_LABEL = b"RINEX VERSION / TYPE"
 _VERSION_LINE = re.compile(rb"\s*(\d(?:\.\d+)?)\s+(\S.{0,18})")

@@ -10,9 +10,17 @@ from typing import NamedTuple
 
 from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.rinex.ephemerides import GLONASS_LINES, KEPLER_LINES, glonass_from, kepler_from
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.io.files import line_blocks
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.rinex.ephemerides import (
+    CNAV_LINES,
+    GLONASS_LINES,
+    KEPLER_LINES,
+    cnav_from,
+    glonass_from,
+    kepler_from,
+)
 from tcnav_ros.formats.rinex.lines import (
     VERSION_LABEL,
     Lines,
@@ -22,6 +30,7 @@ from tcnav_ros.formats.rinex.lines import (
     open_lines,
     read_version,
 )
+from tcnav_ros.formats.subframes.beidou import is_geostationary
 from tcnav_ros.measurements import Ephemeris, IonosphereTerms, NavigationData
 from tcnav_ros.signals import LETTERS, MAX_PRN, Constellation
 
@@ -30,7 +39,14 @@ IONOSPHERE_NAMES = {Constellation.GPS: "GPS", Constellation.QZSS: "QZS", Constel
 _WIDTH = 19
 _LONGEST_RECORD = 16
 _SYSTEM_OF_FILE_TYPE = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "B": "C"}  # RINEX 2
-_USED_MESSAGES = {"LNAV", "INAV", "FNAV", "D1", "D2", "D1D2", "FDMA"}  # RINEX 4
+# RINEX 4's, by constellation. BeiDou's CNVX holds the terms of an ionosphere model that is not Klobuchar's.
+_USED_MESSAGES = {
+    "G": {"LNAV", "CNAV", "CNV2", "CNVX"},
+    "J": {"LNAV", "CNAV", "CNV2", "CNVX"},
+    "E": {"INAV", "FNAV"},
+    "C": {"D1", "D2", "D1D2", "CNV1", "CNV2", "CNV3"},
+    "R": {"FDMA"},
+}
 _EXPONENT = bytes.maketrans(b"Dde", b"EEE")
 _FIELD = re.compile(rb" *(?:[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]\d{2,3})?)?")
 _NUMBER = re.compile(rb"[-+]?\d?\.\d+E[-+]\d{2,3}(?![\d.])")
@@ -44,6 +60,7 @@ class _Record(NamedTuple):
 
 def read_navigation(path: str | Path, log: ReadLog) -> Iterator[NavigationData]:
     """The ionosphere terms and the ephemerides of GPS, GLONASS, Galileo, BeiDou and QZSS in a file."""
+    _refuse_too_many_records(path)
     count, first_damaged, used = 0, 0, False
     with open_lines(path, log) as lines:
         while lines.peek(1):  # files joined with `cat` have several headers
@@ -51,8 +68,6 @@ def read_navigation(path: str | Path, log: ReadLog) -> Iterator[NavigationData]:
             yield from _header_terms(lines, version)
             for record in _records(lines, version):
                 count += 1
-                if count > limits.NAVIGATION_RECORDS:
-                    raise lines.error(f"more records than the limit of {limits.NAVIGATION_RECORDS}")
                 try:
                     decoded = _decode(record, version)
                 except (ValueError, IndexError, OverflowError):
@@ -69,6 +84,16 @@ def read_navigation(path: str | Path, log: ReadLog) -> Iterator[NavigationData]:
         raise InputError(f"{path}, line {first_damaged}: no navigation record can be read, from here on")
     if not count:
         log.warn(f"{path}: no navigation records follow the header")
+
+
+def _refuse_too_many_records(path: str | Path) -> None:
+    """They are counted ahead, as to decode as many as the limit takes a minute."""
+    count = 0
+    for block in line_blocks(path, ReadLog()):
+        # Only a record's first line starts in the first two columns. RINEX 4 puts a title before it.
+        count += block.count(b"\n") - sum(block.count(each) for each in (b"\n  ", b"\n>", b"\n\n"))
+        if count > limits.NAVIGATION_RECORDS:
+            raise InputError(f"{path}: more records than the limit of {limits.NAVIGATION_RECORDS}")
 
 
 def _header_terms(lines: Lines, version: Version) -> Iterator[IonosphereTerms]:
@@ -122,11 +147,12 @@ def _records(lines: Lines, version: Version) -> Iterator[_Record]:
 
 def _decode(record: _Record, version: Version) -> NavigationData | str:
     """What a record holds, or the name of its kind if we have no use for it."""
+    message = ""
     if record.title:
         kind, satellite, message = record.title[:3]
         if not re.fullmatch(r"[A-Z]{3} [A-Z0-9]{2,4}", f"{kind} {message}"):
             raise ValueError
-        if kind not in ("EPH", "ION") or message not in _USED_MESSAGES or satellite[0] not in "GRECJ":
+        if kind not in ("EPH", "ION") or message not in _USED_MESSAGES.get(satellite[0], ()):
             return f"{kind} {message}"
         if kind == "ION":
             constellation = Constellation(LETTERS.index(satellite[0]))
@@ -134,10 +160,10 @@ def _decode(record: _Record, version: Version) -> NavigationData | str:
             return (is_klobuchar and _ionosphere(constellation, _values(record.lines, 4))) or f"ION {message}"
     elif version.number >= 4:
         raise ValueError  # without its title, a CNAV record would pass for LNAV
-    return _ephemeris(record.lines, version)
+    return _ephemeris(record.lines, version, message)
 
 
-def _ephemeris(lines: list[bytes], version: Version) -> Ephemeris | str:
+def _ephemeris(lines: list[bytes], version: Version, message: str) -> Ephemeris | str:
     first = lines[0]
     if first[:1].isalpha():
         indent, letter, prn = 4, first[:1].decode().upper(), int(first[1:3])
@@ -153,6 +179,12 @@ def _ephemeris(lines: list[bytes], version: Version) -> Ephemeris | str:
     if not (1 <= prn <= MAX_PRN and 0 <= hour <= 24 and 0 <= minutes <= 60 and 0 <= float(second) <= 60):
         raise ValueError
     reading = gpstime.from_calendar(full_year(year), month, day, hour, minutes, float(second))
+    if message in CNAV_LINES:
+        if len(lines) != CNAV_LINES[message]:
+            raise ValueError
+        if constellation == Constellation.BEIDOU and is_geostationary(prn):
+            return f"geostationary {message}"  # the B-CNAV documents define no such orbit
+        return cnav_from(constellation, prn, message, reading, _values(lines, indent))
     if constellation == Constellation.GLONASS and len(lines) in (GLONASS_LINES, GLONASS_LINES + 1):
         return glonass_from(prn, reading, _values(lines, indent))
     if constellation != Constellation.GLONASS and len(lines) == KEPLER_LINES:

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Triple
-from tcnav_ros.formats.files import atomic_write
+from tcnav_ros.formats.io.files import atomic_write
 from tcnav_ros.formats.rinex.codes import QUANTITIES
-from tcnav_ros.formats.rinex.ephemerides import glonass_record, kepler_record
+from tcnav_ros.formats.rinex.ephemerides import CNAV_LINES, glonass_record, kepler_record
+from tcnav_ros.formats.rinex.framing import NEW_SITE
 from tcnav_ros.formats.rinex.navigation import IONOSPHERE_NAMES
 from tcnav_ros.measurements import BaseEpoch, GlonassEphemeris, GnssEpoch, IonosphereTerms, NavigationData
 from tcnav_ros.signals import LETTERS, UNKNOWN_CHANNEL, Constellation, satellite_name
@@ -27,13 +28,19 @@ def write_observations(
     position_ecef: Triple = (0.0, 0.0, 0.0),
     comment: str = "",
 ) -> None:
-    """An observation file in GPS time. RINEX has no place for the receiver's sigmas and lock times."""
+    """An observation file in GPS time. RINEX has no place for the receiver's sigmas and lock times.
+
+    A base that is not where `position_ecef` or its last epoch had it gets a new-site event.
+    """
     import tempfile
 
-    body = _Body()
+    body, site = _Body(), position_ecef
     # The header lists every signal, so it can be written only after the last epoch is seen.
     with atomic_write(path) as file, tempfile.TemporaryFile("w+", dir=Path(path).parent) as spool:
         for epoch in epochs:
+            if isinstance(epoch, BaseEpoch) and epoch.position_ecef not in (None, site):
+                site = epoch.position_ecef or site
+                spool.writelines([f">{NEW_SITE:31d}{2:3d}\n", *_site(site)])
             spool.write(body.text(epoch))
         file.writelines(_opening("OBSERVATION DATA", comment))
         file.writelines(_observation_header(body, position_ecef))
@@ -42,8 +49,11 @@ def write_observations(
 
 
 def write_navigation(path: str | Path, data: Iterable[NavigationData], *, comment: str = "") -> None:
-    """A mixed navigation file. Of each constellation's ionosphere terms, the last are kept."""
-    items = list(data)
+    """A mixed navigation file. Of each constellation's ionosphere terms, the last are kept.
+
+    CNAV and its relatives are left out: RINEX 3 would pass their orbits and delays off as LNAV's or D1's.
+    """
+    items = [item for item in data if getattr(item, "message", "") not in CNAV_LINES]
     terms = {item.constellation: item for item in items if isinstance(item, IonosphereTerms)}
     with atomic_write(path) as file:
         file.writelines(_opening("N: GNSS NAV DATA", comment))
@@ -123,11 +133,15 @@ def _continued(opening: str, items: list[str], on_a_line: int, label: str) -> It
         )
 
 
+def _site(position_ecef: Triple) -> Iterator[str]:
+    yield _record("".join(f"{axis:14.4f}" for axis in position_ecef), "APPROX POSITION XYZ")
+    yield _record(f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N")
+
+
 def _observation_header(body: _Body, position_ecef: Triple) -> Iterator[str]:
     for label in ("MARKER NAME", "OBSERVER / AGENCY", "REC # / TYPE / VERS", "ANT # / TYPE"):
         yield _record("", label)
-    yield _record("".join(f"{axis:14.4f}" for axis in position_ecef), "APPROX POSITION XYZ")
-    yield _record(f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N")
+    yield from _site(position_ecef)
     for system, places in sorted(body.places.items()):
         types = [f" {kind}{band}{attribute:c}" for band, attribute in places for kind in QUANTITIES]
         yield from _continued(f"{LETTERS[system]}{len(types):5d}", types, 13, "SYS / # / OBS TYPES")

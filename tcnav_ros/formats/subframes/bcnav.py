@@ -32,12 +32,14 @@ _CLOCK = (
 _B1C_DELAY, _B2A_DELAY = signed("tgd1", 12, 2**-34), signed("tgd2", 12, 2**-34)
 _CNAV1_SUBFRAME_2 = (
     unsigned("week", 13), unsigned("hour", 8), unsigned("iodc", 10), unsigned("iode", 8), *_EPHEMERIS_1,
-    *_EPHEMERIS_2, *_CLOCK, _B2A_DELAY, spare(12), _B1C_DELAY,
+    *_EPHEMERIS_2, *_CLOCK, _B2A_DELAY, signed("1D", 12, 2**-34), _B1C_DELAY,
 )
 _CNAV2_TYPES = {
     10: (unsigned("week", 13), spare(10), unsigned("iode", 8), *_EPHEMERIS_1),
     11: (unsigned("health", 2), spare(10), *_EPHEMERIS_2),
-    30: (spare(12), *_CLOCK, unsigned("iodc", 10), _B2A_DELAY, spare(12 + 74), _B1C_DELAY),
+    30: (
+        spare(12), *_CLOCK, unsigned("iodc", 10), _B2A_DELAY, signed("5D", 12, 2**-34), spare(74), _B1C_DELAY,
+    ),
 }
 # fmt: on
 
@@ -86,4 +88,5 @@ def _ephemeris(subframe: Subframe, message: str, sent: float, values: Values) ->
         return []
     reference_axis = 27_906_100.0 if values["orbit_type"] == _MEDIUM_ORBIT else 42_162_200.0
     values["sqrt_a"] = math.sqrt(reference_axis + values["delta_a"])
+    values["isc"] = tuple((code, values[code]) for code in ("1D", "5D") if code in values)
     return [kepler(subframe, message, sent, values)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from tcnav_ros import gpstime
-from tcnav_ros.formats.subframes.bits import SEMICIRCLE, Bits, angle, signed, spare, unsigned
+from tcnav_ros.formats.subframes.bits import SEMICIRCLE, Bits, Values, angle, signed, spare, unsigned
 from tcnav_ros.formats.subframes.codes import crc_holds
 from tcnav_ros.formats.subframes.parts import FailedCheck, Parts, Subframe, kepler, klobuchar, ura_metres
 from tcnav_ros.measurements import NavigationData
@@ -18,6 +18,7 @@ _LATEST_CLOCK = 0  # where the last message of those types is held
 _REFERENCE_AXIS = {Constellation.GPS: 26_559_710.0, Constellation.QZSS: 42_164_200.0}  # m
 _REFERENCE_OMEGA_DOT = -2.6e-9 * SEMICIRCLE
 _NO_GROUP_DELAY = -4096 * 2.0**-35
+ISC_CODES = ("1C", "2L", "5I", "5Q")  # in the order of the message
 
 # BeiDou's B-CNAV shares these two runs of fields.
 # fmt: off
@@ -43,7 +44,7 @@ _CLOCK = (
     signed("af2", 10, 2**-60),
 )
 # fmt: on
-_GROUP_DELAY = (spare(89), signed("tgd1", 13, 2**-35))
+_GROUP_DELAY = (spare(89), *(signed(name, 13, 2**-35) for name in ("tgd1", *ISC_CODES)))
 _IONOSPHERE_START = 192
 
 
@@ -62,6 +63,19 @@ def decode(subframe: Subframe, parts: Parts, now: float) -> list[NavigationData]
     return [*terms, *_ephemeris(subframe, parts.get((10, 11, _LATEST_CLOCK, _DELAYS), now))]
 
 
+def accuracy(index: int) -> float:
+    """Metres for an elevation-dependent URA index; negative if none is predicted."""
+    return -1.0 if index in (-16, 15) else ura_metres(index)
+
+
+def group_delays(tgd: float, isc: dict[str, float]) -> Values:
+    """An ephemeris's `tgd1` and `isc`, less what is marked as not available (IS-GPS-200 30.3.3.3.1.1)."""
+    if math.isclose(tgd, _NO_GROUP_DELAY):
+        return {"tgd1": 0.0}
+    given = tuple((code, value) for code, value in isc.items() if not math.isclose(value, _NO_GROUP_DELAY))
+    return {"tgd1": tgd, "isc": given if any(value for _, value in given) else ()}
+
+
 def _ephemeris(subframe: Subframe, held: list[Bits]) -> list[NavigationData]:
     if not held:
         return []
@@ -73,8 +87,8 @@ def _ephemeris(subframe: Subframe, held: list[Bits]) -> list[NavigationData]:
     values.update(
         sqrt_a=math.sqrt(_REFERENCE_AXIS[subframe.constellation] + values["delta_a"]),
         omega_dot=_REFERENCE_OMEGA_DOT + values["omega_dot"],
-        accuracy=-1.0 if values["ura"] in (-16, 15) else ura_metres(values["ura"]),
-        tgd1=0.0 if values["tgd1"] == _NO_GROUP_DELAY else values["tgd1"],
+        accuracy=accuracy(values["ura"]),
+        **group_delays(values["tgd1"], {code: values[code] for code in ISC_CODES}),
     )
     sent = gpstime.from_week(values["week"], held[0].number(20, 17) * 6)
     return [kepler(subframe, "CNAV", sent, values)]

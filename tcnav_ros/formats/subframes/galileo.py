@@ -53,7 +53,7 @@ _FNAV_PAGES = (
 )
 # fmt: on
 # Where RINEX puts each flag in its health field.
-_HEALTH_SHIFTS = {
+HEALTH_SHIFTS = {
     "e1_invalid": 0,
     "e1_health": 1,
     "e5a_invalid": 3,
@@ -101,13 +101,13 @@ def _collect(
         raise FailedCheck("another satellite's number")
     values.update(
         iodc=values["iode"],
-        accuracy=_sisa_metres(values["sisa"]),
-        health=sum(values.get(name, 0) << shift for name, shift in _HEALTH_SHIFTS.items()),
+        accuracy=sisa_metres(values["sisa"]),
+        health=sum(values.get(name, 0) << shift for name, shift in HEALTH_SHIFTS.items()),
     )
     return [kepler(subframe, message, gpstime.from_week(values["week"] + _WEEK_ZERO, values["tow"]), values)]
 
 
-def _sisa_metres(index: int) -> float:
+def sisa_metres(index: int) -> float:
     """Signal-in-space accuracy (ICD 5.1.12); negative where none is predicted."""
     if index > 125:
         return -1.0

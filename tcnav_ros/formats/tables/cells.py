@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
@@ -14,25 +15,28 @@ MAX_CELL_LINES = 10
 
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "\\n"])
 # No-break and thin spaces, the minus sign, and the full-width forms of ASCII.
-_PLAIN_FORMS = {
-    0xA0: " ",
-    0x202F: " ",
-    0x2009: " ",
-    0x2212: "-",
-    **{0xFEE0 + c: chr(c) for c in range(33, 127)},
-}
+_PLAIN_FORMS = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-"}
+_PLAIN_FORMS |= {0xFEE0 + code: chr(code) for code in range(33, 127)}
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*(?P<rest>[.,][0-9]*)?"
 )
-_SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?: +[\[(][^\])]{0,40}[\])])?')
-_DAY_THEN_CLOCK = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:)")
+_SPACED_CELL = re.compile(r'"[^"]*"|[\[(][^\])]{0,40}[\])](?!\S)|[^\s"]\S*(?: +[\[(][^\])]{0,40}[\])])?')
+# Values that hold spaces: a date with its time, and a latitude and a longitude in degrees, minutes, seconds.
+_DMS = r"([-+]?\d{1,3}) +(\d\d?) +(\d\d?\.\d+(?: ?[NSEW])?)"
+_JOINS = (
+    (r"(\d[-/.]\d\d?[-/.]\d{1,4}) +(?=\d\d?:)", r"\1T"),
+    (rf"(?<!\S){_DMS}\s+{_DMS}", r'"\1 \2 \3" "\4 \5 \6"'),
+)
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The cells of one record."""
+def split(line: str, delimiter: str, width: int = 0) -> list[str]:
+    """The cells of one record, which should have `width` if that is known."""
     if delimiter == SPACES:
-        return [cell.strip('"') for cell in _SPACED_CELL.findall(_DAY_THEN_CLOCK.sub("T", line))]
+        row = _SPACED_CELL.findall(line)
+        for pattern, joined in _JOINS[: 2 if width else 1]:
+            row = _SPACED_CELL.findall(line := re.sub(pattern, joined, line)) if len(row) > width else row
+        return [cell.strip('"') for cell in row]
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -68,7 +72,7 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a time, in any convention."""
-    return bool(re.match(r"[-+]?[.,]?[0-9][-+0-9.,:/ '’eEdDT]*(Z|UTC|GMT|GPST?)?$", trim(cell)))
+    return bool(re.match(r"[-+]?[.,]?[0-9][-+0-9.,:/ '’eEdDT°′″\"]*([ZNSW]|UTC|GMT|GPST?)?$", trim(cell)))
 
 
 class AmbiguousNumber(ValueError):
@@ -98,8 +102,13 @@ class NumberStyle:
                     votes[mark] += mark in text
         return cls("," if votes[","] > votes["."] else ".", grouped)
 
-    def number(self, cell: str) -> float:
-        """The value of a cell, or NaN if it is empty. Anything else is a ValueError."""
+    def number(self, cell: str, read: Callable[[str], float] | None = None, numeric: bool = True) -> float:
+        """The value of a cell, or NaN if it is empty. Anything else goes to `read`, or is a ValueError."""
+        if read and not numeric:
+            return read(cell)
+        if self.decimal == "." and "_" not in cell:  # float() would accept 1_000
+            with suppress(ValueError):
+                return float(cell)
         text = trim(cell)
         if text.lower() in _MISSING:
             return math.nan
@@ -112,6 +121,8 @@ class NumberStyle:
             if not (either and mark == self.decimal) and not rest.startswith(mark):
                 text = text.replace(mark, "")
         text = text.replace(",", ".")
-        if not _PLAIN.fullmatch(text):
-            raise ValueError(f"{cell.strip()[:40]!r} is not a number")
-        return float(text.lower().replace("d", "e"))
+        if _PLAIN.fullmatch(text):
+            return float(text.lower().replace("d", "e"))
+        if read:
+            return read(text)
+        raise ValueError(f"{cell.strip()[:40]!r} is not a number")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,7 +16,7 @@ _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 # A name that starts with one of these is about the quantity, and is not the quantity.
 _QUALIFIER = re.compile(
     "bias|offset|sd|std|stddev|sigma|var|variance|cov|covariance|err|error|rms|accuracy|uncertainty|free|"
-    "user|gravity|delta|diff|max|min|mag|magnetic|angular|geoid|vertical|north|east|down|up|engine|wind|"
+    "gravity|delta|diff|max|min|mag|magnetic|angular|geoid|vertical|north|east|down|up|engine|wind|"
     "lateral|base|target|cmd"
 )
 
@@ -29,14 +30,7 @@ class Role:
     units: Units = units.NO_UNIT
     required: bool = True
     axis: str = ""  # the letter or digit that a pattern must capture, for one of three axes
-
-
-@dataclass(frozen=True)
-class Match:
-    """How well a name fits a role, and the unit that it states."""
-
-    rank: tuple[int, int]  # lower is better
-    unit: str  # as written; empty if there is none
+    read: Callable[[str], float] | None = None  # for cells that are not numbers
 
 
 @lru_cache(maxsize=4096)
@@ -62,8 +56,8 @@ def stated_unit(role: Role, name: str) -> str:
     return bracketed or next((tail for tail in tails if role.units.find(tail)), "")
 
 
-def match(role: Role, name: str) -> Match | None:
-    """Fit a name of the form [source] quantity [unit], such as `IMU::Accel::X [m/s^2]`, to a role."""
+def match(role: Role, name: str) -> tuple[str, tuple[int, int]] | None:
+    """The unit and the rank, the lower the better, of a name such as `IMU::Accel::X [m/s^2]` for a role."""
     words, bracketed = _parts(name)
     for start in range(min(len(words), 8)):
         if start and _QUALIFIER.fullmatch(words[start - 1]):
@@ -77,7 +71,7 @@ def match(role: Role, name: str) -> Match | None:
                 fit = re.fullmatch(pattern, core)
                 on_axis = fit and (not role.axis or any(mark in fit.groups() for mark in role.axis))
                 if on_axis and (not tail or role.units.find(tail)):
-                    return Match((start, preference), bracketed or tail)
+                    return bracketed or tail, (start, preference)
     return None
 
 
@@ -98,10 +92,11 @@ ACCEL = _axis_roles(
 )
 GYRO = _axis_roles(
     "g",
-    "g|w|gyr|gyro|gyroscope|omega|rate|(?:ang|angular|rot|rotation)(?:rate|vel|velocity)|wrss",
+    "g|w|gyr|gyro|gyroscope|omega|as|rate|(?:ang|angular|rot|rotation)(?:rate|vel|velocity)|gyrorotation|wrss",
     "gyrorad",
     units.ANGULAR_RATE,
 )
+GRAVITY = tuple(Role(f"gravity_{axis}", (f"grav(ity)?{axis}",), units.ACCELERATION, False) for axis in "xyz")
 SPEED = Role(
     "speed",
     (
@@ -112,6 +107,11 @@ SPEED = Role(
     units.SPEED,
 )
 
+YAW_RATE = Role("yaw_rate", ("yawrate|turnrate", "(twist)*angularz|wz|omega"), units.ANGULAR_RATE, False)
+# "Yaw" is left out: it runs from east in ROS and from north elsewhere.
+HEADING = Role("heading_deg", ("heading|azimuth|hdg",), units.ANGLE)
+
+TIME_OF_DAY = Role("time", ("sod|tod|(time|sec|secs|seconds)ofday",), units.TIME)
 TIME = Role(
     "time",
     (
@@ -120,31 +120,17 @@ TIME = Role(
         "|(time|timestamp)(gps|gpst|utc|unix)|(gps|utc)unix|(field)?headerstamp",
         "time|timestamp|stamp|datetime|t|ts",
         "sec|secs|seconds|epoch|date",
+        f"second|ss|{TIME_OF_DAY.names[0]}|mjd|millis|micros|ticks?|uptime|elapsed|timefine"
+        "|time(since)?(boot|start|startup|poweron)",
     ),
     units.TIME,
 )
-# Columns that complete the time.
 WEEK = Role("gps_week", ("(gps|gpst|gnss)?(week|wn)(number|num|no)?",), required=False)
-DATE = Role("date", ("(gps|utc)?date",), required=False)
-NANOSECONDS = Role("nanosec", ("nanosec|nsec|nsecs",), required=False)
-
-GEODETIC = (
-    Role("latitude_deg", ("latitude|lat",), units.ANGLE),
-    Role("longitude_deg", ("longitude|lon|long|lng",), units.ANGLE),
-    Role(
-        "height_m",
-        (
-            "(ell|ellipsoid|ellipsoidal)(height|altitude|alt|h)|(height|altitude|alt|h)(ell|ellipsoid)|hae",
-            "height|hgt|h",
-            "altitude|alt|elevation|ele",
-        ),
-        units.LENGTH,
-    ),
-)
-ECEF = tuple(Role(f"ecef_{axis}_m", (f"ecef{axis}|{axis}ecef",), units.LENGTH) for axis in "xyz")
-# "Yaw" is left out: it runs from east in ROS and from north elsewhere.
-ATTITUDE = (
-    Role("roll_deg", ("roll",), units.ANGLE, required=False),
-    Role("pitch_deg", ("pitch",), units.ANGLE, required=False),
-    Role("heading_deg", ("heading|azimuth|hdg",), units.ANGLE, required=False),
+_CALENDAR = ("date", "year|yyyy|yy", "month|mon|mm", "day|dd", "hour|hours|hh|hr", "minute|minutes|min|mm")
+TIME_PARTS = (  # columns that complete the time
+    WEEK,
+    *(Role(each.split("|")[0], (each,), required=False) for each in _CALENDAR),
+    Role("nanosec", ("nanosec|nsec|nsecs", "nano(second)?s?|ns"), required=False),
+    Role("microsec", ("microsec|usec|usecs", "micro(second)?s?|us"), required=False),
+    Role("millisec", ("millisec|msec|msecs", "milli(second)?s?|ms"), required=False),
 )

@@ -10,40 +10,43 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.tables.rows import Rows
 
 MAX_DISORDER = 2.0  # s by which a row may be out of place
+_LONGEST_BURST = 0.6  # s
 _HELD_ROWS = 16  # at least this many wait for the next block
 _NEIGHBOURS = 4  # on each side, against which a row's time is judged
 
 
-def in_order(path: Path, blocks: Iterable[Rows], log: ReadLog) -> Iterator[Rows]:
-    """The same rows with strictly rising times. Repeats and rows with a wild time are dropped."""
+def in_order(path: Path, blocks: Iterable[Rows], log: ReadLog, bursts: bool = False) -> Iterator[Rows]:
+    """The same rows by time, less those with a wild one. A time repeats only where `bursts` share a stamp."""
     held: Rows | None = None
     latest = -math.inf
     for rows in blocks:
         if held is not None:
-            rows = Rows(np.concatenate([held.line, rows.line]), np.vstack([held.values, rows.values]))
+            rows = _joined(held, rows)
         # The last rows have too few neighbours to be judged yet.
         ready, waiting = _take(rows, slice(None, -_HELD_ROWS)), _take(rows, slice(-_HELD_ROWS, None))
         if np.any(np.diff(rows.values[:, 0], prepend=latest) <= 0):
             tame = ~_wild(rows.values[:, 0])[: len(ready.line)]
-            ready = _repair(path, ready, tame, latest, log)
+            ready = _repair(path, ready, tame, latest, log, bursts)
         time = ready.values[:, 0]
         cut = int(np.searchsorted(time, time[-1] - MAX_DISORDER)) if len(time) else 0
-        held = Rows(
-            np.concatenate([ready.line[cut:], waiting.line]), np.vstack([ready.values[cut:], waiting.values])
-        )
+        held = _joined(_take(ready, slice(cut, None)), waiting)
         if cut:
             latest = time[cut - 1]
             yield _take(ready, slice(cut))
     if held is not None:
-        yield _repair(path, held, ~_wild(held.values[:, 0], at_end=True), latest, log)
+        yield _repair(path, held, ~_wild(held.values[:, 0], at_end=True), latest, log, bursts)
 
 
 def _take(rows: Rows, which: slice | Array) -> Rows:
     return Rows(rows.line[which], rows.values[which])
+
+
+def _joined(*blocks: Rows) -> Rows:
+    return Rows(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def _wild(time: Array, at_end: bool = False) -> Array:
@@ -58,7 +61,7 @@ def _wild(time: Array, at_end: bool = False) -> Array:
     return np.abs(time - median) > MAX_DISORDER + _NEIGHBOURS * step
 
 
-def _repair(path: Path, rows: Rows, tame: Array, latest: float, log: ReadLog) -> Rows:
+def _repair(path: Path, rows: Rows, tame: Array, latest: float, log: ReadLog, bursts: bool) -> Rows:
     if not tame.all():
         log.warn(f"{path}, line {rows.line[~tame][0]}: its time is far from its neighbours'; it is left out")
         log.skip(f"{path.name}: rows with a wild time", int(np.sum(~tame)))
@@ -74,10 +77,14 @@ def _repair(path: Path, rows: Rows, tame: Array, latest: float, log: ReadLog) ->
     rows = _take(rows, np.argsort(time, kind="stable"))
     fresh = np.diff(rows.values[:, 0], prepend=latest) > 0
     differing = ~fresh[1:] & np.any(np.diff(rows.values, axis=0) != 0, axis=1)
-    if np.sum(differing) > max(10, 0.6 * len(fresh)):
+    steps = np.diff(rows.values[fresh, 0])
+    if np.sum(differing) > max(10, 0.2 * len(fresh)) and len(steps) and np.median(steps) < _LONGEST_BURST:
+        fresh[1:] |= differing & bursts & (rows.values[1:, 0] > latest)
+    elif np.sum(differing) > max(10, 0.6 * len(fresh)):
         raise InputError(
-            f"{path}, line {rows.line[1:][differing][0]}: most rows share their time with the row before. "
-            "The time column has lost its last digits, as happens when a spreadsheet saves it"
+            f"{path}, line {rows.line[1:][differing][0]}: most rows share their time with the row before. If "
+            "another column has the fraction of the second, name it under `columns` as millisec, microsec "
+            "or nanosec. Otherwise the time has lost its last digits"
         )
     if not fresh.all():
         log.skip(f"{path.name}: rows that repeat a time", int(np.sum(~fresh)))

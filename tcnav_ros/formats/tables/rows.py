@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +11,9 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.files import decode, line_blocks
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.tables import blocks, cells, dates, names
-from tcnav_ros.formats.tables.clock import Clock
+from tcnav_ros.formats.io.files import decode, line_blocks
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.tables import blocks, cells, names
 from tcnav_ros.formats.tables.layout import Column, Layout
 
 # A table is refused when both its count and its share of damaged rows pass these.
@@ -47,20 +46,14 @@ def text_blocks(path: Path, log: ReadLog) -> Iterator[str]:
 
 
 class RowParser:
-    """Reads the clock's columns and then the others from each block. Damaged rows are counted."""
+    """Reads some columns from each block. Damaged rows are counted."""
 
-    def __init__(
-        self, path: Path, layout: Layout, clock: Clock, columns: Sequence[Column], log: ReadLog
-    ) -> None:
-        self._path, self._layout, self._log = path, layout, log
-        self._calendar, self._typical = clock.count == "calendar", clock.typical
-        self._date = clock.companion if clock.companion_key == names.DATE.key else None
-        companion = [clock.companion] if clock.companion and not self._date else []
-        self._columns = [clock.column, *companion, *columns]
-        self._last_index = max(column.index for column in [*self._columns, self._date or clock.column])
-        self._style = cells.NumberStyle.of(
-            cell for column in self._columns for cell in layout.cells_of(column)
-        )
+    def __init__(self, path: Path, layout: Layout, columns: Sequence[Column], log: ReadLog) -> None:
+        self._path, self._layout, self._columns, self._log = path, layout, columns, log
+        self._last_index = max(column.index for column in columns)
+        self._split = partial(cells.split, delimiter=layout.delimiter, width=layout.width)
+        self._style = cells.NumberStyle.of(cell for column in columns for cell in layout.cells_of(column))
+        self._plain = all(column.numeric for column in columns) and not self._style.grouped
         widths = sorted(map(len, layout.sample))
         self._usual_width = widths[len(widths) // 2]
         self._recent = layout.sample[:-1]
@@ -76,19 +69,17 @@ class RowParser:
         self._next_line += text.count("\n")
         self._good += len(rows.line)
         self._recent = self._last_rows(text) or self._recent
-        if self._damaged > max(DAMAGED_ROWS, DAMAGED_SHARE * self._good) or (
-            self._damaged and not self._good
-        ):
+        if self._damaged > (max(DAMAGED_ROWS, DAMAGED_SHARE * self._good) if self._good else 0):
             raise InputError(f"{self._first_damage} ({self._damaged} rows so far cannot be read)")
         return rows
 
     def _last_rows(self, text: str) -> list[list[str]]:
-        return [cells.split(line, self._layout.delimiter) for line in text[-4000:].split("\n")[1:-1]]
+        return [self._split(line) for line in text[-4000:].split("\n")[1:-1]]
 
     def _without_cut_row(self, text: str) -> str:
         """End the last line, or drop it if it stops short of the rows before it."""
         body, newline, line = text.rpartition("\n")
-        row = cells.split(line, self._layout.delimiter)
+        row = self._split(line)
         index = self._last_index
 
         def digits(cell: str) -> tuple[int, int]:
@@ -107,7 +98,7 @@ class RowParser:
         """All rows at once, if each has the usual cells and plain numbers."""
         delimiter, width = self._layout.delimiter, self._usual_width
         fewest = self._layout.width if delimiter == cells.SPACES else self._last_index + 1
-        if self._calendar or self._style.grouped or not fewest <= width <= self._layout.width:
+        if not self._plain or not fewest <= width <= self._layout.width:
             return None
         if self._style.decimal == ",":
             if delimiter == "," or "." in text:
@@ -116,16 +107,14 @@ class RowParser:
         if any(mark[0] in text and f"\n{mark}" in f"\n{text}" for mark in _COMMENTS):
             return None
         indices = [column.index for column in self._columns]
-        values = blocks.read_decimals(text, delimiter, width)
-        values = (
-            blocks.read_columns(text, delimiter, width, indices) if values is None else values[:, indices]
-        )
+        every = blocks.read_decimals(text, delimiter, width)
+        values = blocks.read_columns(text, delimiter, width, indices) if every is None else every[:, indices]
         return None if values is None else Rows(np.arange(len(values)) + self._next_line, values)
 
     def _parse_each(self, text: str) -> Rows:
         numbers, values = [], []
         for index, _, line in cells.records(text.split("\n")[:-1]):
-            row = cells.split(line, self._layout.delimiter)
+            row = self._split(line)
             comment = line.lstrip().startswith(_COMMENTS) and not line.startswith(_SPREADSHEET_ERRORS)
             if comment or not "".join(row).strip(" \t\x1a\0"):
                 continue
@@ -142,34 +131,19 @@ class RowParser:
     def _parse_row(self, row: list[str]) -> list[float]:
         width = self._layout.width
         # With spaces for delimiters, an empty cell shifts the ones after it.
-        least = (
-            width if self._layout.delimiter == cells.SPACES else min(self._last_index + 2, self._usual_width)
-        )
+        spaced = self._layout.delimiter == cells.SPACES
+        least = width if spaced else min(self._last_index + 2, self._usual_width)
         if len(row) < max(least, self._last_index + 1) or "".join(row[width:]).strip():
-            hint = "; decimal commas need quotes or another delimiter" if len(row) > width + 1 else ""
+            split = self._layout.delimiter == "," and len(row) > width + 1 and "." not in "".join(row)
+            hint = "; decimal commas need quotes or another delimiter" if split else ""
             raise ValueError(f"{len(row)} cells where there should be {width}{hint}")
         values: list[float] = []
         for column in self._columns:
-            cell = row[column.index]
             try:
-                if self._calendar and not values:
-                    date = f"{row[self._date.index].strip()} " if self._date and cell.strip() else ""
-                    values.append(dates.calendar_seconds(date + cell.strip(), self._typical))
-                else:
-                    values.append(self._number(cell))
+                values.append(self._style.number(row[column.index], column.read, column.numeric))
             except ValueError as problem:
                 raise type(problem)(f"in column {column.name!r}, {problem}") from None
         return values
-
-    def _number(self, cell: str) -> float:
-        if self._style.decimal == "." and "_" not in cell:
-            try:
-                value = float(cell)
-            except ValueError:
-                pass
-            else:
-                return value if math.isfinite(value) else math.nan
-        return self._style.number(cell)
 
     def _reject(self, row: list[str], message: str) -> None:
         titles = [names.plain(cell) for cell in self._layout.header]
@@ -177,9 +151,7 @@ class RowParser:
         if repeated == titles:
             return
         if titles and sorted(repeated) == sorted(titles):
-            raise InputError(
-                f"{message.rpartition(': in column')[0]}: a second header changes the columns' order"
-            )
+            raise InputError(f"{message.rpartition(': in column')[0]}: a second header has another order")
         self._damaged += 1
         self._first_damage = self._first_damage or message
         if self._damaged <= 3:

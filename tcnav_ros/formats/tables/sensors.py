@@ -3,40 +3,67 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.axes import rot_body_sensor
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.tables import names, units
-from tcnav_ros.formats.tables.clock import declared_scale
-from tcnav_ros.formats.tables.layout import ColumnMap
+from tcnav_ros.formats.tables.clock import TimeDeclaration
+from tcnav_ros.formats.tables.layout import Column, ColumnMap, Layout
 from tcnav_ros.formats.tables.order import in_order
-from tcnav_ros.formats.tables.table import Table, TimeDeclaration, declared_columns
-from tcnav_ros.measurements import ImuSample, WheelSpeed
+from tcnav_ros.formats.tables.table import Table, declared_columns
+from tcnav_ros.measurements import ImuSample, WheelSpeed, WheelYawRate
 
-IMU_ROLES = (*names.ACCEL, *names.GYRO)
-WHEEL_ROLES = (names.SPEED,)
+_Units = dict[names.Role, str]
+_LONGEST_GAP = 0.5  # s across which acceleration is interpolated
+
+
+class SensorTable:
+    """A sensor's section of a campaign. A unit or time scale that is None comes from the file."""
+
+    ROLES: ClassVar[dict[str, tuple[names.Role, ...]]]  # by the key that gives their unit, if one does
+    STEP: ClassVar[float] = 0.1  # s between rows, roughly
+    path: Path
+    time: str | None
+    time_unit: str | None
+    time_offset: float  # s, added to every time
+    columns: ColumnMap
+
+    def __post_init__(self) -> None:
+        times = TimeDeclaration.checked(self.time, self.time_unit, self.time_offset)
+        roles = sum(self.ROLES.values(), ())
+        unit = {key: each[0].units.declared(key, vars(self)[key]) for key, each in self.ROLES.items() if key}
+        vars(self).update(unit, path=Path(self.path), columns=declared_columns(self.columns, roles))
+        vars(self).update(time=times.scale, time_unit=times.unit, time_offset=times.offset)
+        for key in vars(self).keys() & {"increments", "yaw_rate"}:
+            if not isinstance(getattr(self, key), bool):
+                raise InputError(f"{key}: {getattr(self, key)!r} is neither true nor false")
+
+    def narrow(self, layout: Layout) -> None:
+        """Strike out the columns that have a fitting name and are not wanted."""
 
 
 @dataclass(frozen=True)
-class ImuTable:
-    """A campaign's `imu`. A unit or time scale that is None comes from the file."""
+class ImuTable(SensorTable):
+    """A campaign's `imu`."""
 
+    ROLES: ClassVar = {"accel_unit": (*names.ACCEL, *names.GRAVITY), "gyro_unit": names.GYRO}
+    STEP: ClassVar = 0.01
     path: Path
     time: str | None = None
     axes: str = "FLU"
     accel_unit: str | None = None
     gyro_unit: str | None = None
     time_unit: str | None = None
-    time_offset: float = 0.0  # s, added to every time
+    time_offset: float = 0.0
     columns: ColumnMap = field(default_factory=dict)
     accel_sign: int = 1  # -1 where an axis that points up reads -1 g at rest, as on an iPhone
     gyro_sign: int = 1  # -1 where clockwise turns are positive
@@ -44,127 +71,128 @@ class ImuTable:
 
     def __post_init__(self) -> None:
         rot_body_sensor(self.axes)
+        vars(self)["axes"] = self.axes.strip().upper()
         for key, sign in (("accel_sign", self.accel_sign), ("gyro_sign", self.gyro_sign)):
             if isinstance(sign, bool) or sign not in (1, -1):
                 raise InputError(f"{key}: {sign!r} is neither 1 nor -1")
-        if not isinstance(self.increments, bool):
-            raise InputError(f"increments: {self.increments!r} is neither true nor false")
-        _normalise(
-            self,
-            IMU_ROLES,
-            axes=self.axes.strip().upper(),
-            accel_unit=units.ACCELERATION.declared("accel_unit", self.accel_unit),
-            gyro_unit=units.ANGULAR_RATE.declared("gyro_unit", self.gyro_unit),
-        )
+        super().__post_init__()
+
+    def narrow(self, layout: Layout) -> None:
+        """Of several accelerations, keep those that hold gravity. Failing one, gravity is added."""
+        accel, gravity = _triads(layout, names.ACCEL), _triads(layout, names.GRAVITY)
+        tried = [self.accel_unit] if self.accel_unit else units.ACCELERATION.table
+        fits = ([each for each in accel if 0.7 < _in_g(layout, each, unit) < 1.4] for unit in tried)
+        if accel := next(filter(None, fits), accel):
+            layout.candidates.update(
+                {f"a{axis}": [each[n] for each in accel] for n, axis in enumerate("xyz")}
+            )
+        if not (accel and gravity and _in_g(layout, accel[0]) < _in_g(layout, gravity[0]) / 3):
+            layout.candidates.update({role.key: [] for role in names.GRAVITY})
+
+
+def _triads(layout: Layout, roles: tuple[names.Role, ...]) -> list[tuple[Column, ...]]:
+    x, y, z = (layout.filled(role.key) for role in roles)
+    return list(zip(x, y, z, strict=True)) if len(x) == len(y) == len(z) else []
+
+
+def _in_g(layout: Layout, triad: tuple[Column, ...], unit: str = "m/s^2") -> float:
+    size = units.ACCELERATION.size(units.ACCELERATION.find(triad[0].unit) or unit) / units.STANDARD_GRAVITY
+    return size * math.hypot(*(np.median(np.nan_to_num(layout.values(axis))) for axis in triad))
 
 
 @dataclass(frozen=True)
-class WheelTable:
-    """A campaign's `wheel`. A unit or time scale that is None comes from the file."""
+class WheelTable(SensorTable):
+    """A campaign's `wheel`."""
 
+    ROLES: ClassVar = {"speed_unit": (names.SPEED,), "yaw_rate_unit": (names.YAW_RATE,)}
     path: Path
     time: str | None = None
     speed_unit: str | None = None
     time_unit: str | None = None
-    time_offset: float = 0.0  # s, added to every time
+    time_offset: float = 0.0
     columns: ColumnMap = field(default_factory=dict)
+    yaw_rate: bool = False  # whether a column of it is used
+    yaw_rate_unit: str | None = None
 
-    def __post_init__(self) -> None:
-        _normalise(self, WHEEL_ROLES, speed_unit=units.SPEED.declared("speed_unit", self.speed_unit))
-
-
-_Sensor = TypeVar("_Sensor", ImuTable, WheelTable)
-
-
-def _normalise(table: ImuTable | WheelTable, roles: Sequence[names.Role], **values: Any) -> None:
-    try:
-        offset = math.nan if isinstance(table.time_offset, bool) else float(table.time_offset)
-    except (TypeError, ValueError, OverflowError):
-        offset = math.nan
-    if not abs(offset) < 1e10:
-        raise InputError(f"time_offset: {table.time_offset!r} is not a number of seconds")
-    values.update(
-        path=Path(table.path),
-        time=declared_scale(table.time),
-        time_unit=units.TIME.declared("time_unit", table.time_unit),
-        time_offset=offset,
-        columns=declared_columns(table.columns, roles),
-    )
-    for key, value in values.items():
-        object.__setattr__(table, key, value)
+    def narrow(self, layout: Layout) -> None:
+        if not self.yaw_rate:
+            layout.candidates[names.YAW_RATE.key] = []
 
 
-def open_table(table: ImuTable | WheelTable, near: float, log: ReadLog) -> Table:
-    """Read the table's header and first rows, which settle its columns and its clock."""
-    roles = IMU_ROLES if isinstance(table, ImuTable) else WHEEL_ROLES
-    times = TimeDeclaration(table.time, table.time_unit, table.time_offset, near)
-    opened = Table(table.path, roles, table.columns, times, log)
-    if opened.clock.assumed:
-        log.warn(f"{table.path}: the campaign gives no `time` for it; read as {opened.clock.scale}")
-    return opened
-
-
-def imu_blocks(table: ImuTable, near: float, log: ReadLog) -> Iterator[Array]:
-    """Blocks (n, 7) of GPS time, specific force and angular rate, in SI units and forward-left-up."""
-    opened = open_table(table, near, log)
-    sizes = [role.units.size(unit) for role, unit in zip(IMU_ROLES, _imu_units(opened, table), strict=True)]
-    rotation = rot_body_sensor(table.axes)
-    source, signs = np.argmax(np.abs(rotation), axis=1), rotation.sum(axis=1)
-    order = np.concatenate([[0], 1 + source, 4 + source])
-    factors = np.array([1.0, *sizes])[order] * [1.0, *signs * table.accel_sign, *signs * table.gyro_sign]
-    step = 0.0
-    for rows in in_order(table.path, opened, log):
-        block = rows.values[:, order] * factors + 0.0  # adding zero clears the sign of -0.0
-        if table.increments:
-            step = step or _sample_interval(table.path, block[:, 0])
-            block[:, 0] -= step / 2
-            block[:, 1:] /= step
-        yield block
-
-
-def _sample_interval(path: Path, time: Array) -> float:
-    """The sensor's own interval, which neither a lost row nor an uneven stamp changes."""
-    steps = np.diff(time)
-    if not len(steps):
-        raise InputError(f"{path}: one row of increments gives no rate")
-    return float(np.mean(steps[steps < 1.6 * np.percentile(steps, 90)]))
-
-
-def _imu_units(opened: Table, table: ImuTable) -> Iterator[str]:
-    for roles, default, key in ((names.ACCEL, "m/s^2", "accel_unit"), (names.GYRO, "rad/s", "gyro_unit")):
+def open_table(table: SensorTable, near: float, log: ReadLog, only: str = "") -> tuple[Table, _Units]:
+    """Read the table's header and first rows, which settle its columns, its clock and each column's unit."""
+    wanted = table.ROLES[only] if only else sum(table.ROLES.values(), ())
+    times = TimeDeclaration(table.time, table.time_unit, table.time_offset, near, table.STEP)
+    opened = Table(table.path, wanted, table.columns, times, log, table.narrow)
+    clock, found = opened.clock, _Units()
+    if clock.assumed:
+        log.warn(f"{table.path}: the campaign gives no `time` for it; read as {clock.scale}")
+    if clock.count == "tow" and clock.distance > 3600 and clock.unit != (table.time_unit or "s"):
+        log.warn(f"{table.path}: its times are read as {clock.unit}; `time_unit` sets another tick")
+    for key, roles in table.ROLES.items():
+        present = [role for role in roles if role in opened.columns and role.units.table]
         # A header may give the unit on only some of the three axes.
-        stated = (role.units.find(opened.columns[role].unit) for role in roles)
-        shared = next(filter(None, stated), default)
-        yield from (opened.unit_of(role, shared, getattr(table, key), key) for role in roles)
+        shared = next(filter(None, (role.units.find(opened.columns[role].unit) for role in present)), "")
+        found |= {role: opened.unit_of(role, vars(table).get(key), key, shared) for role in present}
+    return opened, found
 
 
-def _speed_unit(opened: Table, table: WheelTable) -> str:
-    return opened.unit_of(names.SPEED, "m/s", table.speed_unit, "speed_unit")
+def si_blocks(table: SensorTable, near: float, log: ReadLog, only: str = "") -> Iterator[Array]:
+    """Blocks in order of time: GPS time, then in SI units each of the table's roles that the file has."""
+    opened, found = open_table(table, near, log, only)
+    if (
+        isinstance(table, ImuTable)
+        and not only
+        and 2 * opened.filled[names.GYRO[0]] < opened.filled[names.ACCEL[0]]
+    ):
+        yield from _paired(*(filter(len, si_blocks(table, near, log, key)) for key in table.ROLES))
+        return
+    sizes = [role.units.size(found[role]) if role in found else 1 for role in opened.columns]
+    for rows in in_order(table.path, opened, log, bursts=isinstance(table, ImuTable)):
+        yield rows.values * [1.0, *sizes]
 
 
-def as_read(table: _Sensor, near: float) -> _Sensor:
-    """The same table, with the time scale and the units that were left to the file filled in."""
-    opened = open_table(table, near, ReadLog())
-    found: dict[str, Any] = {"time": opened.clock.scale}
-    if isinstance(table, WheelTable):
-        found["speed_unit"] = _speed_unit(opened, table)
-    else:
-        found["accel_unit"], *_, found["gyro_unit"] = _imu_units(opened, table)
-    return replace(table, **found)
+def _paired(accels: Iterator[Array], gyros: Iterator[Array]) -> Iterator[Array]:
+    """For sensors that are logged on rows of their own: the acceleration at each time of the gyro."""
+    held = next(accels)
+    for gyro in gyros:
+        while held[-1, 0] < gyro[-1, 0] and (more := next(accels, None)) is not None:
+            held = np.vstack([held[max(int(np.searchsorted(held[:, 0], gyro[0, 0])) - 1, 0) :], more])
+        gaps = np.diff(held[:, 0], prepend=-np.inf, append=np.inf)
+        gyro = gyro[gaps[np.searchsorted(held[:, 0], gyro[:, 0])] < _LONGEST_GAP]
+        yield np.column_stack([*(np.interp(gyro[:, 0], held[:, 0], each) for each in held.T), gyro[:, 1:]])
 
 
 def read_imu(table: ImuTable, near: float, log: ReadLog) -> Iterator[ImuSample]:
     """The samples of an IMU table in order of time. `near` is the first GNSS time."""
-    for block in imu_blocks(table, near, log):
+    rotation = rot_body_sensor(table.axes)
+    source, signs = np.argmax(np.abs(rotation), axis=1), rotation.sum(axis=1)
+    order, step = [0, *1 + source, *source - 3], 0.0
+    for block in si_blocks(table, near, log):
+        if block.shape[1] > len(order):
+            block[:, 1:4] += block[:, 4:7]
+        # Adding zero clears the sign of -0.0.
+        block = block[:, order] * [1.0, *signs * table.accel_sign, *signs * table.gyro_sign] + 0.0
+        if table.increments:
+            step = step or _sample_interval(table.path, block[:, 0])
+            block[:, 0] -= step / 2
+            block[:, 1:] /= step
         time, ax, ay, az, gx, gy, gz = block.T.tolist()
         fields = zip(time, zip(ax, ay, az, strict=True), zip(gx, gy, gz, strict=True), strict=True)
         # The same as ImuSample(*each), without a Python call for each sample.
         yield from map(tuple.__new__, repeat(ImuSample), fields)
 
 
-def read_wheel(table: WheelTable, near: float, log: ReadLog) -> Iterator[WheelSpeed]:
-    """The speeds of a wheel table in order of time. `near` is the first GNSS time."""
-    opened = open_table(table, near, log)
-    size = units.SPEED.size(_speed_unit(opened, table))
-    for rows in in_order(table.path, opened, log):
-        yield from map(WheelSpeed, rows.values[:, 0].tolist(), (rows.values[:, 1] * size).tolist())
+def _sample_interval(path: Path, time: Array) -> float:
+    """The sensor's own interval, which neither a lost row nor an uneven stamp changes."""
+    if not (steps := np.diff(time)).any():
+        raise InputError(f"{path}: one row of increments gives no rate")
+    return float(np.mean(steps[steps < 1.6 * np.percentile(steps[steps > 0], 90)]))
+
+
+def read_wheel(table: WheelTable, near: float, log: ReadLog) -> Iterator[WheelSpeed | WheelYawRate]:
+    """The speeds of a wheel table in order of time, each followed by its yaw rate if that is wanted."""
+    for block in si_blocks(table, near, log):
+        for time, speed, *rates in block.tolist():
+            yield WheelSpeed(time, speed)
+            yield from (WheelYawRate(time, rate) for rate in rates if math.isfinite(rate))

@@ -9,10 +9,10 @@ import numpy as np
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.carrier_lock import SlipDetector
 from tcnav_ros.formats.subframes import Subframe, SubframeDecoder
 from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.formats.ubx.frames import Frame
+from tcnav_ros.gnss.carrier_lock import SlipDetector
 from tcnav_ros.measurements import GnssEpoch, NavigationData
 from tcnav_ros.signals import MAX_PRN
 
@@ -67,8 +67,7 @@ class UbxDecoder:
             self._skip_epoch("epochs measured before the receiver knew the time", 1)
             return []
         time = gpstime.from_week(week, tow)
-        found: list[GnssEpoch | NavigationData] = [*self._subframes.set_time(time)]
-        self.knows_time = True
+        found: list[GnssEpoch | NavigationData] = [*self.set_time(time)]
         if not self._epochs:
             return found
         if version == 0:  # the signal identifier's byte was still reserved
@@ -85,6 +84,11 @@ class UbxDecoder:
             self._slips.flag(time, signals, blocks["sig_id"], shifted)
             found.append(GnssEpoch(time, signals, stamp))
         return found
+
+    def set_time(self, time: float) -> list[NavigationData]:
+        """Take the receiver's time, and return the navigation data that was waiting for it."""
+        self.knows_time = True
+        return self._subframes.set_time(time)
 
     def subframe(
         self, gnss_id: int, sv_id: int, signal_id: int, frequency_id: int, words: Sequence[int]

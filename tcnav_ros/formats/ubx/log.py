@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.files import binary_chunks
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.files import binary_chunks
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ubx.decoder import RXM_RAWX, RXM_SFRBX, UbxDecoder
 from tcnav_ros.formats.ubx.frames import Frame, FrameParser
 from tcnav_ros.measurements import GnssEpoch, NavigationData

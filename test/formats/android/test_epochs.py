@@ -11,9 +11,9 @@ from support.rinex import SAVED_FORMS, table
 from support.tables import damaged
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
 from tcnav_ros.formats.android import read_android_epochs
-from tcnav_ros.formats.kinds import Kind, kind_of
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.signals import Lock
 
 raw = Phone().raw

@@ -8,7 +8,7 @@ from support.tables import damaged
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.android import has_imu, read_android_imu
-from tcnav_ros.formats.inputs import campaign_of
+from tcnav_ros.formats.recordings.inputs import campaign_of
 from tcnav_ros.formats.tables import ImuTable
 
 

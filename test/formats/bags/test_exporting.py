@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from support.bags import START
 
 from tcnav_ros.formats.bags import read_bag_track, write_track_bag
-from tcnav_ros.formats.trajectory import MODES, ROW
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES, ROW
 
 DATUM = np.array([0.0, 0.5, 10.0])
 EQUATOR = 6_378_137.0 + 10
@@ -53,6 +53,13 @@ def test_what_is_unknown_has_a_large_variance_and_is_never_nan(rows, tmp_path):
         (3, True, 7.5),
         (1, False, 0),
     ]
+
+
+def test_a_fixed_solution_says_so_in_the_fix_and_on_the_integrity_topic(rows, tmp_path):
+    rows["carrier"], rows["correction_age"] = [CARRIERS.index("fixed"), 0], [1.5, np.nan]
+    topics = topics_of(rows, tmp_path / "bag")
+    assert [fix.status.status for fix in topics["/fix"]] == [2, 0]
+    assert [(each.carrier, each.correction_age) for each in topics["/integrity"]] == [(2, 1.5), (0, -1)]
 
 
 def test_the_fixes_read_back_as_the_trajectory(rows, tmp_path):

@@ -13,7 +13,10 @@ from tcnav_ros.cli.main import main
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags import open_bag, read_bag_track, write_bag
 from tcnav_ros.formats.bags.definitions import make
-from tcnav_ros.formats.recording import Track
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.measurements import Heading, OdometryPose, PositionFix, WheelSpeed, WheelYawRate
+from tcnav_ros.signals import Carrier
 
 SETTINGS = {"platform": "handheld", "gnss.antenna_offset": (0.1, -0.2, 1 / 3)}
 TRACK = Track(
@@ -22,6 +25,15 @@ TRACK = Track(
     np.array([[0.1, -0.2, 3.0], [0, 0, np.pi / 2], [np.nan] * 3]),
 )
 RECORDING = recording_of(one_of_each(), settings=SETTINGS, note="synthetic IMU", reference=lambda: TRACK)
+ROBOT = [
+    imu(0),
+    PositionFix(START, (0.5, 2.0, 40.0), np.eye(3) / 1e4, (0.3, 0.1, 0.0), np.eye(3) / 100, Carrier.FIXED),
+    WheelSpeed(START + 0.1, 0.3),
+    WheelYawRate(START + 0.1, -0.2),
+    Heading(START + 0.2, 1.0, 0.01),
+    OdometryPose(START + 0.3, (1.0, 2.0, 3.0), (0.0, 0.0, 0.6, 0.8)),
+    PositionFix(START + 1, (0.5, 2.0, np.nan), carrier=Carrier.FLOAT),
+]
 
 
 def messages_in(path):
@@ -60,6 +72,26 @@ def test_bags_of_released_formats_keep_opening(name):
     assert_is_the_recording(open_bag(Path(__file__).parent / "stored" / name))
 
 
+def assert_is_the_robot(bag):
+    assert bag.sensors == {"imu", "fix", "wheel", "heading", "odometry"}
+    read_back = list(bag.measurements(ReadLog()))
+    assert list(map(type, read_back)) == list(map(type, ROBOT))
+    for ours, theirs in zip(read_back, ROBOT, strict=True):
+        if isinstance(theirs, PositionFix):
+            np.testing.assert_equal(vars(ours), vars(theirs))
+        else:
+            np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), rtol=1e-15)
+
+
+def test_a_robots_readings_and_its_fixes_velocity_and_status_read_back(tmp_path):
+    write_bag(recording_of(ROBOT), tmp_path / "bag")
+    assert_is_the_robot(open_bag(tmp_path / "bag"))
+
+
+def test_a_stored_bag_of_format_2_keeps_opening():
+    assert_is_the_robot(open_bag(Path(__file__).parent / "stored" / "format2.mcap"))
+
+
 def test_the_mcap_library_reads_our_bag_with_its_checksums(tmp_path):
     counts = write_bag(RECORDING, tmp_path / "bag.mcap")
     with (tmp_path / "bag.mcap").open("rb") as file:
@@ -69,9 +101,9 @@ def test_the_mcap_library_reads_our_bag_with_its_checksums(tmp_path):
 
 
 def test_a_bag_of_a_newer_format_is_refused(tmp_path):
-    note = make("std_msgs/msg/String", data='{"format_version": 2}')
+    note = make("std_msgs/msg/String", data='{"format_version": 99}')
     record(tmp_path / "bag", [("/tcnav/recording", 0, note), ("/raw", 1, epoch(1))])
-    with pytest.raises(InputError, match="format 2 needs a newer version"):
+    with pytest.raises(InputError, match="format 99 needs a newer version"):
         open_bag(tmp_path / "bag")
 
 
@@ -145,7 +177,7 @@ def test_only_our_own_bags_are_replaced(tmp_path):
     write_bag(RECORDING, tmp_path / "ours")
     (tmp_path / "ours" / "notes.txt").write_text("keep")
     for path in (theirs, theirs / "theirs.mcap", tmp_path / "ours", tmp_path):
-        with pytest.raises(InputError, match="not a bag that tcnav wrote"):
+        with pytest.raises(InputError, match="not written by tcnav"):
             write_bag(RECORDING, path)
 
 

@@ -12,9 +12,10 @@ from support.bags import ENCODER, START, bits, epoch, fix, imu, kepler, read, re
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags import open_bag, read_bag_track
 from tcnav_ros.formats.bags.definitions import make
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.ros import messages
 from tcnav_ros.formats.ubx import read_ubx
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, WheelSpeed
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, WheelSpeed, WheelYawRate
 
 RAW = ("/raw", 0.5, epoch(0))
 
@@ -66,12 +67,51 @@ def test_a_receivers_velocity_is_not_taken_for_wheel_speed(bag_of):
     assert read(open_bag(bag, {"wheel": "/ublox/fix_velocity"}))[0] == WheelSpeed(START, 3.0)
 
 
-def test_odometry_is_wheel_speed_only_by_choice(bag_of):
-    odometry = make("nav_msgs/msg/Odometry", header=ENCODER.header(START, "odom"))
-    odometry.twist.twist.linear.x = 2.5
-    bag = bag_of(("/odom", 0, odometry), RAW)
-    assert open_bag(bag).sensors == {"gnss"}
-    assert read(open_bag(bag, {"wheel": "/odom"}))[0] == WheelSpeed(START, 2.5)
+def wheels(kind="nav_msgs/msg/Odometry"):
+    message = make(kind, header=ENCODER.header(START, "odom"))
+    twist = getattr(message.twist, "twist", message.twist)
+    twist.linear.x, twist.angular.z = 2.5, 0.25
+    return message
+
+
+TURNING = [WheelSpeed(START, 2.5), WheelYawRate(START, 0.25)]
+
+
+@pytest.mark.parametrize("name", ["/wheel/twist", "/diff_drive_controller/odom", "/encoders"])
+@pytest.mark.parametrize("kind", ["nav_msgs/msg/Odometry", "geometry_msgs/msg/TwistStamped"])
+def test_wheels_of_any_type_are_found_by_name_and_give_their_yaw_rate(bag_of, name, kind):
+    bag = bag_of(
+        (name, 0, wheels(kind)), ("/cmd_vel", 0, wheels(kind)), ("/odometry/global", 0, wheels()), RAW
+    )
+    assert read(open_bag(bag)) == [*TURNING, bits(epoch(0))]
+
+
+@pytest.mark.parametrize("names", [["/odom"], ["/front/wheel", "/rear/wheel"]])
+def test_odometry_in_doubt_is_left_out_with_the_flag_that_takes_it(bag_of, names):
+    bag, log = bag_of(*((name, 0, wheels()) for name in names), RAW), ReadLog()
+    assert read(open_bag(bag), log) == [bits(epoch(0))] and f"--topic wheel={names[0]}" in log.warnings[0]
+    assert read(open_bag(bag, {"wheel": names[0]}))[:2] == TURNING
+
+
+def test_a_receivers_heading_is_not_taken_for_a_second_imu(bag_of):
+    facing_north = ENCODER.encode(imu(1))
+    facing_north.orientation = ENCODER.quaternion((math.sqrt(0.5), 0, 0, math.sqrt(0.5)))
+    facing_north.orientation_covariance[[0, 8]] = 1e-4
+    bag = bag_of(("/imu", 0, imu(0)), RAW, ("/ublox/navheading", 1, facing_north))
+    *_, heading = measurements(open_bag(bag))
+    assert (math.cos(heading.heading), heading.sigma) == pytest.approx((1, 0.01))
+
+
+def test_a_fix_takes_the_velocity_of_its_own_receiver(bag_of):
+    velocity, other = wheels(messages.TWIST), make(messages.TWIST, header=ENCODER.header(START, ""))
+    entries = (
+        ("/ublox/fix_velocity", 0, velocity),
+        ("/other/fix_velocity", 0, other),
+        ("/ublox/fix", 0.01, fix(0)),
+    )
+    log = ReadLog()
+    *_, joined = open_bag(bag_of(("/imu", 0, imu(0)), *entries)).measurements(log)
+    assert joined.velocity_enu == (2.5, 0, 0) and "/ublox" not in "".join(log.warnings)
 
 
 def test_fixes_are_input_only_without_raw_gnss_and_the_reference_never_is(bag_of):

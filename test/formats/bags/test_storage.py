@@ -11,11 +11,11 @@ from mcap.writer import CompressionType, IndexType
 from support.bags import bits, epoch, imu, read, record, record_with_mcap
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
 from tcnav_ros.formats.bags import open_bag, readers
 from tcnav_ros.formats.bags.definitions import make
 from tcnav_ros.formats.bags.readers import zstd
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.io.read_log import ReadLog
 
 ENTRIES = [entry for t in range(12) for entry in (("/imu", t, imu(t)), ("/raw", t + 0.5, epoch(t)))]
 EXPECTED = [bits(measurement) for _, _, measurement in ENTRIES]

@@ -13,8 +13,8 @@ from support.tables import WEEK_START
 from tcnav_ros.cli.main import main
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.exports import FORMATS, export, segments
-from tcnav_ros.formats.tracks import read_track
-from tcnav_ros.formats.trajectory import HEADER
+from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.formats.trajectories.trajectory import HEADER
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 # A synthetic track that heads north from the equator, nose up. It starts at 05:15:00 UTC on 2020-11-05.
@@ -24,12 +24,14 @@ PLACES = [[-70.25, second / 10_000, 120.5] for second in SECONDS]
 METRES_A_STEP = 11.0576  # 0.0001 degrees of latitude at the equator, at this height
 
 
-def trajectory_text(places=PLACES):
-    lines = [HEADER]
+def trajectory_text(places=PLACES, rtk=None):
+    """With no `rtk` cells, as the first release wrote it."""
+    lines = [HEADER if rtk else HEADER.partition(",carrier")[0]]
     for second, mode, (longitude, latitude, height) in zip(SECONDS, MODES, places, strict=True):
         attitude = ",," if mode == "gnss" else "0,10,0"
         place = f"{latitude},{longitude},{height}"
         lines.append(f"2130,{364_518 + second},{place},0,11,0,{attitude},1,2,3,-0.25,9,7,{mode}")
+    lines[1:] = map(",".join, zip(lines[1:], rtk, strict=True)) if rtk else lines[1:]
     return "\n".join(lines) + "\n"
 
 
@@ -105,6 +107,20 @@ def test_pos_has_rtklibs_columns_and_reads_back(result):
     assert (read_track(written).time - WEEK_START - 364_518).tolist() == SECONDS
 
 
+def test_exports_say_where_the_carrier_was_fixed_and_how_old_the_corrections_were(result):
+    rtk = ["none,0.5", "float,1.5", "fixed,2.25", "fixed,3", "none,4", "none,"]
+    (result / "trajectory.csv").write_text(trajectory_text(rtk=rtk))
+    table = np.loadtxt(export(result, "pos"), comments="%")
+    assert table[:, 5].tolist() == [4, 2, 1, 7, 7, 5] and table[:, 13].tolist() == [0.5, 1.5, 2.25, 3, 4, 0]
+    again = np.loadtxt(export(result / "trajectory.pos", "pos", result / "again.pos"), comments="%")
+    assert again[1:3, 5].tolist() == [2, 1]
+    features = [each["properties"] for each in json.loads(export(result, "geojson").read_text())["features"]]
+    assert [each["carrier"] for each in features] == ["none", "float", "fixed", "fixed", "none", "none"]
+    assert [each["correction_age_s"] for each in features] == [0.5, 1.5, 2.25, 3, 4, None]
+    styles = ElementTree.parse(export(result, "kml")).findall("Document/Placemark/styleUrl", KML)
+    assert [each.text for each in styles] == ["#gnss", "#float", "#fixed", "#coasting", "#coasting", "#fused"]
+
+
 @pytest.mark.skipif(not shutil.which("pos2kml"), reason="RTKLIB is not installed")
 def test_rtklib_reads_the_pos_file(result):
     subprocess.run(["pos2kml", "-a", "-tu", export(result, "pos")], check=True, capture_output=True)
@@ -153,7 +169,9 @@ def test_a_failed_export_leaves_the_earlier_one_whole(result, format, fault, mon
     source = result / "trajectory.csv"
     export(result, format)
     before = contents()
-    monkeypatch.setattr("tcnav_ros.formats.trajectory.BLOCK", 2)  # the damage comes after the first write
+    monkeypatch.setattr(
+        "tcnav_ros.formats.trajectories.trajectory.BLOCK", 2
+    )  # the damage comes after the first write
     source.write_text(
         trajectory_text().replace("120.5", "9") + ("x\n" * 9 if fault == "damaged input" else "")
     )
@@ -177,7 +195,7 @@ def test_the_command_takes_the_format_from_the_name_and_the_origin_from_a_track(
         ("drive", "choose a format"),
         ("nowhere --format kml", "no such file"),
         (". --format kml", "no trajectory.csv"),
-        ("drive --format pos --out drive/trajectory.csv", "this is the input"),
+        ("drive --format pos --out drive/trajectory.csv", "this is an input"),
         ("drive --format tum --origin 95,0,0", "no place on Earth"),
         ("drive --format tum --origin home", "neither"),
         ("drive --format bag --out drive", "drive"),

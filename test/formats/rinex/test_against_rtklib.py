@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.rinex import table
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations
 from tcnav_ros.measurements import GlonassEphemeris, KeplerEphemeris
 
@@ -111,7 +111,7 @@ def test_ephemerides_equal_rtklibs(shared, tmp_path, name):
     path, log = shared / "formats" / name, ReadLog()
     _, theirs = read_by_rtklib(path, tmp_path)
     ours = list(read_navigation(path, log))
-    kepler = [each for each in ours if isinstance(each, KeplerEphemeris)]
+    kepler = [each for each in ours if isinstance(each, KeplerEphemeris) and each.message[:2] != "CN"]
     glonass = [each for each in ours if isinstance(each, GlonassEphemeris)]
     assert (len(kepler), len(glonass), log.warnings) == (theirs.n, theirs.ng, [])
     for index, each in enumerate(kepler):

@@ -21,7 +21,7 @@ from support.rinex import (
 from support.tables import damaged
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
+from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex import read_navigation
 from tcnav_ros.measurements import GlonassEphemeris, IonosphereTerms, KeplerEphemeris
 from tcnav_ros.signals import Constellation
@@ -133,14 +133,28 @@ def test_ionosphere_terms_that_are_all_zero_are_absent(read):
 
 def test_records_with_no_use_here_are_counted(read, log):
     others = [
-        record("G05", (*ORBIT, 0, 0, 0, 0), 4, "CNAV"),
+        record("I05", ORBIT, 4, "L1NV"),
         record("S28", GLONASS_ORBIT, 4, "SBAS"),
         "> STO G05 LNAV\n    2020 11 05 06 00 00 GPUT\n" + " " * 4 + f"{0:19.12E}" * 4 + "\n",
     ]
     assert read(navigation_header(4) + "".join(others) + record(version=4)) == [gps(5)]
-    kinds = ("EPH CNAV", "EPH SBAS", "STO LNAV")
+    kinds = ("EPH L1NV", "EPH SBAS", "STO LNAV")
     assert log.skipped == {f"brdc.nav: {kind} records, which are not used": 1 for kind in kinds}
     assert not log.warnings
+
+
+def test_a_cnav_record_gives_the_corrections_that_are_available(read, log):
+    absent, head = -4096 * 2.0**-35, ORBIT[:23]
+    tails = [
+        (-2, 1, 3e-9, 0, 1e-10, -2e-9, absent, absent, 367_000),
+        (15, 0, absent, 0, 1e-10, 0, 0, 0, 367_000),
+    ]
+    text = "".join(record("G05", head + tail, 4, "CNAV") for tail in tails)
+    some, none = read(navigation_header(4) + text + record("G05", ORBIT, 4, "CNAV"))
+    assert (some.isc, some.tgd1, some.health, some.accuracy) == ((("1C", 1e-10), ("2L", -2e-9)), 3e-9, 1, 1.0)
+    assert (some.toe, some.a_dot, some.delta_n_dot) == (SIX, ORBIT[3], ORBIT[20])
+    assert (none.isc, none.tgd1, none.accuracy) == ((), 0, -1)
+    assert "left out navigation records that are damaged" in log.warnings[0]
 
 
 def test_files_joined_with_cat_are_read_by_their_own_headers(read):
@@ -154,7 +168,7 @@ def test_a_file_cut_at_any_byte_of_its_last_record_gives_no_wrong_orbit(read, ve
         first, *rest = read(text[:cut])
         assert first == gps(5)
         # Only the last line, with the time of transmission and the fit interval, may be short.
-        assert all(astuple(each)[:-3] == astuple(gps(12))[:-3] for each in rest)
+        assert all(astuple(each)[:-4] == astuple(gps(12))[:-4] for each in rest)
 
 
 @every_layout

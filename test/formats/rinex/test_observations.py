@@ -27,8 +27,8 @@ from support.rinex import (
 from support.tables import damaged
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import limits
-from tcnav_ros.formats.rinex import read_header, read_observations
+from tcnav_ros.formats.io import limits
+from tcnav_ros.formats.rinex import read_base_observations, read_header, read_observations
 from tcnav_ros.signals import UNKNOWN_CHANNEL, Lock
 
 both_layouts = pytest.mark.parametrize("version", [2.11, 3.04])
@@ -333,6 +333,34 @@ def test_an_epoch_with_an_impossible_date_is_left_out(read, log):
 
 def test_epochs_before_a_start_are_passed_over(read):
     assert_holds(read(observations(), start=START_TIME + 2), [2, 3])
+
+
+def site(name, x, up=0.0):
+    position = labelled(f"{x:14.4f}{0:14.4f}{0:14.4f}", "APPROX POSITION XYZ")
+    return (
+        labelled(name, "MARKER NAME")
+        + position
+        + labelled(f"{up:14.4f}" + f"{0:14.4f}" * 2, "ANTENNA: DELTA H/E/N")
+    )
+
+
+@pytest.mark.parametrize("version", [2.11, 3.04])
+@pytest.mark.parametrize("start", [0, 2])
+def test_a_base_is_where_its_new_site_event_says(tmp_path, log, version, start):
+    changes = [
+        header(version, extra=site("ONE", 6378137)),
+        event(3, site("ONE", 6378167, up=2), version),
+        event(4, site("ONE", 6378168), version),
+        event(3, site("ONE", 6378137), version),
+        header(version, extra=site("ONE", 6378139)),
+        header(version, extra=site("TWO", 6378200)),
+    ]
+    path = tmp_path / "base.obs"
+    path.write_text("".join(change + epoch(second, version) for second, change in enumerate(changes)))
+    first = next(read_observations(path, log)).time
+    positions = [each.position_ecef for each in read_base_observations(path, log, first + start)]
+    moved = pytest.approx((6378169, 0, 0))
+    assert positions == [None, moved, moved, None, None, pytest.approx((6378200, 0, 0))][start:]
 
 
 def test_the_header_gives_the_markers_position(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from support.drives import open_sky
 from support.rinex import QUANTITIES
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations, write_navigation, write_observations
 
 

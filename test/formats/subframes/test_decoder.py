@@ -9,7 +9,7 @@ import pytest
 from support import receivers
 from support.receivers import TOW, WEEK, assert_printed_alike, convbin, rawx, sfrbx, split
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.subframes import Subframe, SubframeDecoder
 from tcnav_ros.formats.ubx import read_ubx
 from tcnav_ros.formats.ubx.rawx import CONSTELLATIONS
@@ -287,7 +287,7 @@ def test_both_beidou_civil_messages_give_the_same_values(boulder):
     for prn, first in boulder["CNV1"].items():
         assert (
             dataclasses.replace(
-                boulder["CNV2"][prn], message="CNV1", transmission_time=first.transmission_time
+                boulder["CNV2"][prn], message="CNV1", transmission_time=first.transmission_time, isc=first.isc
             )
             == first
         )

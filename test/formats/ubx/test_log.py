@@ -8,7 +8,7 @@ from support import receivers
 from support.receivers import assert_printed_alike, assert_same_epochs, convbin, frame, rawx, split
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations
 from tcnav_ros.formats.ubx import read_ubx, read_ubx_epochs, read_ubx_navigation
 from tcnav_ros.measurements import IonosphereTerms

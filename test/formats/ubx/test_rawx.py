@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.receivers import RAWX, SFRBX, TOW, WEEK, frame, rawx
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ubx.decoder import UbxDecoder
 from tcnav_ros.formats.ubx.frames import FrameParser
 from tcnav_ros.signals import Lock, satellite_name

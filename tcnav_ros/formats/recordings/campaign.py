@@ -1,0 +1,302 @@
+"""campaign.yaml: the files of one drive, and what they do not say for themselves."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import glob
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tcnav_ros import gpstime
+from tcnav_ros.arrays import Triple
+from tcnav_ros.errors import InputError
+from tcnav_ros.formats.io.yaml_files import Section, load_yaml, place
+from tcnav_ros.formats.recordings.campaign_aiding import HeadingTable, OdometryTable
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
+from tcnav_ros.formats.recordings.settings_file import VERSION_KEY, check_version, checked_settings
+from tcnav_ros.formats.tables import ImuTable, WheelTable, dates
+from tcnav_ros.formats.tables.sensors import SensorTable
+from tcnav_ros.formats.trajectories.tracks import check_options
+from tcnav_ros.settings import CATALOGUE
+
+PHONE_AXES = "RFU"  # lying on its back, with its top forward
+
+_Table = TypeVar("_Table", ImuTable, WheelTable, HeadingTable, OdometryTable)
+_SENSORS = ("imu", "wheel", "heading", "odometry")
+_TOP_KEYS = ("platform", "gnss", *_SENSORS, "base", "reference", "settings", "note", VERSION_KEY)
+_GNSS_KEYS = ("observations", "navigation", "fixes", "date", "antenna_offset")
+_TRACK_KEYS = ("file", "topic", "time", "time_unit", "time_offset", "columns", "height_unit", "geoid_height")
+_CAMPAIGN_NAME = re.compile(r"campaign\.ya?ml(\.txt)?", re.IGNORECASE)
+_EARTH_RADII = (6.34e6, 6.40e6)  # m, from the poles' shore to the equator's peaks
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """A drive's files, every one of which exists."""
+
+    path: Path
+    observations: tuple[Path, ...]
+    navigation: tuple[Path, ...] = ()
+    imu: ImuTable | None = None
+    wheel: WheelTable | None = None
+    base_observations: tuple[Path, ...] = ()
+    base_position_ecef: Triple | None = None
+    reference: Path | None = None
+    reference_options: Mapping[str, Any] = field(default_factory=dict)  # for `read_track`
+    settings: Mapping[str, Any] = field(default_factory=lambda: {"platform": "generic"})
+    note: str = ""
+    date: datetime.date | None = None  # a day in the week of the drive, for files that give no week
+    fixes: Path | None = None  # in place of `observations`
+    fixes_options: Mapping[str, Any] = field(default_factory=dict)  # for `read_track`
+    heading: HeadingTable | None = None
+    odometry: OdometryTable | None = None
+
+    @property
+    def tables(self) -> dict[str, SensorTable]:
+        """The sensors' tables, by their sections."""
+        return {name: table for name in _SENSORS if (table := getattr(self, name))}
+
+    @property
+    def files(self) -> list[Path]:
+        """The campaign's own file, and all that it names."""
+        tables = [table.path for table in self.tables.values()]
+        named = [
+            *self.observations,
+            self.fixes,
+            *self.navigation,
+            *tables,
+            *self.base_observations,
+            self.reference,
+        ]
+        return list(dict.fromkeys([self.path, *filter(None, named)]))
+
+
+def campaign_file(folder: Path) -> Path | None:
+    """The campaign.yaml in a folder, in any letter case, as .yml, or with the .txt that Notepad adds."""
+    try:
+        names = sorted(os.listdir(folder), key=lambda name: (name != "campaign.yaml", len(name), name))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
+    return next((folder / name for name in names if _CAMPAIGN_NAME.fullmatch(name)), None)
+
+
+def read_campaign(path: str | Path) -> Campaign:
+    """Raises InputError with the line and the cause."""
+    path = Path(path)
+    document = load_yaml(path)
+    if not isinstance(document, Section):
+        found = "it has only comments" if document is None else "it does not hold `key: value` lines"
+        raise InputError(f"{path}: not a campaign, as {found}; it needs at least gnss.observations")
+    check_version(path, document)
+    top = _Keys(path, "", document, _TOP_KEYS)
+    gnss = top.section("gnss", _GNSS_KEYS)
+    fixes = gnss.section("fixes", _TRACK_KEYS)
+    base = top.section("base", ("observations", "position_ecef"))
+    reference = top.section("reference", _TRACK_KEYS)
+    if fixes.values and (
+        raw := "gnss.observations" if "observations" in gnss.values else base.values and "base"
+    ):
+        raise InputError(f"{gnss.at('fixes')}: gnss.fixes are finished positions, and cannot go with {raw}")
+    settings = _settings(top, gnss)
+    return Campaign(
+        path,
+        observations=() if fixes.values else gnss.files("observations"),
+        navigation=gnss.files("navigation") if "navigation" in gnss.values else (),
+        imu=_table(top, "imu", ImuTable),
+        wheel=_table(top, "wheel", WheelTable, yaw_rate=settings["platform"] == "differential"),
+        base_observations=base.files("observations") if base.values else (),
+        base_position_ecef=_base_position(base) or settings.get("base.position_ecef"),
+        reference=_track_file(reference),
+        reference_options=reference.options(),
+        settings=settings,
+        note=" ".join(str(top.values.get("note", "")).split()),
+        date=_date(gnss),
+        fixes=_track_file(fixes),
+        fixes_options=fixes.options(),
+        heading=_table(top, "heading", HeadingTable),
+        odometry=_table(top, "odometry", OdometryTable),
+    )
+
+
+class _Keys:
+    """One mapping of a campaign. Keys may be in any letter case, or dotted; a key with no value is absent."""
+
+    def __init__(self, path: Path, name: str, given: Section, valid: Sequence[str], at: str = "") -> None:
+        self.path, self._name, self._at = path, name, at or str(path)
+        self.values = Section()
+        for written, value in given.items():
+            head, dot, rest = str(written).strip().partition(".")
+            key = re.sub(r"[- ]", "_", head.lower())
+            if key not in valid:
+                near = get_close_matches(key, valid, n=1)
+                hint = f"did you mean {near[0]}? Valid" if near else "valid"
+                raise InputError(
+                    f"{place(path, given, written)}: unknown key {name + head!r:.60}; "
+                    f"{hint}: {', '.join(valid)}"
+                )
+            if value is not None and value != []:
+                line = given.lines[written]
+                self._add(key, Section.of(rest, value, line) if dot else value, line)
+
+    def _add(self, key: str, value: Any, line: int) -> None:
+        earlier = self.values.get(key)
+        if earlier is not None:
+            if not isinstance(earlier, Section) or not isinstance(value, Section) or earlier.keys() & value:
+                raise InputError(
+                    f"{self.path}, line {line}: {self._name}{key} is given twice, "
+                    f"first on line {self.values.lines[key]}"
+                )
+            value = earlier.joined(value)
+        self.values[key] = value
+        self.values.lines.setdefault(key, line)
+
+    def at(self, key: str) -> str:
+        """The place of a key, or else of this mapping."""
+        return place(self.path, self.values, key) if key in self.values else self._at
+
+    @contextmanager
+    def blamed(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.at(key)}: {error}") from None
+
+    def section(self, key: str, valid: Sequence[str]) -> _Keys:
+        """A mapping within this one. A name or a list alone stands for the first of its keys."""
+        given = self.values.get(key, Section())
+        if not isinstance(given, Section):
+            given = Section.of(valid[0], given, self.values.lines[key])
+        return _Keys(self.path, f"{self._name}{key}.", given, valid, self.at(key))
+
+    def options(self) -> dict[str, Any]:
+        """All but the file, as words where `columns` and the numbers are not."""
+        options = {key: value for key, value in self.values.items() if key != "file"}
+        for key, value in options.items():
+            if key in ("time", "axes", "topic") or key.endswith("_unit"):
+                if isinstance(value, list) and key == "axes":
+                    options[key] = "".join(map(str, value))
+                elif not isinstance(value, str) and not (key == "time_unit" and type(value) in (int, float)):
+                    raise InputError(f"{self.at(key)}: {self._name}{key} takes a word, not {value!r:.60}")
+        return options
+
+    def files(self, key: str) -> tuple[Path, ...]:
+        """The files that a name, a pattern or a list of them stands for."""
+        if key not in self.values:
+            raise InputError(f"{self._at}: {self._name}{key} is missing")
+        names = self.values[key] if isinstance(self.values[key], list) else [self.values[key]]
+        found: list[Path] = []
+        for name in names:
+            if not isinstance(name, str) or not name.strip():
+                raise InputError(
+                    f"{self.at(key)}: {self._name}{key} takes a file name, not {name!r:.60}; "
+                    "put a name that looks like a number in quotes"
+                )
+            matches = _matches(self.path.parent, name.strip())
+            if not matches:
+                raise InputError(
+                    f"{self.at(key)}: {self._name}{key}: {self.path.parent / name}: no such file"
+                )
+            found += matches
+        return tuple(dict.fromkeys(found))
+
+    def file(self) -> Path:
+        first, *others = self.files("file")
+        if others:
+            raise InputError(f"{self.at('file')}: {self._name}file takes one file, not {len(others) + 1}")
+        return first
+
+
+def _matches(folder: Path, name: str) -> list[Path]:
+    """A name as it stands; else as Windows would take it, with backslashes and in any case; or a pattern."""
+    if "\0" in name:
+        return []
+    # macOS stores accents apart. JSON writes a rare character as two, and YAML a no-break space as \_.
+    forms = [unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
+    joined = name.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    for spelling in (name, *forms, joined, name.replace("\\_", "\xa0"), name.replace("\\", "/")):
+        path = folder / os.path.expanduser(spelling)
+        if os.path.exists(path):
+            return [path]
+    pattern = os.path.expanduser(spelling)
+    if not re.search(r"[*?\[]", pattern):
+        pattern = re.sub("[a-zA-Z]", lambda letter: f"[{letter[0].lower()}{letter[0].upper()}]", pattern)
+        found = glob.glob(pattern, root_dir=folder)
+        return [folder / found[0]] if len(found) == 1 else []
+    return [folder / each for each in sorted(glob.glob(pattern, root_dir=folder))]
+
+
+def _table(top: _Keys, key: str, kind: type[_Table], **defaults: Any) -> _Table | None:
+    keys = top.section(key, ("file", *(each.name for each in dataclasses.fields(kind)[1:])))
+    if not keys.values:
+        return None
+    path, options = keys.file(), keys.options()
+    if kind is ImuTable and "axes" not in options and kind_of(path) is Kind.ANDROID:
+        options["axes"] = PHONE_AXES
+    if "yaw_rate_unit" in options or "yaw_rate" in str(options.get("columns")) and kind is WheelTable:
+        defaults["yaw_rate"] = True
+    for name, value in options.items():  # one at a time, to find the line at fault
+        with keys.blamed(name):
+            kind(path, **{name: value})
+    with top.blamed(key):
+        return kind(path, **{**defaults, **options})
+
+
+def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:
+    given = top.values.get("settings", Section())
+    if not isinstance(given, Section):
+        raise InputError(f"{top.at('settings')}: settings takes `key: value` lines, not {given!r:.60}")
+    settings = checked_settings(top.path, given)
+    for keys, key, setting in (
+        (top, "platform", "platform"),
+        (gnss, "antenna_offset", "gnss.antenna_offset"),
+    ):
+        if key in keys.values:
+            with keys.blamed(key):
+                value = CATALOGUE[setting].parse(keys.values[key])
+                if settings.setdefault(setting, value) != value:
+                    raise InputError(f"{setting} has another value under settings")
+    return {"platform": "generic", **settings}
+
+
+def _base_position(base: _Keys) -> Triple | None:
+    if "position_ecef" not in base.values:
+        return None
+    with base.blamed("position_ecef"):
+        x, y, z = CATALOGUE["base.position_ecef"].parse(base.values["position_ecef"])
+        if not _EARTH_RADII[0] < math.hypot(x, y, z) < _EARTH_RADII[1]:
+            raise InputError(
+                "base.position_ecef is not on the Earth's surface; it takes x, y and z in metres from the "
+                "Earth's centre, and not latitude, longitude and height"
+            )
+    return x, y, z
+
+
+def _track_file(track: _Keys) -> Path | None:
+    if not track.values:
+        return None
+    name = track.values.get("file")
+    if isinstance(name, str) and "#" in name and not _matches(track.path.parent, name):
+        track.values["file"], _, track.values["topic"] = name.rpartition("#")
+    for key, value in track.options().items():
+        with track.blamed(key):
+            check_options(**{key: value})
+    return track.file()
+
+
+def _date(gnss: _Keys) -> datetime.date | None:
+    if "date" not in gnss.values:
+        return None
+    written = re.sub(r"[T ]+\d\d?:.*", "", str(gnss.values["date"]).strip())
+    with suppress(ValueError):
+        if (midnight := dates.calendar_seconds(written, clock=False)) >= 0:
+            return gpstime.to_calendar(midnight).date()
+    raise InputError(f"{gnss.at('date')}: gnss.date takes a day such as 2020-11-05, not {written!r:.60}")

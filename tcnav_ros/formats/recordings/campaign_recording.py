@@ -1,0 +1,167 @@
+"""A campaign's files as one stream of measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, takewhile
+from pathlib import Path
+from typing import Any
+
+from tcnav_ros import gpstime
+from tcnav_ros.errors import InputError
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings import gnss_files
+from tcnav_ros.formats.recordings.base_files import base_epochs
+from tcnav_ros.formats.recordings.campaign import Campaign
+from tcnav_ros.formats.recordings.campaign_aiding import read_headings, read_odometry
+from tcnav_ros.formats.recordings.coverage import EphemerisHours, disjoint
+from tcnav_ros.formats.recordings.gnss_files import NAVIGATION_KINDS, OBSERVATION_KINDS, aside, require_kind
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
+from tcnav_ros.formats.recordings.merging import Stream, merged_blocks
+from tcnav_ros.formats.recordings.recording import Recording, Track
+from tcnav_ros.formats.rtcm.context import Context
+from tcnav_ros.formats.tables import read_imu, read_wheel
+from tcnav_ros.formats.trajectories.fixes import position_fixes
+from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.measurements import BaseEpoch, Measurement
+
+_SAMPLES, _EPOCHS = 1024, 64  # read at a time
+_BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
+_READERS: dict[str, Callable[[Any, float, ReadLog], Iterator[Measurement]]] = {
+    "imu": read_imu,
+    "wheel": read_wheel,
+    "heading": read_headings,
+    "odometry": read_odometry,
+}
+_RAW = (Kind.OBSERVATION, Kind.NAVIGATION)
+_NO_TABLE = (*NAVIGATION_KINDS, Kind.OBSERVATION, Kind.OTHER_RINEX, Kind.BAG, Kind.WEB_PAGE, Kind.POINTER)
+
+
+def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
+    """Raises InputError at once for a file that is empty or of the wrong kind."""
+    for path in (*campaign.observations, *campaign.base_observations):
+        require_kind(path, OBSERVATION_KINDS)
+    for path in campaign.navigation:
+        require_kind(path, NAVIGATION_KINDS)
+    if campaign.fixes and campaign.fixes.is_file() and (kind := kind_of(campaign.fixes)) in _RAW:
+        raise InputError(f"{campaign.fixes}: this is {kind.value}, and gnss.fixes takes finished positions")
+    for table in campaign.tables.values():
+        if (kind := kind_of(table.path)) in _NO_TABLE:
+            raise InputError(f"{table.path}: this is {kind.value}, and a table is needed here")
+    context = _rtcm_context(campaign)
+    present = {
+        "gnss": campaign.observations,
+        "fix": campaign.fixes,
+        **campaign.tables,
+        "base": campaign.base_observations,
+    }
+    return Recording(
+        path=campaign.path,
+        measurements=lambda log: chain.from_iterable(_blocks(campaign, context, log, strict)),
+        sensors=frozenset(name for name, given in present.items() if given),
+        settings=dict(campaign.settings),
+        reference=lambda: _reference(campaign),
+        note=campaign.note,
+    )
+
+
+def start_of(campaign: Campaign) -> float:
+    """The GPS time of the first epoch or fix."""
+    if campaign.fixes:
+        return float(_fixes(campaign, ReadLog()).time[0])
+    context = _rtcm_context(campaign)
+    return min(gnss_files.first_time(path, context) for path in campaign.observations)
+
+
+def _navigation(campaign: Campaign) -> list[Path]:
+    logs = gnss_files.with_navigation([*campaign.observations, *campaign.base_observations])
+    return list(dict.fromkeys([*campaign.navigation, *logs]))
+
+
+def _rtcm_context(campaign: Campaign) -> Context | None:
+    if not campaign.observations:
+        return None
+    return gnss_files.rtcm_context(campaign.observations, _navigation(campaign), campaign.date)
+
+
+def sensor_measurements(campaign: Campaign, name: str, near: float, log: ReadLog) -> Iterator[Measurement]:
+    """What the table of one of `campaign.tables` holds. `near` is the first GNSS time."""
+    table = campaign.tables[name]
+    if table is campaign.imu and kind_of(table.path) is Kind.ANDROID:
+        from tcnav_ros.formats.android import read_android_imu
+
+        return read_android_imu(campaign.imu, log)
+    return _READERS[name](table, near, log)
+
+
+def _reference(campaign: Campaign) -> Track | None:
+    if campaign.reference is None:
+        return None
+    return read_track(campaign.reference, near=start_of(campaign), **campaign.reference_options)
+
+
+def _fixes(campaign: Campaign, log: ReadLog) -> Track:
+    assert campaign.fixes
+    noon = gpstime.from_calendar(*campaign.date.timetuple()[:3], 12) if campaign.date else None
+    return read_track(campaign.fixes, near=noon, log=log, as_fixes=True, **campaign.fixes_options)
+
+
+def _with_progress(track: Track, log: ReadLog) -> Iterator[Measurement]:
+    for count, fix in enumerate(position_fixes(track), start=1):
+        log.fraction = count / len(track.time)
+        yield fix
+
+
+def _blocks(
+    campaign: Campaign, context: Context | None, log: ReadLog, strict: bool
+) -> Iterator[Iterable[Measurement]]:
+    navigation = _navigation(campaign)
+    if campaign.fixes:
+        gnss = Stream(_with_progress(_fixes(campaign, log), log), _EPOCHS)
+    else:
+        gnss = Stream(gnss_files.epochs(campaign.observations, log, context=context), _EPOCHS)
+    gnss.read_on()
+    hours = EphemerisHours()
+    yield hours.noting(gnss_files.navigation_data(navigation, log, context))
+    sensors = list(_sensors(campaign, context, gnss, aside(log)))
+    streams = [stream for _, stream, _ in sensors]
+    tables = len(campaign.tables)
+    # At one instant the base comes first and the IMU last, so that its solution has all the rest.
+    for block in merged_blocks([*streams[tables:], gnss, *streams[:tables]]):
+        faults = [
+            f"{path}: it does not overlap the GNSS observations in time: {how}{advice}"
+            for path, stream, advice in sensors
+            if (how := disjoint(stream, gnss))
+        ]
+        if campaign.observations and (lack := hours.lack(gnss)):
+            faults.append(
+                f"{', '.join(map(str, navigation or [campaign.path]))}: {lack}. Give a RINEX navigation file "
+                "of that day as gnss.navigation in the campaign, or with --navigation"
+            )
+        for fault in faults:
+            if strict:
+                raise InputError(fault)
+            log.warn(fault)
+        yield block
+
+
+def _sensors(
+    campaign: Campaign, context: Context | None, gnss: Stream, log: ReadLog
+) -> Iterator[tuple[Path, Stream, str]]:
+    """Each sensor's file, its stream, and what to try if it does not overlap the observations."""
+    advice = (
+        ". If it is of the same drive, check its `time` in the campaign. For a clock that counts from "
+        "power-on, `tcnav check` finds the `time_offset`"
+    )
+    for name, table in sorted(campaign.tables.items(), key=lambda each: each[0] == "imu"):
+        yield table.path, Stream(sensor_measurements(campaign, name, gnss.first, log), _SAMPLES), advice
+    if campaign.base_observations:
+        yield campaign.base_observations[0], Stream(_base_epochs(campaign, context, gnss, log), _EPOCHS), ""
+
+
+def _base_epochs(
+    campaign: Campaign, context: Context | None, gnss: Stream, log: ReadLog
+) -> Iterator[BaseEpoch]:
+    start = gnss.first - _BASE_MARGIN
+    epochs = base_epochs(campaign.base_observations, log, start, context, campaign.base_position_ecef)
+    return takewhile(lambda each: not gnss.ended or each.time < gnss.last + _BASE_MARGIN, epochs)

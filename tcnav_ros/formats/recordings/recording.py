@@ -1,0 +1,54 @@
+"""A recording, whatever it is stored in, and a track to score it against."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.measurements import Measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions in order of time: a reference, a receiver's fixes, or another program's result.
+
+    A value that is not known is NaN.
+    """
+
+    time: Array  # (n,) GPS seconds
+    geodetic: Array  # (n, 3) latitude and longitude (rad), ellipsoidal height (m)
+    attitude: Array | None = None  # (n, 3) roll, pitch, heading (rad): forward-right-down in north-east-down
+    covariance_enu: Array | None = None  # (n, 3, 3) m^2
+    velocity_enu: Array | None = None  # (n, 3) m/s
+    velocity_covariance_enu: Array | None = None  # (n, 3, 3) (m/s)^2
+    carrier: Array | None = None  # (n,) index into `trajectory.CARRIERS`
+    warnings: tuple[str, ...] = ()  # from its reader
+
+    def take(self, rows: Array) -> Track:
+        """Some rows, by a mask or by their indices."""
+        taken: dict[str, Any] = {
+            key: each[rows] for key, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **taken)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A campaign, a bag or a receiver's log, opened and not yet read."""
+
+    path: Path
+    # Starts a new pass. It yields measurements in order of arrival, navigation files first, holds little
+    # in memory, and raises InputError.
+    measurements: Callable[[ReadLog], Iterator[Measurement]]
+    sensors: frozenset[str]  # of "gnss", "fix", "imu", "wheel", "heading", "odometry", "base"
+    settings: dict[str, Any] = field(default_factory=dict)  # what it declares: platform, antenna offset
+    reference: Callable[[], Track | None] = lambda: None  # for scoring alone
+    note: str = ""  # shown with its results, such as "synthetic IMU"
+    # The `axes`, `accel_unit` and `gyro_unit` by which a bag's IMU messages are converted.
+    imu_conversion: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""ROS messages to and from the measurement types, with no need of rclpy."""

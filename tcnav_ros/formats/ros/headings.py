@@ -1,0 +1,96 @@
+"""An absolute heading, from the types in which the drivers of compasses and of two antennas publish it.
+
+| Type | Published by | Its angle |
+| Imu | ublox_gps (navheading), and IMUs with a compass | Yaw from east (REP-103) |
+| PoseWithCovarianceStamped | septentrio_gnss_driver (pose) | The same |
+| QuaternionStamped | nmea_navsat_driver (heading) | The compass's angle, put in as a yaw with no tilt |
+| QuaternionStamped with tilt | IMUs | Yaw from east |
+| Float64, Float32 | mavros (compass_hdg) | Degrees clockwise from north |
+| UBXNavRelPosNED | ublox_dgnss | Of the line from a moving base's antenna to the rover's |
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from transforms3d.euler import euler2mat
+from transforms3d.quaternions import quat2mat
+
+from tcnav_ros.arrays import Matrix3
+from tcnav_ros.errors import InputError
+from tcnav_ros.formats.ros.fields import Builder, time_of
+from tcnav_ros.formats.ros.motion import IMU, POSE, YAW
+from tcnav_ros.measurements import Heading
+
+HEADING_TYPES = (
+    POSE,
+    IMU,
+    "geometry_msgs/msg/QuaternionStamped",
+    "std_msgs/msg/Float64",
+    "std_msgs/msg/Float32",
+    "ublox_ubx_msgs/msg/UBXNavRelPosNED",
+)
+_USELESS = 1.0  # rad^2; ublox_gps gives 1000 while its heading is not valid
+_UBX_ANGLE = math.radians(1e-5)
+_CARRIER_FIXED = 2
+
+
+def decode_heading(
+    message: Any, arrival: float | None = None, convention: str = "auto", mount: Matrix3 | None = None
+) -> Heading | None:
+    """None if the message says that it has no heading.
+
+    `convention` is the parameter `heading.convention`. `mount` takes the sensor's axes to the vehicle's.
+    """
+    if (found := _attitude(message, convention)) is None:
+        return None
+    rot_enu_sensor, sigma = found
+    east, north, _ = rot_enu_sensor[:, 0] if mount is None else rot_enu_sensor @ mount[0]
+    return Heading(time_of(message, arrival), math.atan2(east, north) % math.tau, sigma)
+
+
+def _attitude(message: Any, convention: str) -> tuple[Matrix3, float] | None:
+    if hasattr(message, "rel_pos_heading"):
+        # From a base that stands still it is the bearing to the vehicle, and with float ambiguities it can
+        # be tens of degrees off.
+        is_valid = message.rel_pos_heading_valid and message.is_moving
+        if not is_valid or message.carr_soln.status != _CARRIER_FIXED:
+            return None
+        return _level(message.rel_pos_heading * _UBX_ANGLE), message.acc_heading * _UBX_ANGLE
+    if hasattr(message, "data"):
+        if not abs(message.data) <= 360:  # MAVLink's "unknown" is 655.35, which mavros turns into NaN
+            return None
+        angle = math.radians(message.data)
+        return _level(math.pi / 2 - angle if convention == "enu" else angle), 0.0
+    is_compass = convention == "compass"
+    if hasattr(message, "quaternion"):
+        turn, variance = message.quaternion, 0.0
+        is_compass = is_compass or (convention == "auto" and turn.x == turn.y == 0)
+    elif hasattr(message, "pose"):
+        turn, variance = message.pose.pose.orientation, message.pose.covariance[YAW]
+    elif message.orientation_covariance[0] == -1:
+        raise InputError("its driver gives no orientation (orientation_covariance starts with -1)")
+    else:
+        turn, variance = message.orientation, message.orientation_covariance[8]
+    # The identity with no variance is what a driver sends that never fills the field in.
+    is_blank = turn.x == turn.y == turn.z == variance == 0
+    if is_blank or not (
+        0 <= variance < _USELESS and abs(math.hypot(turn.w, turn.x, turn.y, turn.z) - 1) < 0.1
+    ):
+        return None
+    rotation = quat2mat((turn.w, turn.x, turn.y, turn.z))
+    return _level(math.atan2(rotation[1, 0], rotation[0, 0])) if is_compass else rotation, math.sqrt(variance)
+
+
+def _level(heading: float) -> Matrix3:
+    return euler2mat(0.0, 0.0, math.pi / 2 - heading)
+
+
+def encode_heading(build: Builder, heading: Heading) -> Any:
+    message = build.make(POSE, header=build.header(heading.time, "heading_link"))
+    half = (math.pi / 2 - heading.heading) / 2 if math.isfinite(heading.heading) else math.nan
+    # Due east must not look like a field that was never filled in.
+    message.pose.pose.orientation = build.quaternion((math.cos(half), 0.0, 0.0, math.sin(half) or 1e-17))
+    message.pose.covariance[YAW] = heading.sigma**2
+    return message

@@ -1,0 +1,145 @@
+"""Measurements to and from ROS messages: which topic and type each has. Those of rclpy and of rosbags work.
+
+A measurement survives the round trip bit for bit, and a heading to rounding. Values are passed on as they
+are, NaN and all, for the Navigator to judge. Only what cannot be represented is refused, with InputError,
+or left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tcnav_ros.arrays import Triple
+from tcnav_ros.formats.ros.ephemerides import EPHEMERIS, decode_navigation, encode_navigation
+from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, Builder
+from tcnav_ros.formats.ros.fields import stamp_of as stamp_of
+from tcnav_ros.formats.ros.fixes import FIX, decode_fix, encode_fix, encode_velocity
+from tcnav_ros.formats.ros.headings import HEADING_TYPES, decode_heading, encode_heading
+from tcnav_ros.formats.ros.motion import (
+    IMU,
+    ODOMETRY,
+    PLAIN_POSE,
+    PLAIN_TWIST,
+    POSE,
+    TWIST,
+    decode_imu,
+    decode_odometry,
+    decode_wheel,
+    encode_imu,
+    encode_odometry,
+    encode_wheel,
+)
+from tcnav_ros.formats.ros.observations import (
+    OBSERVATIONS,
+    decode_base,
+    decode_epoch,
+    encode_base,
+    encode_epoch,
+)
+from tcnav_ros.formats.ros.observations import signal_code as signal_code
+from tcnav_ros.measurements import (
+    BaseEpoch,
+    GlonassEphemeris,
+    GnssEpoch,
+    Heading,
+    ImuSample,
+    IonosphereTerms,
+    KeplerEphemeris,
+    Measurement,
+    OdometryPose,
+    PositionFix,
+    WheelSpeed,
+    WheelYawRate,
+)
+
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+RTCM_TYPES = ("rtcm_msgs/msg/Message", "mavros_msgs/msg/RTCM")
+
+
+class Channel(NamedTuple):
+    """Where the fusion node expects one kind of measurement, and the type that we publish it in."""
+
+    role: str
+    topic: str
+    type_name: str
+
+
+_EPHEMERIDES = Channel("ephemeris", "gnss/ephemeris", EPHEMERIS)
+_WHEELS = Channel("wheel", "wheel/twist", TWIST)
+CHANNELS: dict[type, Channel] = {
+    ImuSample: Channel("imu", "imu/data", IMU),
+    WheelSpeed: _WHEELS,
+    WheelYawRate: _WHEELS,
+    Heading: Channel("heading", "heading", POSE),
+    OdometryPose: Channel("odometry", "odometry/in", ODOMETRY),
+    GnssEpoch: Channel("gnss", "gnss/observations", OBSERVATIONS),
+    BaseEpoch: Channel("base", "gnss/base_observations", OBSERVATIONS),
+    PositionFix: Channel("fix", "gnss/fix", FIX),
+    KeplerEphemeris: _EPHEMERIDES,
+    GlonassEphemeris: _EPHEMERIDES,
+    IonosphereTerms: _EPHEMERIDES,
+}
+FIX_VELOCITY = Channel("fix_velocity", "gnss/fix_velocity", TWIST)
+RTCM = Channel("rtcm", "rtcm", RTCM_TYPES[0])
+
+# The roles that take more than their channel's type, which comes first.
+TYPES = {
+    "wheel": (TWIST, PLAIN_TWIST, ODOMETRY),
+    "heading": HEADING_TYPES,
+    "odometry": (ODOMETRY, POSE, PLAIN_POSE),
+    "fix_velocity": (TWIST, PLAIN_TWIST),
+    "rtcm": RTCM_TYPES,
+}
+
+# By the role of a channel, for one message by itself. `sensors.SensorDecoder` reads whole streams.
+DECODERS: dict[str, Callable[[Any], Measurement | None]] = {
+    "imu": decode_imu,
+    "wheel": decode_wheel,
+    "heading": decode_heading,
+    "odometry": decode_odometry,
+    "gnss": decode_epoch,
+    "base": decode_base,
+    "fix": decode_fix,
+    "ephemeris": decode_navigation,
+}
+_ENCODERS: dict[str, Callable[[Builder, Any], Any]] = {
+    "imu": encode_imu,
+    "wheel": encode_wheel,
+    "heading": encode_heading,
+    "odometry": encode_odometry,
+    "gnss": encode_epoch,
+    "base": encode_base,
+    "fix": encode_fix,
+    "ephemeris": encode_navigation,
+}
+
+
+def rtcm_bytes(message: Any) -> bytes:
+    """What a message of one of RTCM_TYPES holds: any piece of an RTCM stream."""
+    return bytes(message.message if hasattr(message, "message") else message.data)
+
+
+class Encoder(Builder):
+    """Makes messages with `make(type_name, **fields)`, which must fill in the fields that are not given."""
+
+    fix = encode_fix
+    navigation = encode_navigation
+
+    def encode(self, measurement: Measurement) -> Any:
+        """The message of the type that CHANNELS names."""
+        return _ENCODERS[CHANNELS[type(measurement)].role](self, measurement)
+
+    def publications(self, measurement: Measurement) -> list[tuple[Channel, Any]]:
+        """All the messages of a measurement, in the order to send them in: a fix's velocity has its own."""
+        own = CHANNELS[type(measurement)], self.encode(measurement)
+        if isinstance(measurement, PositionFix) and measurement.velocity_enu is not None:
+            return [(FIX_VELOCITY, encode_velocity(self, measurement)), own]
+        return [own]
+
+    def mounts(self, antenna_offset: Triple, stamp: float | None = None) -> Any:
+        """The /tf_static that goes with our messages, whose IMU is in the vehicle's axes."""
+        level = (1, 0, 0, 0)
+        imu = self.transform(stamp, BASE_FRAME, IMU_FRAME, (0, 0, 0), level)
+        antenna = self.transform(stamp, IMU_FRAME, ANTENNA_FRAME, antenna_offset, level)
+        return self.make(TRANSFORMS, transforms=[imu, antenna])

@@ -1,0 +1,1 @@
+"""The Septentrio Binary Format: raw measurements, decoded navigation data and raw navigation bits."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.signals import Constellation
+from tcnav_ros.signals import Carrier, Constellation
 
 
 class ImuSample(NamedTuple):
@@ -26,6 +26,29 @@ class WheelSpeed(NamedTuple):
 
     time: float  # a stamp
     speed: float  # m/s; negative in reverse, unless the sensor cannot tell
+
+
+class WheelYawRate(NamedTuple):
+    """The rate of turning, from the wheels."""
+
+    time: float  # a stamp
+    rate: float  # rad/s, anticlockwise from above
+
+
+class Heading(NamedTuple):
+    """An absolute heading, from two antennas or a compass. The offset of its mounting is estimated."""
+
+    time: float  # a stamp
+    heading: float  # rad, clockwise from north
+    sigma: float = 0.0  # rad; 0 if unknown
+
+
+class OdometryPose(NamedTuple):
+    """The pose that a lidar's or camera's odometry gives, in a frame of its own that may drift or jump."""
+
+    time: float  # a stamp
+    position: Triple  # m, of the body: forward-left-up, at the setting `odometry.offset` from the IMU
+    quat_xyzw: tuple[float, float, float, float]  # from that body to the frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +67,7 @@ class BaseEpoch:
     time: float
     signals: Array  # SIGNAL rows
     position_ecef: Triple | None = None  # of its antenna; None leaves it to `base.position_ecef`
+    station: int | None = None  # RTCM's reference station ID
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +75,11 @@ class PositionFix:
     """A receiver's finished fix, for receivers with no raw output."""
 
     time: float  # a stamp
-    geodetic: Triple  # latitude and longitude (rad), ellipsoidal height (m)
+    geodetic: Triple  # latitude and longitude (rad), ellipsoidal height (m); the height may be NaN
     covariance_enu: Matrix3 | None = None  # m^2; None or all zero if unknown
+    velocity_enu: Triple | None = None  # m/s; up may be NaN
+    velocity_covariance_enu: Matrix3 | None = None  # (m/s)^2; None or all zero if unknown
+    carrier: Carrier | None = None  # None if the receiver does not say
 
 
 @dataclass(frozen=True)
@@ -84,8 +111,8 @@ class KeplerEphemeris:
     crs: float
     cic: float
     cis: float
-    tgd1: float = 0.0  # s: TGD (GPS, QZSS), BGD E1/E5a (Galileo), TGD1 (BeiDou)
-    tgd2: float = 0.0  # s: BGD E1/E5b (Galileo), TGD2 (BeiDou)
+    tgd1: float = 0.0  # s: TGD (GPS, QZSS), BGD E1/E5a (Galileo), TGD1 (D1, D2), TGD_B1Cp (B-CNAV)
+    tgd2: float = 0.0  # s: BGD E1/E5b (Galileo), TGD2 (D1, D2), TGD_B2ap (CNV1, CNV2), TGD_B2bI (CNV3)
     a_dot: float = 0.0  # m/s; this and the next are of CNAV and its relatives only
     delta_n_dot: float = 0.0  # rad/s^2
     health: int = 0  # the bits of the RINEX 3 field
@@ -95,6 +122,8 @@ class KeplerEphemeris:
     fit_interval: float = 0.0  # s; 0 if not stated
     message: str = ""  # RINEX 4's name, such as LNAV, CNAV, INAV, FNAV, D1 or CNV1; empty if unknown
     transmission_time: float = 0.0  # GPS seconds; 0 if unknown
+    # Inter-signal corrections (s, with the broadcast sign), by RINEX code: (("5Q", 2e-9), ...).
+    isc: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -130,4 +159,5 @@ class IonosphereTerms:
 
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 NavigationData: TypeAlias = Ephemeris | IonosphereTerms
-Measurement: TypeAlias = ImuSample | WheelSpeed | GnssEpoch | BaseEpoch | PositionFix | NavigationData
+Reading: TypeAlias = WheelSpeed | WheelYawRate | Heading | OdometryPose  # what sources of aiding take
+Measurement: TypeAlias = ImuSample | Reading | GnssEpoch | BaseEpoch | PositionFix | NavigationData

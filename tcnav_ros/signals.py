@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum, IntFlag
+from enum import Enum, IntEnum, IntFlag
 
 import numpy as np
 
@@ -36,6 +36,14 @@ class Lock(IntFlag):
 
     SLIP = 1  # lock was lost since this signal's previous epoch
     HALF_CYCLE_UNRESOLVED = 2
+
+
+class Carrier(str, Enum):
+    """What is known of the carrier's integer ambiguities. The value is a column of `trajectory.csv`."""
+
+    NONE = "none"  # no phase is differenced with a base's
+    FLOAT = "float"
+    FIXED = "fixed"
 
 
 # One row for each signal. A value that the receiver did not give is NaN.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
@@ -9,12 +10,13 @@ from enum import Enum, IntEnum
 import numpy as np
 
 from tcnav_ros.arrays import Array, Matrix3, Triple, Vector3
+from tcnav_ros.signals import Carrier
 
 
 class Mode(str, Enum):
     """How a solution was made. The value is the `mode` column of `trajectory.csv`."""
 
-    GNSS = "gnss"  # least squares on one epoch, with no IMU
+    GNSS = "gnss"  # from GNSS alone, with no IMU
     ALIGNING = "aligning"  # fused, and heading is not yet known
     FUSED = "fused"
     COASTING = "coasting"  # no GNSS update for over two seconds
@@ -32,6 +34,7 @@ class Use(IntEnum):
     DISABLED = 6  # its constellation or band is unsupported or switched off
     DUPLICATE = 7  # another code on the same band is used
     OUTLIER = 8  # its residual took nearly all of its weight
+    FAULTY = 9  # fault detection has excluded its satellite
 
 
 # One row for each signal of an epoch. A value that does not apply is NaN.
@@ -86,6 +89,8 @@ class Solution:
     estimates: Mapping[str, float] = field(default_factory=dict)
     # SIGNAL_REPORT rows of the latest GNSS epoch: the same object until the next epoch.
     signals: Array = field(default_factory=lambda: NO_SIGNALS)
+    carrier: Carrier = Carrier.NONE
+    correction_age: float = math.nan  # s since the base epoch in use; NaN with no base
 
 
 class Level(IntEnum):

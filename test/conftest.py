@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 

@@ -1,23 +1,31 @@
-"""Where the antenna is at a GNSS epoch, and how that depends on the state."""
+"""Where the antenna is at a GNSS epoch, at the end of its lever arm, and how that depends on the state."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcnav_ros.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import gravity_at
+from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
-from tcnav_ros.vectors import cross, dot, norm, plus, rotate, scaled, triple
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
+from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, scaled, triple
+
+ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
+_LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas
+STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 
 
 class Antenna(NamedTuple):
     position: Triple  # ECEF
-    velocity: Triple
+    velocity: Triple  # as Doppler sees it, which may be late
     jacobian: Array  # (6, n) of both
     arm: Triple  # from the IMU, in ECEF
     swing: Triple  # the arm's velocity
@@ -25,10 +33,79 @@ class Antenna(NamedTuple):
 
 def antenna_of(state: State, imu: Window, offset_body: Triple, lag: float) -> Antenna:
     """At `lag` seconds after the state's time. While heading is unknown, only the arm's height counts."""
-    offset_at = state.index("time_offset")
     return Antenna(
-        *_antenna(state.x, state.rot_ecef_body, imu.accel, imu.gyro, offset_body, lag, offset_at, state.blind)
+        *_antenna(
+            state.x, state.rot_ecef_body, imu.accel, imu.gyro, offset_body, lag, state.index("time_offset"),
+            state.index(ARM[0]), state.index("doppler_delay"), state.heading_unknown,
+        )
+    )  # fmt: skip
+
+
+def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:
+    """Add the error of the lever arm. It shows only in positions that are good to centimetres."""
+    if ARM[0] not in state.blocks and settings["gnss.antenna_sigma"]:
+        with held(state, settings):
+            for name in ARM:
+                state.add(name, settings["gnss.antenna_sigma"])
+
+
+@contextmanager
+def held(state: State, settings: Mapping[str, Any]) -> Iterator[None]:
+    """While the heading or the arm is set anew, the antenna stays where it is, and as well known."""
+    _shift(state, settings, 1.0)
+    yield
+    _shift(state, settings, -1.0)
+
+
+def forget_heading(state: State, settings: Mapping[str, Any]) -> None:
+    with held(state, settings):
+        alignment.set_yaw(state, alignment.yaw_of(state), 0.0)
+        state.heading_unknown, state.heading_unproven = True, False
+
+
+def _shift(state: State, settings: Mapping[str, Any], arms: float) -> None:
+    antenna = antenna_of(state, STILL, settings["gnss.antenna_offset"], 0.0)
+    rows = arms * antenna.jacobian[:3]
+    rows[:, block(POSITION)] = np.eye(3)
+    if "time_offset" in state.blocks:
+        rows[:, state.blocks["time_offset"]] = 0.0
+    state.x[block(POSITION)] += np.multiply(antenna.arm, arms)
+    state.derive(block(POSITION), rows)
+
+
+def summary(state: State) -> State:
+    """The state's summary. It keeps to the declared arm, from the antenna, until that is clearly wrong.
+
+    So an arm that is right costs no accuracy while the vehicle has not turned enough to confirm it.
+    """
+    other, at = state.summary(), state.index(ARM[0])
+    if at != ABSENT:
+        _refer(other.x, other.covariance, state.covariance, state.rot_ecef_body, at, state.heading_unknown)
+    return other
+
+
+@kernel
+def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> None:
+    """Add each unproven part of the arm's change to the position, and to its covariance in `brief`."""
+    level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
+    is_level_proven = level > max(
+        _LEAST_CHANGE, _SIGNIFICANT * math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
     )
+    is_up_proven = abs(x[at + 2]) > max(_LEAST_RISE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
+    up, axes = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION))), np.zeros((3, 3))
+    for j in range(3):
+        axis = (rot[0, j], rot[1, j], rot[2, j])
+        if not (is_up_proven if j == 2 else is_level_proven):
+            put(axes[j], 0, scaled(up, dot(up, axis)) if heading_unknown else axis)
+    for i in range(3):
+        for j in range(3):
+            x[POSITION + i] += axes[j, i] * x[at + j]
+            for k in range(len(brief)):
+                brief[POSITION + i, k] += axes[j, i] * covariance[at + j, k]
+                brief[k, POSITION + i] += axes[j, i] * covariance[at + j, k]
+            for k in range(3):
+                for m in range(3):
+                    brief[POSITION + i, POSITION + k] += axes[j, i] * covariance[at + j, at + m] * axes[m, k]
 
 
 @kernel
@@ -40,26 +117,38 @@ def _antenna(
     offset: Triple,
     lag: float,
     offset_at: int,
-    blind: bool,
+    arm_at: int,
+    delay_at: int,
+    heading_unknown: bool,
 ) -> tuple[Triple, Triple, Array, Triple, Triple]:
     gravity = gravity_at(triple(x, POSITION))
-    acceleration = plus(rotate(rot, plus(accel, triple(x, ACCEL_BIAS), -1.0)), gravity, 1.0)
-    arm, rate = rotate(rot, offset), rotate(rot, plus(gyro, triple(x, GYRO_BIAS), -1.0))
-    if blind:
-        down = scaled(gravity, 1 / norm(gravity))
+    down = scaled(gravity, 1 / norm(gravity))
+    force = rotate(rot, plus(accel, triple(x, ACCEL_BIAS), -1.0))
+    acceleration = plus(force, gravity, 1.0)
+    arm = rotate(rot, offset if arm_at == ABSENT else plus(offset, triple(x, arm_at), 1.0))
+    rate = rotate(rot, plus(gyro, triple(x, GYRO_BIAS), -1.0))
+    delay = 0.0 if delay_at == ABSENT or heading_unknown else x[delay_at]
+    if heading_unknown:
         arm, acceleration = scaled(down, dot(down, arm)), (0.0, 0.0, 0.0)
     swing = cross(rate, arm)
     velocity = plus(triple(x, VELOCITY), swing, 1.0)
     jacobian = np.zeros((6, len(x)))
     for j in range(3):
         unit = (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
-        moved, swung, biased = cross(unit, arm), cross(unit, swing), cross(arm, rotate(rot, unit))
+        axis = rotate(rot, unit)
+        moved, swung, biased = cross(unit, arm), cross(unit, swing), cross(arm, axis)
+        tipped, longer = cross(unit, force), scaled(down, dot(down, axis)) if heading_unknown else axis
+        faster = cross(rate, longer)
         jacobian[j, POSITION + j] = jacobian[3 + j, VELOCITY + j] = 1.0
         jacobian[j, VELOCITY + j] = lag
         for i in range(3):
-            jacobian[i, ATTITUDE + j], jacobian[3 + i, ATTITUDE + j] = moved[i], swung[i]
-            jacobian[3 + i, GYRO_BIAS + j] = biased[i]
+            jacobian[i, ATTITUDE + j], jacobian[3 + i, ATTITUDE + j] = moved[i], swung[i] - delay * tipped[i]
+            jacobian[3 + i, GYRO_BIAS + j], jacobian[3 + i, ACCEL_BIAS + j] = biased[i], delay * axis[i]
+            if arm_at != ABSENT:
+                jacobian[i, arm_at + j], jacobian[3 + i, arm_at + j] = longer[i], faster[i]
         if offset_at != ABSENT:
             jacobian[j, offset_at], jacobian[3 + j, offset_at] = velocity[j], acceleration[j]
+        if delay_at != ABSENT:
+            jacobian[3 + j, delay_at] = -acceleration[j]
     position = plus(plus(triple(x, POSITION), arm, 1.0), velocity, lag)
-    return position, plus(velocity, acceleration, lag), jacobian, arm, swing
+    return position, plus(velocity, acceleration, lag - delay), jacobian, arm, swing

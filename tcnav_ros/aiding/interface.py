@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from tcnav_ros.arrays import Array
 from tcnav_ros.filters import Observation
-from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.samples import COLUMNS, Window
 from tcnav_ros.inertial.state import State
+from tcnav_ros.solution import Notice
 
 
 @dataclass(slots=True)
@@ -21,10 +25,17 @@ class Motion:
     wheel_speed: float | None = None  # m/s: the mean reading
     wheel_age: float = 0.0  # s from the mean time of those readings to the end of the step
     at_rest: bool = False
+    readings: Mapping[type, Sequence[Any]] = field(default_factory=dict)  # of other sensors, by their type
+    earlier: Mapping[type, Any] = field(default_factory=dict)  # each sensor's reading before those
+    samples: Array = field(default_factory=lambda: np.empty((0, COLUMNS)))  # the IMU's, for `window`
 
 
 class Aid(ABC):
-    """It is asked five times a second, for each candidate state. What it learns belongs in the state."""
+    """It is asked five times a second, for each heading hypothesis. What it learns belongs in the state."""
+
+    # With a complaint, it is left out while it is far from the state, and named once that has lasted.
+    complaint: Notice | None = None
+    patience = 5.0  # s
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
@@ -35,3 +46,6 @@ class Aid(ABC):
     @abstractmethod
     def observe(self, state: State, motion: Motion) -> Observation | None:
         """None if there is nothing to say now."""
+
+    def relearn(self, state: State, observation: Observation) -> None:  # noqa: B027
+        """It has been left out for long: let go of any state of its own that may be to blame."""

@@ -1,4 +1,4 @@
-"""The states for errors of pseudoranges that last: the receiver's clock and delays, and each satellite's."""
+"""States for lasting range errors: clock, inter-system and inter-frequency biases, NLOS."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS, sight
-from tcnav_ros.gnss.receiver import Sighting
+from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, block
 from tcnav_ros.signals import LETTERS
@@ -31,7 +31,7 @@ _LARGEST_REFLECTION = 10.0  # m; a larger one counts as this
 # m and m/s, beyond five sigma. Where the signals agree on it, a twentieth of this is a jump.
 _BIAS_JUMP, _DRIFT_JUMP = 300.0, 20.0
 
-Surprise = tuple[float, float]  # the median of measured minus predicted, and the median distance from that
+Innovation = tuple[float, float]  # the median of measured minus predicted, and the median distance from that
 
 
 class RangeErrors:
@@ -50,28 +50,28 @@ class RangeErrors:
     def copy(self) -> RangeErrors:
         return copy.deepcopy(self, {id(self.settings): self.settings})
 
-    def prepare(self, state: State, sighting: Sighting) -> bool:
+    def prepare(self, state: State, epoch: CorrectedEpoch) -> bool:
         """Bring the blocks to this epoch. Returns whether the receiver's clock jumped."""
-        ranges, first = sighting.ranges, self._tag is None
+        ranges, first = epoch.ranges, self._tag is None
         if self._tag is not None:
-            state.advance_clock(max(sighting.tag - self._tag, 0.0))
+            state.advance_clock(max(epoch.tag - self._tag, 0.0))
         if self.settings["range_error.ionosphere"] and "ionosphere" not in state.blocks:
             state.add("ionosphere", self.settings["range_error.ionosphere"], lasts=_IONOSPHERE_LASTS)
             slope = self.settings["range_error.ionosphere_slope"]
             state.add("_ionosphere_slope", slope, lasts=_IONOSPHERE_LASTS, size=2)
         if self.settings["range_error.reflections"] and "_reflections" not in state.blocks:
             state.add("_reflections", 0.0, lasts=self.settings["range_error.reflection_time"], size=3)
-        self._tag = sighting.tag
-        corrected = np.zeros(len(ranges), np.bool_) if sighting.corrected is None else sighting.corrected
+        self._tag = epoch.tag
+        corrected = np.zeros(len(ranges), np.bool_) if epoch.corrected is None else epoch.corrected
         bias, drift, news = _survey(
-            state.x, ranges, corrected, sighting.tag,
+            state.x, ranges, corrected, epoch.tag,
             self.group_column, self.satellite_column, self._seen, self._corrected,
         )  # fmt: skip
         if news and self.settings["range_error.sigma"]:
-            self._seat_satellites(state, sighting.tag, ranges, corrected)
+            self._allocate_satellites(state, epoch.tag, ranges, corrected)
         if news and (self.group_column[ranges["group"]] == _UNSEEN).any():
-            self._seat_groups(state, ranges)
-        if self._based != (sighting.corrected is not None):
+            self._allocate_biases(state, ranges)
+        if self._based != (epoch.corrected is not None):
             self._based = not self._based  # the base's own delays come or go
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.covariance[column, column] += _GROUP_SIGMA**2
@@ -82,8 +82,8 @@ class RangeErrors:
         """Epochs here that are worth one in the open. Among many reflections, the best fit may be false."""
         return 1 + (self._level / _HALVING_LEVEL) ** 2 if self.settings["range_error.reflections"] else 1.0
 
-    def hear(self, state: State, residual: Array) -> None:
-        """Take an update's residuals, as the measure of how much the street reflects.
+    def learn(self, state: State, residual: Array) -> None:
+        """Take an update's residuals, as the measure of the street's multipath and NLOS.
 
         Reflections that the weights let through shift the position as a whole, which no residual shows.
         That shift is a Gauss-Markov state, whose size follows the reflections that do show.
@@ -96,7 +96,7 @@ class RangeErrors:
             if not state.covariance[at, at]:
                 state.share(block(at), block(POSITION), math.sqrt(variance))
 
-    def _follow_clock(self, state: State, bias: Surprise, drift: Surprise, first: bool) -> bool:
+    def _follow_clock(self, state: State, bias: Innovation, drift: Innovation, first: bool) -> bool:
         bias_jumped = _jumped(state, bias, _BIAS_JUMP, CLOCK_BIAS, POSITION)
         whole = round(bias[0] / MILLISECOND) * MILLISECOND
         if bias_jumped and whole and abs(bias[0] - whole) < _BIAS_JUMP / 10 and not first:
@@ -110,7 +110,7 @@ class RangeErrors:
             state.restart(CLOCK_DRIFT, state.x[CLOCK_DRIFT] + drift[0], sigma)
         return bias_jumped or drift_jumped
 
-    def _seat_groups(self, state: State, ranges: Array) -> None:
+    def _allocate_biases(self, state: State, ranges: Array) -> None:
         for group in np.unique(ranges["group"]).tolist():
             if (self.group_column == _UNSEEN).all():
                 self.group_column[group] = _REFERENCE
@@ -118,22 +118,22 @@ class RangeErrors:
                 name = f"delay_{LETTERS[group // BANDS]}{group % BANDS}"
                 self.group_column[group] = state.add(name, _GROUP_SIGMA, walk=_GROUP_WALK)
 
-    def _seat_satellites(self, state: State, tag: float, ranges: Array, corrected: Array) -> None:
+    def _allocate_satellites(self, state: State, tag: float, ranges: Array, corrected: Array) -> None:
         """Each has a Gauss-Markov state of unit variance."""
         columns = self.satellite_column
         for satellite in np.unique(ranges["satellite"]).tolist():
             based = bool(corrected[ranges["satellite"] == satellite].any())
             if columns[satellite] == ABSENT:
-                seated = np.flatnonzero(columns != ABSENT)
-                oldest = seated[self._seen[seated].argmin()] if len(seated) else satellite
-                full = len(seated) >= _MOST_SATELLITES
+                allocated = np.flatnonzero(columns != ABSENT)
+                oldest = allocated[self._seen[allocated].argmin()] if len(allocated) else satellite
+                full = len(allocated) >= _MOST_SATELLITES
                 if tag - self._seen[oldest] > (0 if full else _GONE_AFTER):
                     columns[satellite], columns[oldest] = columns[oldest], ABSENT
                 elif full:
                     continue
                 else:
                     columns[satellite] = state.add(
-                        f"_range{len(seated)}", 1.0, lasts=self.settings["range_error.time"]
+                        f"_range{len(allocated)}", 1.0, lasts=self.settings["range_error.time"]
                     )
             elif based == self._corrected[satellite]:
                 continue
@@ -141,8 +141,8 @@ class RangeErrors:
             self._corrected[satellite] = based
 
 
-def _jumped(state: State, surprise: Surprise, limit: float, clock: int, vector: int) -> bool:
-    size, scatter = abs(surprise[0]), surprise[1]
+def _jumped(state: State, innovation: Innovation, limit: float, clock: int, vector: int) -> bool:
+    size, scatter = abs(innovation[0]), innovation[1]
     limit = min(limit, limit / 20 + 5 * scatter)
     if size < limit:
         return False
@@ -158,7 +158,7 @@ def _mean_size(residual: Array) -> float:
 
 
 @kernel
-def _surprise(values: Array) -> Surprise:
+def _common(values: Array) -> Innovation:
     middle, count = median(values), 0
     for i in range(len(values)):
         values[i] = abs(values[i] - middle)
@@ -176,8 +176,8 @@ def _survey(
     satellite_column: Array,
     seen: Array,
     was_corrected: Array,
-) -> tuple[Surprise, Surprise, bool]:
-    """The surprises of the clock's bias and drift, and whether a signal needs a state."""
+) -> tuple[Innovation, Innovation, bool]:
+    """The innovations of the clock's bias and drift, and whether a signal needs a state."""
     position: Triple = triple(x, POSITION)
     bias, drift, news = np.empty(len(ranges)), np.empty(len(ranges)), False
     for i in range(len(ranges)):
@@ -191,4 +191,4 @@ def _survey(
         seen[satellite] = tag
         news = news or group_column[signal["group"]] == _UNSEEN or based != was_corrected[satellite]
         news = news or satellite_column[satellite] == ABSENT
-    return _surprise(bias), _surprise(drift), news
+    return _common(bias), _common(drift), news

@@ -1,4 +1,4 @@
-"""Standing still: noticing it, and what it tells."""
+"""Standing still: detecting it, and the zero-velocity update (ZUPT)."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.aiding.interface import Aid, Motion
+from tcnav_ros.aiding.odometry import step_of
+from tcnav_ros.aiding.wheel_turning import mean_yaw_rate
 from tcnav_ros.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN, gravity_at
@@ -17,12 +19,13 @@ from tcnav_ros.filters.likelihoods import StudentT
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
 from tcnav_ros.vectors import dot, norm, plus, rotate, rotate_back, scaled, triple
 
 _SLOW = 0.1  # m/s
 _STEADY_ACCEL = 0.12  # m/s^2
 _STEADY_RATE = math.radians(0.4)
+_TURNING = math.radians(2)  # by the wheels
 _SETTLE = 0.55  # s for which the signs must hold
 _VOUCHED = 2.0  # s for which GNSS's word holds
 _LOUDER = 1.6  # times the vibration of earlier stops
@@ -43,7 +46,7 @@ class RestDetector:
         self._mean_time, self._mean_variance, self._share = -math.inf, 0.0, 1.0
         self._quiet: tuple[float, float] | None = None  # the spreads of force and rate at rest
 
-    def hear(self, state: State, velocity: Estimate | None) -> None:
+    def learn(self, state: State, velocity: Estimate | None) -> None:
         """Take GNSS's own velocity, while rest is `plausible`. A crawl shows only in its running mean."""
         if velocity is None or velocity.redundancy < 1:
             return
@@ -63,17 +66,27 @@ class RestDetector:
         self.plausible, speed_sigma = _still(
             state.x, state.rot_ecef_body, state.covariance, imu.accel, imu.gyro
         )
+        speed = math.hypot(*state.x[block(VELOCITY)].tolist())
+        if self._gnss_still and not self.plausible and speed > 2 * _SLOW:  # it has set off since
+            self._gnss_time = -math.inf
         heard = state.time - self._gnss_time < _VOUCHED
         if heard:
             vouched = self._gnss_still
         elif motion.wheel_speed is not None:
             vouched = True
+        elif state.heading_unknown and speed > 2 * _SLOW:
+            vouched = False  # the large sigma is of the direction, and the IMU has felt no braking
         elif self._quiet is None:
             vouched = speed_sigma < _SLOW
         else:
             louder = _LOUDER * (2 if speed_sigma < _SLOW else 1)
             vouched = all(now <= louder * then for now, then in zip(second[2:], self._quiet, strict=True))
         rolling = motion.wheel_speed is not None and abs(motion.wheel_speed) > _SLOW / 2
+        if motion.readings:
+            step = step_of(motion)
+            rolling |= abs(mean_yaw_rate(motion) or 0.0) > _TURNING or bool(
+                step and math.hypot(*step[2]) > _SLOW
+            )
         self._held = self._held + motion.span if self.plausible and vouched and not rolling else 0.0
         if (heard or self._quiet is None) and self._held > 2:
             accel, gyro = self._quiet or second[2:]
@@ -84,8 +97,8 @@ class RestDetector:
         return self._held > _SETTLE
 
 
-class Standstill(Aid):
-    """Zero velocity and zero turn rate."""
+class ZeroVelocityUpdate(Aid):
+    """ZUPT: zero velocity and zero turn rate."""
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)

@@ -14,7 +14,7 @@ from tcnav_ros.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.gnss.atmosphere import pierce_angle
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.gnss.receiver import Sighting
+from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY
 from tcnav_ros.vectors import cross, dot, multiply, plus, put, scaled, transposed, triple, turned
@@ -26,13 +26,13 @@ _NONE_CORRECTED = np.zeros(0, np.bool_)
 
 
 def pseudoranges(
-    state: State, errors: RangeErrors, antenna: Antenna, sighting: Sighting, variance: Array
+    state: State, errors: RangeErrors, antenna: Antenna, epoch: CorrectedEpoch, variance: Array
 ) -> Observation:
-    ranges, settings = sighting.ranges, errors.settings
+    ranges, settings = epoch.ranges, errors.settings
     residual, jacobian = _pseudoranges(
         state.x, ranges, antenna.position, antenna.jacobian, errors.group_column, errors.satellite_column,
         state.index("ionosphere"), state.index("_reflections"),
-        _NONE_CORRECTED if sighting.corrected is None else sighting.corrected,
+        _NONE_CORRECTED if epoch.corrected is None else epoch.corrected,
         settings["range_error.sigma"], settings["range_error.base_sigma"],
     )  # fmt: skip
     model = partial(_change, ranges, False, jacobian, *antenna)

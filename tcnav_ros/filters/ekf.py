@@ -11,7 +11,7 @@ from tcnav_ros.arrays import Array
 from tcnav_ros.compiled import kernel
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
-from tcnav_ros.vectors import cholesky, multiply, solve_lower, transposed
+from tcnav_ros.triangular import downdate, factor, project, substitute, whitener
 
 _PASSES = 8
 _SETTLED = 0.1  # the largest relative change of a weight at which the passes stop
@@ -57,48 +57,43 @@ def _update(
     filter that knows little does not reject what would correct it.
     """
     count, size = jacobian.shape
-    shared = multiply(jacobian, covariance)  # H P
-    predicted = multiply(jacobian, transposed(shared))  # H P H'
+    shared, predicted = project(jacobian, covariance)
     innovation, weight, fresh = residual.copy(), np.empty(count), np.empty(count)
-    identity, left, spread = np.zeros((count, count)), np.empty(count), np.empty(count)
+    left, spread = np.empty(count), np.empty(count)
     for i in range(count):
         for j in range(size):
             innovation[i] -= jacobian[i, j] * error[j]
         fresh[i] = look_up(table, WEIGHT, innovation[i] / math.sqrt(variance[i] + predicted[i, i]))
-        identity[i, i] = 1.0
-    white, evidence, whitener = np.empty(count), 0.0, identity
+    white, evidence, upper = np.empty(count), 0.0, predicted
     for _ in range(_PASSES):
-        total = predicted.copy()
+        upper = predicted.copy()
         for i in range(count):
             weight[i] = fresh[i]
-            total[i, i] += variance[i] * repeats / weight[i]
-        whitener = solve_lower(cholesky(total), identity)
+            upper[i, i] += variance[i] * repeats / weight[i]
+        factor(upper)
+        whiten, pull, precision = whitener(upper), np.zeros(count), np.zeros(count)
+        for i in range(count):
+            total = 0.0
+            for j in range(i + 1):
+                total += whiten[i, j] * innovation[j]
+            white[i] = total
+            for j in range(i + 1):
+                pull[j] += whiten[i, j] * total
+                precision[j] += whiten[i, j] * whiten[i, j]
         evidence, change = 0.0, 0.0
         for i in range(count):
-            white[i] = 0.0
-            for j in range(i + 1):
-                white[i] += whitener[i, j] * innovation[j]
-        for i in range(count):
-            noise, pull, precision = variance[i] * repeats / weight[i], 0.0, 0.0
-            for k in range(i, count):
-                pull += whitener[k, i] * white[k]
-                precision += whitener[k, i] ** 2
-            left[i] = noise * pull
-            spread[i] = min(max(noise - noise**2 * precision, 0.0), predicted[i, i])
+            noise = variance[i] * repeats / weight[i]
+            left[i] = noise * pull[i]
+            spread[i] = min(max(noise - noise**2 * precision[i], 0.0), predicted[i, i])
             fresh[i] = look_up(table, WEIGHT, left[i] / math.sqrt(variance[i] + spread[i]))
             change = max(change, abs(fresh[i] - weight[i]) / (weight[i] + 0.1))
             evidence += look_up(table, LOG_DENSITY, left[i] / math.sqrt(variance[i])) / repeats
-            evidence -= pull * (innovation[i] - left[i]) / 2
+            evidence -= pull[i] * (innovation[i] - left[i]) / 2
         if change < _SETTLED:
             break
-    root = multiply(whitener, shared)  # the gain is root' @ whitener
+    substitute(upper, shared)  # the gain is now shared' @ whiten
     for k in range(count):
         for i in range(size):
-            factor = root[k, i]
-            error[i] += factor * white[k]
-            for j in range(size):
-                covariance[i, j] -= factor * root[k, j]
-    for i in range(size):
-        for j in range(i):
-            covariance[i, j] = covariance[j, i]
+            error[i] += shared[k, i] * white[k]
+    downdate(covariance, shared)
     return left, weight, spread, evidence

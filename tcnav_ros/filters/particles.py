@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Integers, Singles
 from tcnav_ros.compiled import kernel
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
@@ -26,6 +26,10 @@ _NOISE_PLACES = 2**17
 # Where an update has less information than this many particles' worth, their answer is mostly sampling
 # noise, which would build up over epochs. There the Kalman answer takes over.
 _NOISE_FLOOR = 100.0
+# A heavy-tailed density raised to 1 / repeats is nearly flat away from its peak. Under a wide prior, as at a
+# start, that plateau outweighs the peak, and the particles would learn nothing. The Kalman answer, which
+# keeps to the peak, has half the say where the prediction's variance is this many times the noise's.
+_WIDE_PRIOR = 4.0
 
 
 class Particles(NamedTuple):
@@ -94,6 +98,15 @@ class Problem:
         weighted = self.design.T * self.precision
         self.information, self.pull = weighted @ self.design, weighted @ self.residual
 
+    def width(self) -> float:
+        """The prediction's variance over the noise's, at most, among tempered non-Gaussian observations."""
+        ratio, start, widest = (self.design**2).sum(axis=1) * self.precision, 0, 0.0
+        for each in self.observations:
+            rows = slice(start, start := start + len(each.residual))
+            if each.likelihood.table.size:
+                widest = max(widest, float(ratio[rows].mean()) * (each.repeats - 1))
+        return widest
+
     def log_likelihood(self, particles: Particles, less_gaussian: bool = False) -> Array:
         """Of each particle."""
         residual = self.residual - self.design @ particles.centre
@@ -141,6 +154,7 @@ class ParticleFilter(Filter):
         gaussian = inverse(identity + problem.information)
         centre = gaussian @ problem.pull
         trust = identity - inverse(identity + problem.information * (count / _NOISE_FLOOR))
+        trust /= 1 + (problem.width() / _WIDE_PRIOR) ** 2
         mean, spread = centre + trust @ (mean - centre), gaussian + trust @ (spread - gaussian) @ trust
         covariance += problem.basis @ (spread - identity) @ problem.basis.T
         covariance[:] = (covariance + covariance.T) / 2
@@ -183,7 +197,7 @@ def stratified(weights: Array, rng: np.random.Generator) -> Array:
 
 
 @kernel
-def _stack(points: Array, noise: Array, starts: Array) -> Array:
+def _stack(points: Singles, noise: Singles, starts: Integers) -> Array:
     """The points above a row of noise from each start, whose second half mirrors its first."""
     kept, count = points.shape
     rows, half = np.empty((kept + len(starts), count), np.float32), (count + 1) // 2
@@ -220,7 +234,7 @@ def _basis(covariance: Array, rows: Array, always: int) -> Array:
 @kernel
 def _add_log_likelihood(
     total: Array,
-    predicted: Array,
+    predicted: Singles,
     residual: Array,
     variance: Array,
     table: Array,

@@ -7,11 +7,14 @@ import math
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.gpstime import BEIDOU_LAG
 
 _NIGHT_DELAY = 5e-9  # s
 # With no broadcast terms: a daily bump of 3 m, between those of a quiet and an active Sun.
 _FALLBACK_AMPLITUDE, _FALLBACK_PERIOD = 1e-8, 100_000.0
 _HUMIDITY = 0.7
+_BEIDOU_SHELL = 6378 / (6378 + 375)  # the Earth's radius over that of the ionosphere
+_B1I_TO_L1 = (1561.098 / 1575.42) ** 2
 
 
 @kernel
@@ -40,6 +43,25 @@ def klobuchar(terms: Array, time: float, geodetic: Triple, azimuth: float, eleva
     phase = 2 * math.pi * ((43_200 * longitude + time) % 86_400 - 50_400) / period
     day = amplitude * (1 - phase**2 / 2 + phase**4 / 24) if abs(phase) < 1.57 else 0.0
     return SPEED_OF_LIGHT * obliquity(elevation) * (_NIGHT_DELAY + day)
+
+
+@kernel
+def beidou_klobuchar(terms: Array, time: float, geodetic: Triple, azimuth: float, elevation: float) -> float:
+    """Delay of L1 (m) by BeiDou's terms, which go by geographic latitude (BDS-SIS-ICD-B1I 5.2.4.7)."""
+    tilt = math.asin(_BEIDOU_SHELL * math.cos(elevation))
+    angle = math.pi / 2 - elevation - tilt
+    sine = math.sin(geodetic[0]) * math.cos(angle) + math.cos(geodetic[0]) * math.sin(angle) * math.cos(
+        azimuth
+    )
+    latitude = math.asin(min(max(sine, -1.0), 1.0))
+    eastward = math.asin(min(max(math.sin(angle) * math.sin(azimuth) / math.cos(latitude), -1.0), 1.0))
+    since_peak = (43_200 * (geodetic[1] + eastward) / math.pi + time - BEIDOU_LAG) % 86_400 - 50_400
+    north = abs(latitude) / math.pi
+    amplitude = max(terms[0] + north * (terms[1] + north * (terms[2] + north * terms[3])), 0.0)
+    period = terms[4] + north * (terms[5] + north * (terms[6] + north * terms[7]))
+    period = min(max(period, 72_000.0), 172_800.0)
+    day = amplitude * math.cos(2 * math.pi * since_peak / period) if abs(since_peak) < period / 4 else 0.0
+    return SPEED_OF_LIGHT * _B1I_TO_L1 * (_NIGHT_DELAY + day) / math.cos(tilt)
 
 
 @kernel

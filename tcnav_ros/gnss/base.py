@@ -1,4 +1,4 @@
-"""Code corrections from a base station."""
+"""Corrections of code and carrier phase from a base station."""
 
 from __future__ import annotations
 
@@ -6,68 +6,227 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.arrays import Array, Flags, Triple
 from tcnav_ros.compiled import kernel
-from tcnav_ros.gnss.ranges import KEYS, Ranger, sight
-from tcnav_ros.vectors import median
+from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.gnss.arcs import TRACK, extend, has_phase, is_locked
+from tcnav_ros.gnss.ephemerides import BANDS, PRNS, EphemerisStore
+from tcnav_ros.gnss.orbits import state_at
+from tcnav_ros.gnss.ranges import KEYS, sight
+from tcnav_ros.signals import Constellation, Lock
+from tcnav_ros.vectors import dot, inverse, median, norm, plus, put, rotate, scaled, triple
 
-MAX_AGE = 30.0  # s
+MAX_AGE = 30.5  # s; archives keep an epoch every 30 s
 MAX_BASELINE = 100e3  # m
+CODE = np.dtype([("value", "f8"), ("seen", "f8")])
+# The mean square rate of a phase correction, and the value and time from which it is next measured.
+WANDER = np.dtype([("square", "f8"), ("value", "f8"), ("since", "f8")])
+_USUAL_WANDER, _WANDER_SPAN, _WANDER_SHARE = 0.001**2, 10.0, 0.3
+_CLOCK_WALK = 0.002  # m/sqrt(s), of a satellite
 _SMOOTHING = 20.0  # s; averages the base's own noise, and is short beside the errors that it corrects
-_MAX_CORRECTION = 50.0  # m; a larger one is a wrong base position, or a fault at the base
+_MAX_CORRECTION = 50.0  # m; a larger one is a fault at the base
+_LONGEST_GAP = 120.0  # s that an arc may outlast
+_SLIP, _DRIFT, _LARGEST_DRIFT = 0.05, 0.003, 0.09  # m, m/s and m by which a phase correction may change
+_LEAST_CODE_MOVE = 5.0  # m
+_CERTAIN = 6.0  # sigmas
+_LEAST_SATELLITES = 7  # that tell a move from one satellite's fault
+_FLIGHT = 0.075  # s
+_GLONASS, _BEIDOU = Constellation.GLONASS.value, Constellation.BEIDOU.value
+_HALF_CYCLE = Lock.HALF_CYCLE_UNRESOLVED.value
 
 
 class BaseCorrections:
-    """What is left of each signal's pseudorange at a known place, less the base's clock."""
+    """What is left of each signal's code and phase at a known place, less the base's clock.
 
-    def __init__(self) -> None:
-        self.position_ecef: Triple = (0.0, 0.0, 0.0)
-        self.time = -math.inf
-        self.spread = 0.0  # m: the median size of the latest corrections
-        self._value = np.zeros(KEYS)
-        self._seen = np.full(KEYS, -math.inf)
+    Each signal keeps its newest correction, so epochs may come late, in parts, or not at all.
+    """
 
-    def learn(self, ranger: Ranger, time: float, signals: Array, position_ecef: Triple) -> None:
-        ranges = ranger.correct(time, *ranger.locate(time, signals), position_ecef)
-        if position_ecef != self.position_ecef or time < self.time:
-            self._seen[:] = -math.inf
-        self.position_ecef, self.time = position_ecef, time
-        self.spread = _learn(ranges, time, position_ecef, self._value, self._seen)
+    def __init__(self, store: EphemerisStore) -> None:
+        self._store, self._orbits = store, np.zeros_like(store.orbits)
+        self.is_trusted, self.baseline = True, 0.0
+        self.restart((0.0, 0.0, 0.0))
+
+    def restart(self, position_ecef: Triple) -> None:
+        """Forget every correction."""
+        self.position_ecef, self.time = position_ecef, -math.inf
+        self._codes, self._tracks = np.zeros(KEYS, CODE), np.zeros(KEYS, TRACK)
+        self._wanders = np.zeros(KEYS, WANDER)
+
+    def learn(self, time: float, ranges: Array) -> tuple[Triple, float]:
+        """From the base's RANGE rows. Returns by how much its antenna surely just moved, and the sigma."""
+        self.time = time
+        self._follow(time, ranges)
+        move = _learn(ranges, time, self.position_ecef, self._codes, self._tracks)
+        _measure_wander(ranges, time, self._tracks, self._wanders)
+        return move
 
     def apply(self, time: float, ranges: Array, position_ecef: Triple) -> Array | None:
-        """Correct RANGE rows in place, and say which were. None if the base is silent or too far."""
-        if abs(time - self.time) > MAX_AGE or math.dist(position_ecef, self.position_ecef) > MAX_BASELINE:
+        """Correct RANGE rows in place, and say which were. None if the base is silent, far or distrusted."""
+        self.baseline = baseline = math.dist(position_ecef, self.position_ecef)
+        if abs(time - self.time) > MAX_AGE or baseline > MAX_BASELINE or not self.is_trusted:
             return None
-        return _apply(ranges, time, self._value, self._seen)
+        self._follow(time, ranges)
+        return _apply(ranges, time, baseline, self._codes, self._tracks, self._wanders)
+
+    def _follow(self, time: float, ranges: Array) -> None:
+        _follow(
+            ranges,
+            time,
+            self.position_ecef,
+            self._store.orbits,
+            self._orbits,
+            self._codes,
+            self._tracks,
+            self._wanders,
+        )
 
 
 @kernel
-def _learn(ranges: Array, time: float, position: Triple, value: Array, seen: Array) -> float:
-    count = len(ranges)
-    left, change, size = np.empty(count), np.empty(count), np.empty(count)
-    known = 0
-    for i in range(count):
-        key = ranges[i]["key"]
-        left[i] = ranges[i]["pseudorange"] - sight(ranges[i], position, (0.0, 0.0, 0.0))[1]
-        change[i] = left[i] - value[key] if time - seen[key] <= MAX_AGE else math.nan
-        known += time - seen[key] <= MAX_AGE
-    clock = median(change) if known else median(left)
-    for i in range(count):
-        key, correction = ranges[i]["key"], left[i] - clock
-        size[i] = abs(correction)
-        if abs(correction) < _MAX_CORRECTION:
-            share = 1.0 if math.isnan(change[i]) else min((time - seen[key]) / _SMOOTHING, 1.0)
-            value[key] += share * (correction - value[key])
-            seen[key] = time
-    return median(size)
-
-
-@kernel
-def _apply(ranges: Array, time: float, value: Array, seen: Array) -> Array:
-    corrected = np.zeros(len(ranges), np.bool_)
+def _follow(
+    ranges: Array,
+    time: float,
+    position: Triple,
+    orbits: Array,
+    used: Array,
+    codes: Array,
+    tracks: Array,
+    wanders: Array,
+) -> None:
+    """Carry corrections over to a new ephemeris, as they hold the error of the one they were made with."""
     for i in range(len(ranges)):
-        key = ranges[i]["key"]
-        if abs(time - seen[key]) <= MAX_AGE:
-            ranges[i]["pseudorange"] -= value[key]
-            corrected[i] = True
+        satellite = ranges[i]["satellite"]
+        new, old = orbits[satellite], used[satellite]
+        if new["toe"] == old["toe"] and new["af0"] == old["af0"] and new["m0"] == old["m0"]:
+            continue
+        if old["toe"]:
+            step = _modelled(used, satellite, time, position) - _modelled(orbits, satellite, time, position)
+            for key in range(satellite * BANDS, (satellite + 1) * BANDS):
+                codes[key]["value"] += step
+                tracks[key]["phase"] += step
+                wanders[key]["value"] += step
+        used[satellite] = orbits[satellite]
+
+
+@kernel
+def _modelled(orbits: Array, satellite: int, time: float, position: Triple) -> float:
+    place, _, bias, _ = state_at(orbits, satellite, time, _FLIGHT)
+    return norm(plus(place, position, -1.0)) - SPEED_OF_LIGHT * bias
+
+
+@kernel
+def _learn(ranges: Array, time: float, position: Triple, codes: Array, tracks: Array) -> tuple[Triple, float]:
+    count = len(ranges)
+    code, phase, directions = np.empty(count), np.empty(count), np.empty((count, 3))
+    code_change, phase_change, gaps = np.full(count, math.nan), np.full(count, math.nan), np.zeros(count)
+    known, steady, longest = 0, 0, 0.0
+    for i in range(count):
+        signal = ranges[i]
+        direction, distance, _ = sight(signal, position, (0.0, 0.0, 0.0))
+        directions[i, 0], directions[i, 1], directions[i, 2] = direction
+        code[i], phase[i] = signal["pseudorange"] - distance, signal["phase"] - distance
+        earlier, track = codes[signal["key"]], tracks[signal["key"]]
+        if time - earlier["seen"] <= MAX_AGE:
+            code_change[i] = code[i] - earlier["value"]
+            known += 1
+        if time - track["seen"] <= _LONGEST_GAP and has_phase(signal) and is_locked(signal, track):
+            phase_change[i], gaps[i] = phase[i] - track["phase"], time - track["seen"]
+            longest = max(longest, gaps[i])
+    code_clock, phase_clock = median(code_change) if known else median(code), median(phase_change)
+    for i in range(count):
+        signal = ranges[i]
+        earlier, track = codes[signal["key"]], tracks[signal["key"]]
+        is_near = abs(code_change[i] - code_clock) < _MAX_CORRECTION
+        share = min((time - earlier["seen"]) / _SMOOTHING, 1.0) if is_near else 1.0
+        earlier["value"] += share * (code[i] - code_clock - earlier["value"])
+        earlier["seen"] = time
+        if has_phase(signal):
+            # The base stands still, so a slip shows even if the message that flagged it was lost.
+            unbroken = abs(phase_change[i] - phase_clock) < min(_SLIP + _DRIFT * gaps[i], _LARGEST_DRIFT)
+            extend(track, signal, time, phase[i] - phase_clock, unbroken)
+            steady += unbroken
+    move, sigma = _displacement(ranges, directions, phase_change)
+    if norm(move) > max(_CERTAIN * sigma, 2 * _SLIP + 4 * _DRIFT * longest):
+        return move, sigma
+    move, sigma = _displacement(ranges, directions, code_change)
+    if norm(move) > max(_CERTAIN * sigma, _LEAST_CODE_MOVE) and steady < _LEAST_SATELLITES:
+        return move, sigma
+    return (0.0, 0.0, 0.0), 0.0
+
+
+@kernel
+def _measure_wander(ranges: Array, time: float, tracks: Array, wanders: Array) -> None:
+    for i in range(len(ranges)):
+        track, wander = tracks[ranges[i]["key"]], wanders[ranges[i]["key"]]
+        span, is_new = time - wander["since"], track["arc"] > wander["since"] * 1000
+        if track["seen"] != time or (span < _WANDER_SPAN and not is_new):
+            continue
+        if not is_new:
+            square = (track["phase"] - wander["value"]) ** 2 / span**2
+            wander["square"] += (_WANDER_SHARE if wander["square"] else 1.0) * (square - wander["square"])
+        wander["value"], wander["since"] = track["phase"], time
+
+
+@kernel
+def _displacement(ranges: Array, directions: Array, change: Array) -> tuple[Triple, float]:
+    """The move of the antenna that best explains changes of range, and its sigma by their scatter.
+
+    Each group has a clock of its own, as another receiver has other delays.
+    """
+    normal, pull = np.zeros((3, 3)), (0.0, 0.0, 0.0)
+    square, satellites = 0.0, 0
+    for i in range(len(ranges)):
+        if not math.isfinite(change[i]):
+            continue
+        row, value, members, is_new = (0.0, 0.0, 0.0), 0.0, 0, True
+        for j in range(len(ranges)):
+            if math.isfinite(change[j]) and ranges[j]["group"] == ranges[i]["group"]:
+                row = plus(row, plus(triple(directions[j], 0), triple(directions[i], 0), -1.0), 1.0)
+                value, members = value + change[i] - change[j], members + 1
+            if j < i and math.isfinite(change[j]) and ranges[j]["satellite"] == ranges[i]["satellite"]:
+                is_new = False
+        row, value = scaled(row, 1 / members), value / members
+        for j in range(3):
+            put(normal[j], 0, plus(triple(normal[j], 0), row, row[j]))
+        pull, square = plus(pull, row, value), square + value**2
+        satellites += is_new and members > 1
+    if satellites < _LEAST_SATELLITES:
+        return (0.0, 0.0, 0.0), 0.0
+    cofactor = inverse(normal)
+    move, dilution = rotate(cofactor, pull), cofactor[0, 0] + cofactor[1, 1] + cofactor[2, 2]
+    return move, math.sqrt(max(square - dot(move, pull), 0.0) * dilution / (satellites - 5))
+
+
+@kernel
+def _apply(ranges: Array, time: float, baseline: float, codes: Array, tracks: Array, wanders: Array) -> Flags:
+    corrected, total, count = np.zeros(len(ranges), np.bool_), _USUAL_WANDER, 1
+    for i in range(len(ranges)):
+        square = wanders[ranges[i]["key"]]["square"]
+        total, count = total + square, count + (square > 0)
+    for i in range(len(ranges)):
+        signal = ranges[i]
+        code, track = codes[signal["key"]], tracks[signal["key"]]
+        if abs(time - code["seen"]) <= MAX_AGE and abs(code["value"]) < _MAX_CORRECTION:
+            signal["pseudorange"] -= code["value"]
+            signal["correction_age"], signal["baseline"] = time - code["seen"], baseline
+            signal["delay_sigma"], corrected[i] = 0.0, True
+            if signal["arc"] and abs(time - track["seen"]) <= MAX_AGE:
+                signal["phase"] -= track["phase"]
+                signal["base_arc"], signal["correction_age"] = track["arc"], time - track["seen"]
+                age, own = abs(time - track["seen"]), wanders[signal["key"]]["square"]
+                drift = max(own, total / count)  # one signal's few samples say little
+                signal["staleness"] = math.sqrt(_CLOCK_WALK**2 * age + drift * age**2)
+                signal["family"] = _family(signal, track)
     return corrected
+
+
+@kernel
+def _family(signal: Array, track: Array) -> int:
+    """Unlike tracking codes may be a quarter cycle apart, and BeiDou's geostationary satellites a half.
+
+    GLONASS has none: each channel has its own wavelength, and its own delay in each receiver.
+    """
+    system, prn = signal["satellite"] // PRNS, signal["satellite"] % PRNS
+    if system == _GLONASS or (signal["lock"] | track["lock"]) & _HALF_CYCLE:
+        return 0
+    geostationary = system == _BEIDOU and not 5 < prn < 59
+    return int(((signal["group"] * 256 + signal["attribute"]) * 256 + track["attribute"]) * 2 + geostationary)

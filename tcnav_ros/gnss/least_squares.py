@@ -1,22 +1,30 @@
-"""Position, velocity and clocks from one epoch, by weighted least squares with fault exclusion."""
+"""Position, velocity and clocks from one epoch, by generalised least squares.
+
+Faults are found and excluded within the epoch (RAIM), by Baarda's w-test on each signal and each satellite.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.arrays import Array, Flags, Integers, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import is_near_surface
+from tcnav_ros.gnss.adjustment import CLOCK, LONG_LIMIT, UNKNOWNS, adjust
+from tcnav_ros.gnss.atmosphere import pierce_angle
+from tcnav_ros.gnss.group_delays import BANDS
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.vectors import inverse, multiply, norm, plus, transposed, triple
+from tcnav_ros.vectors import norm, plus, triple
 
-_CLOCK = 3  # the column after those of the vector
-_UNKNOWNS = 4
-_GROUP_SIGMA = 100.0  # m; a weak prior on each further group's delay, so that few satellites still solve
-_LONG_LIMIT, _SHORT_LIMIT = 3.0, 4.0  # sigmas. A reflection makes a range long, so long ones go first
+_IONOSPHERE_COLUMNS = 3  # the vertical delay and its slopes east and north, each in its own sigmas
+_MEGAMETRES = 20.0  # in a semicircle of the Earth
+_OWN_IONOSPHERE = 0.25  # what a plane leaves of the vertical delay's error, at each satellite's pierce point
+_SHORT_LIMIT = 4.0  # sigmas. A reflection makes a range long, so long ones go first
+_LINEAR_STEP = 500.0  # m; it leaves 6 mm of curvature
 
 
 class Estimate(NamedTuple):
@@ -27,15 +35,37 @@ class Estimate(NamedTuple):
     covariance: Matrix3  # of the vector, widened where the residuals exceed their sigmas
     residual: Array  # for each signal
     used: Array  # for each signal, 1 or 0
-    redundancy: int  # signals used, less the unknowns
-    misfit: float  # the squared residuals over their variances, for each degree of redundancy
+    redundancy: int  # satellites used, less the unknowns; a second band does not check its satellite
+    misfit: float  # the weighted squares of the residuals, for each degree of freedom
 
 
-def solve_position(ranges: Array, variance: Array, guess: Triple, exclude: bool) -> Estimate | None:
-    """From RANGE rows. None if they do not fix a place near the Earth's surface."""
-    if len(ranges) < _UNKNOWNS:
+class SharedErrors(NamedTuple):
+    """The sigmas (m) of errors that pseudoranges have in common."""
+
+    satellite: Array  # for each signal: of its satellite's orbit and clock, and the troposphere on its way
+    ionosphere: Array  # for each signal: of its delay from the error of the vertical one
+    slope: float = 0.0  # of that error's gradient over 1000 km, as a share of it
+
+
+def shared_errors(ranges: Array, corrected: Flags | None, settings: Mapping[str, Any]) -> SharedErrors:
+    """Those that the Kalman filters hold as states. `corrected` says which rows a base corrected."""
+    sigma, vertical = settings["range_error.sigma"], settings["range_error.ionosphere"]
+    ionosphere = vertical * ranges["ionosphere"]
+    if corrected is not None:
+        sigma = np.where(corrected, settings["range_error.base_sigma"], sigma)
+        ionosphere[corrected] = 0.0
+    slope = settings["range_error.ionosphere_slope"] / vertical if vertical else 0.0
+    return SharedErrors(sigma * ranges["spread"], ionosphere, slope)
+
+
+def solve_position(
+    ranges: Array, variance: Array, guess: Triple, exclude: bool, shared: SharedErrors | None = None
+) -> Estimate | None:
+    """From RANGE rows and the variance of each one's own error. None if they fix no place near the ground."""
+    if len(ranges) < UNKNOWNS:
         return None
-    estimate = Estimate(*_position(ranges, variance, guess, exclude))
+    shared = shared or SharedErrors(np.zeros(len(ranges)), np.zeros(len(ranges)))
+    estimate = Estimate(*_position(ranges, variance, *shared, guess, exclude))
     return estimate if is_near_surface(estimate.vector) and estimate.redundancy >= 0 else None
 
 
@@ -47,98 +77,77 @@ def solve_velocity(ranges: Array, variance: Array, position: Triple, exclude: bo
 
 @kernel
 def _position(
-    ranges: Array, variance: Array, guess: Triple, exclude: bool
+    ranges: Array,
+    variance: Array,
+    satellite: Array,
+    ionosphere: Array,
+    slope: float,
+    guess: Triple,
+    exclude: bool,
 ) -> tuple[Triple, float, Matrix3, Array, Array, int, float]:
     count = len(ranges)
-    column, columns = np.zeros(count, np.int64), _CLOCK
+    column, groups_end = np.zeros(count, np.int64), CLOCK
+    system, shared = np.empty(count, np.int64), np.empty((count, 2))
     for i in range(count):
         for j in range(i):
             if ranges[j]["group"] == ranges[i]["group"]:
                 column[i] = column[j]
         if not column[i]:
-            column[i] = columns
-            columns += 1
-    design, misclosure = np.zeros((count, columns)), np.zeros(count)
-    position, settled = guess, False
+            column[i] = groups_end
+            groups_end += 1
+        system[i] = ranges[i]["group"] // BANDS
+        shared[i, 0], shared[i, 1] = satellite[i], _OWN_IONOSPHERE * ionosphere[i]
+    design, misclosure = np.zeros((count, groups_end + _IONOSPHERE_COLUMNS)), np.zeros(count)
+    for i in range(count):
+        reach = ionosphere[i] * slope * _MEGAMETRES * pierce_angle(ranges[i]["elevation"])
+        design[i, CLOCK] = design[i, column[i]] = 1.0
+        design[i, groups_end] = ionosphere[i]
+        design[i, groups_end + 1] = reach * math.sin(ranges[i]["azimuth"])
+        design[i, groups_end + 2] = reach * math.cos(ranges[i]["azimuth"])
+    first = _first_of_satellite(ranges)
+    position, near, settled = guess, False, False
     for _ in range(12):
         for i in range(count):
             direction, distance, _ = sight(ranges[i], position, (0.0, 0.0, 0.0))
             design[i, 0], design[i, 1], design[i, 2] = -direction[0], -direction[1], -direction[2]
-            design[i, _CLOCK] = design[i, column[i]] = 1.0
             misclosure[i] = ranges[i]["pseudorange"] - distance
-        x, covariance, residual, used, redundancy, misfit = _adjust(design, misclosure, variance, False, True)
-        # A step of 500 m leaves 6 mm of curvature.
-        settled = norm(triple(x, 0)) < 500
-        if settled and exclude:
-            x, covariance, residual, used, redundancy, misfit = _adjust(
-                design, misclosure, variance, True, True
-            )
+        x, covariance, residual, used, redundancy, misfit = adjust(
+            design, misclosure, variance, shared, first, system, groups_end, near, _SHORT_LIMIT
+        )
         position = plus(position, triple(x, 0), 1.0)
-        if settled and norm(triple(x, 0)) < 500:
+        short = norm(triple(x, 0)) < _LINEAR_STEP
+        settled = short and (near or not exclude)
+        if settled:
             break
-    return position, x[_CLOCK], covariance, residual, used, redundancy if settled else -1, misfit
+        near = near or short  # from afar, curvature would pass for faults
+    return position, x[CLOCK], covariance, residual, used, redundancy if settled else -1, misfit
 
 
 @kernel
 def _velocity(
     ranges: Array, variance: Array, position: Triple, exclude: bool
 ) -> tuple[Triple, float, Matrix3, Array, Array, int, float]:
-    design, misclosure = np.zeros((len(ranges), _UNKNOWNS)), np.zeros(len(ranges))
-    for i in range(len(ranges)):
+    count = len(ranges)
+    design, misclosure = np.zeros((count, UNKNOWNS)), np.zeros(count)
+    for i in range(count):
         direction, _, rate = sight(ranges[i], position, (0.0, 0.0, 0.0))
         design[i, 0], design[i, 1], design[i, 2] = -direction[0], -direction[1], -direction[2]
-        design[i, _CLOCK] = 1.0
+        design[i, CLOCK] = 1.0
         misclosure[i] = ranges[i]["rate"] - rate
-    x, covariance, residual, used, redundancy, misfit = _adjust(design, misclosure, variance, exclude, False)
-    return triple(x, 0), x[_CLOCK], covariance, residual, used, redundancy, misfit
+    first, system = _first_of_satellite(ranges), np.zeros(count, np.int64)
+    x, covariance, residual, used, redundancy, misfit = adjust(
+        design, misclosure, variance, np.zeros((count, 2)), first, system, UNKNOWNS, exclude, LONG_LIMIT
+    )
+    return triple(x, 0), x[CLOCK], covariance, residual, used, redundancy, misfit
 
 
 @kernel
-def _adjust(
-    design: Array, misclosure: Array, variance: Array, exclude: bool, skewed: bool
-) -> tuple[Array, Matrix3, Array, Array, int, float]:
-    """Linear least squares. It drops the worst standardised residual for as long as one fails its test."""
-    count, columns = design.shape
-    used, residual, weighted = np.zeros(count), np.zeros(count), np.zeros((count, columns))
-    redundancy, common = -columns, 0.0
-    for i in range(count):
-        if math.isfinite(misclosure[i]):
-            used[i], common = 1.0, misclosure[i]
-            redundancy += 1
-    while True:
-        for i in range(count):
-            for j in range(columns):
-                weighted[i, j] = design[i, j] * used[i] / variance[i]
-        normal = multiply(transposed(weighted), design)
-        for j in range(_UNKNOWNS, columns):
-            normal[j, j] += _GROUP_SIGMA**-2
-        cofactor = inverse(normal)
-        gain, x = multiply(weighted, cofactor), np.zeros(columns)
-        for i in range(count):
-            for j in range(columns if used[i] else 0):
-                x[j] += gain[i, j] * (misclosure[i] - common)
-        x[_CLOCK] += common
-        worst, excess, misfit = -1, 1.0, 0.0
-        for i in range(count):
-            residual[i], leverage = misclosure[i], 0.0
-            for j in range(columns):
-                residual[i] -= design[i, j] * x[j]
-                leverage += gain[i, j] * design[i, j]
-            if used[i]:
-                misfit += residual[i] ** 2 / variance[i]
-                limit = _SHORT_LIMIT if skewed and residual[i] < 0 else _LONG_LIMIT
-                score = abs(residual[i]) / math.sqrt(variance[i] * max(1 - leverage, 1e-4)) / limit
-                if score > excess:
-                    worst, excess = i, score
-        if not exclude or worst < 0 or redundancy < 2:
-            break
-        used[worst] = 0.0
-        redundancy -= 1
-    misfit /= max(redundancy, 1)
-    covariance, solved = np.empty((3, 3)), True
-    for i in range(_UNKNOWNS):
-        solved = solved and 0 < cofactor[i, i] < 1e8
-    for i in range(3):
-        for j in range(3):
-            covariance[i, j] = cofactor[i, j] * max(misfit, 1.0)
-    return x, covariance, residual, used, max(redundancy, 0) if solved else -1, misfit
+def _first_of_satellite(ranges: Array) -> Integers:
+    """For each row, the first row of its satellite."""
+    first = np.empty(len(ranges), np.int64)
+    for i in range(len(ranges)):
+        first[i] = i
+        for j in range(i):
+            if ranges[j]["satellite"] == ranges[i]["satellite"]:
+                first[i] = first[j]
+    return first

@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.arrays import Array, Bytes, Flags, Integers, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN, enu_axes, geodetic_of
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
-from tcnav_ros.gnss.atmosphere import klobuchar, obliquity, troposphere_mapping, zenith_troposphere
-from tcnav_ros.gnss.ephemerides import BANDS, PRNS, SATELLITES, EphemerisStore
+from tcnav_ros.gnss.atmosphere import (
+    beidou_klobuchar,
+    klobuchar,
+    obliquity,
+    troposphere_mapping,
+    zenith_troposphere,
+)
+from tcnav_ros.gnss.ephemerides import BANDS, CODES, PRNS, SATELLITES, EphemerisStore
 from tcnav_ros.gnss.orbits import SUPPORTED, state_at
 from tcnav_ros.signals import (
     BAND_FREQUENCY,
@@ -32,6 +38,8 @@ RANGE = np.dtype(
         ("satellite", "i8"),  # its index in the EphemerisStore
         ("group", "i8"),  # signals that share a delay in the receiver; below GROUPS
         ("row", "i8"),  # in the epoch and its report
+        ("attribute", "i8"),  # the tracking code's letter, in ASCII
+        ("wavelength", "f8"),  # m
         ("lock", "i8"),
         ("lock_time", "f8"),
         ("pseudorange", "f8"),  # m, less the satellite's clock and group delay, and the atmosphere
@@ -40,10 +48,20 @@ RANGE = np.dtype(
         ("cn0", "f8"),  # dB-Hz; a usual value where the receiver gave none
         ("pseudorange_sigma", "f8"),  # m, the receiver's own, or NaN
         ("rate_sigma", "f8"),  # m/s
+        ("phase_sigma", "f8"),  # m
+        ("delay_sigma", "f8"),  # m: the lasting error of a group delay that is not broadcast, or 0
         ("azimuth", "f8"),  # rad, clockwise from north
         ("elevation", "f8"),  # rad
         ("spread", "f8"),  # its lasting error, over that of a GPS satellite overhead
         ("ionosphere", "f8"),  # its delay for each metre of L1's vertical delay
+        ("troposphere", "f8"),  # m, the slant delay that was taken out
+        # These five are blank until the phase is followed and differenced.
+        ("arc", "i8"),  # numbers the phase's unbroken arc; 0 if it has none
+        ("base_arc", "i8"),  # that of the base's phase that was subtracted; 0 if none was
+        ("family", "i8"),  # phases of one family differ by whole cycles; 0 if it is in none
+        ("correction_age", "f8"),  # s, of the base's phase
+        ("baseline", "f8"),  # m to that base
+        ("staleness", "f8"),  # m: the sigma that its age gives the base's phase
         # The satellite when it sent, in the ECEF of that instant.
         *[(name, "f8") for name in ("x", "y", "z", "vx", "vy", "vz")],
     ]
@@ -52,8 +70,6 @@ KEYS = SATELLITES * BANDS
 GROUPS = len(Constellation) * BANDS
 
 _USUAL_CN0 = 40.0
-# By constellation. GLONASS has poorer orbits and clocks, and each channel has its own delay in the receiver.
-_SPREAD = np.array([4.0 if each == Constellation.GLONASS else 1.0 for each in Constellation])
 _MAX_RATE = 2e4  # m/s, with the drift of a poor clock
 _GPS, _GLONASS, _QZSS = Constellation.GPS.value, Constellation.GLONASS.value, Constellation.QZSS.value
 _USED, _LOW, _WEAK = Use.USED.value, Use.LOW_ELEVATION.value, Use.WEAK.value
@@ -82,14 +98,15 @@ class Ranger:
         store.prepare(time)
         ranges, report = np.empty(len(signals), RANGE), np.empty(len(signals), SIGNAL_REPORT)
         count = _locate(
-            time, signals, store.orbits, store.status, store.channels, store.group_delays,
-            self._enabled, self._least_cn0, ranges, report,
+            time, signals, store.orbits, store.status, store.channels, store.spreads,
+            store.group_delays, store.delay_sigmas, self._enabled, self._least_cn0, ranges, report,
         )  # fmt: skip
         return ranges[:count], report
 
     def correct(self, time: float, ranges: Array, report: Array, position_ecef: Triple) -> Array:
         """Take the atmosphere out, in place, and return the rows above the mask."""
-        return ranges[: _correct(time, ranges, report, position_ecef, self._store.klobuchar, self._mask)]
+        terms, beidou = self._store.klobuchar, self._store.klobuchar_from == Constellation.BEIDOU
+        return ranges[: _correct(time, ranges, report, position_ecef, terms, beidou, self._mask)]
 
 
 @kernel
@@ -112,10 +129,12 @@ def _locate(
     time: float,
     signals: Array,
     orbits: Array,
-    status: Array,
-    channels: Array,
+    status: Bytes,
+    channels: Integers,
+    spreads: Array,
     group_delays: Array,
-    enabled: Array,
+    delay_sigmas: Array,
+    enabled: Flags,
     least_cn0: float,
     ranges: Array,
     report: Array,
@@ -129,6 +148,7 @@ def _locate(
             told["use"] = _DISABLED
             continue
         satellite = system * PRNS + prn
+        key, code = satellite * BANDS + band, int(signal["attribute"]) % CODES
         frequency = BAND_FREQUENCY[system, band]
         if system == _GLONASS and CHANNEL_SPACING[band]:
             channel = signal["channel"] if signal["channel"] != UNKNOWN_CHANNEL else channels[satellite]
@@ -141,7 +161,7 @@ def _locate(
         elif told["use"] == _USED and 0 < signal["cn0"] < least_cn0:
             told["use"] = _WEAK
         for earlier in range(count):
-            if told["use"] == _USED and ranges[earlier]["key"] == satellite * BANDS + band:
+            if told["use"] == _USED and ranges[earlier]["key"] == key:
                 told["use"] = _DUPLICATE
         if told["use"] != _USED:
             continue
@@ -154,18 +174,23 @@ def _locate(
             continue
         out, wavelength = ranges[count], SPEED_OF_LIGHT / frequency
         count += 1
-        out["key"], out["satellite"], out["row"] = satellite * BANDS + band, satellite, row
+        out["key"], out["satellite"], out["row"] = key, satellite, row
+        out["attribute"], out["wavelength"] = signal["attribute"], wavelength
         out["group"] = (_GPS if system == _QZSS else system) * BANDS + band
         out["lock"], out["lock_time"] = signal["lock"], signal["lock_time"]
-        out["pseudorange"] = signal["pseudorange"] + SPEED_OF_LIGHT * (bias - group_delays[satellite, band])
+        out["pseudorange"] = signal["pseudorange"] + SPEED_OF_LIGHT * (bias - group_delays[key, code])
         rate = -wavelength * signal["doppler"]
         out["rate"] = rate + SPEED_OF_LIGHT * drift if abs(rate) < _MAX_RATE else math.nan
         out["phase"] = wavelength * signal["phase"] + SPEED_OF_LIGHT * bias
         out["cn0"] = signal["cn0"] if 0 < signal["cn0"] < 70 else _USUAL_CN0
         out["pseudorange_sigma"] = signal["pseudorange_sigma"]
         out["rate_sigma"] = wavelength * signal["doppler_sigma"]
+        out["phase_sigma"], out["delay_sigma"] = wavelength * signal["phase_sigma"], delay_sigmas[key, code]
         out["elevation"], out["ionosphere"] = math.pi / 2, (L1_FREQUENCY / frequency) ** 2
-        out["azimuth"], out["spread"] = 0.0, _SPREAD[system]
+        out["staleness"] = 0.0
+        out["azimuth"], out["spread"], out["troposphere"] = 0.0, spreads[satellite], 0.0
+        out["arc"], out["base_arc"], out["family"] = 0, 0, 0
+        out["correction_age"], out["baseline"] = math.nan, math.nan
         out["x"], out["y"], out["z"] = position
         out["vx"], out["vy"], out["vz"] = velocity
     return count
@@ -181,7 +206,9 @@ def _start_report(signal: Array, told: Array) -> None:
 
 
 @kernel
-def _correct(time: float, ranges: Array, report: Array, position: Triple, terms: Array, mask: float) -> int:
+def _correct(
+    time: float, ranges: Array, report: Array, position: Triple, terms: Array, beidou: bool, mask: float
+) -> int:
     geodetic = geodetic_of(position)
     axes, zenith = enu_axes(geodetic), zenith_troposphere(geodetic)
     count = 0
@@ -194,11 +221,14 @@ def _correct(time: float, ranges: Array, report: Array, position: Triple, terms:
         if not elevation > mask:
             told["use"] = _LOW
             continue
-        ionosphere = signal["ionosphere"] * klobuchar(terms, time, geodetic, azimuth, elevation)
+        if beidou:
+            ionosphere = signal["ionosphere"] * beidou_klobuchar(terms, time, geodetic, azimuth, elevation)
+        else:
+            ionosphere = signal["ionosphere"] * klobuchar(terms, time, geodetic, azimuth, elevation)
         troposphere = zenith * troposphere_mapping(elevation)
         signal["pseudorange"] -= troposphere + ionosphere
         signal["phase"] -= troposphere - ionosphere
-        signal["azimuth"], signal["elevation"] = azimuth, elevation
+        signal["azimuth"], signal["elevation"], signal["troposphere"] = azimuth, elevation, troposphere
         signal["spread"] /= math.sqrt(max(math.sin(elevation), 0.1))
         signal["ionosphere"] *= obliquity(elevation)
         ranges[count] = signal

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
+from tcnav_ros.gnss.arcs import Arcs
 from tcnav_ros.gnss.base import BaseCorrections
 from tcnav_ros.gnss.ephemerides import EphemerisStore
-from tcnav_ros.gnss.least_squares import Estimate, solve_position, solve_velocity
+from tcnav_ros.gnss.least_squares import Estimate, shared_errors, solve_position, solve_velocity
+from tcnav_ros.gnss.phase_rates import PhaseRates
 from tcnav_ros.gnss.ranges import Ranger
 from tcnav_ros.solution import Use
 
@@ -25,13 +27,18 @@ _OUTLIER = Use.OUTLIER.value
 
 
 @dataclass(slots=True, eq=False)
-class Sighting:
+class CorrectedEpoch:
     """An epoch, ready for use."""
 
     tag: float  # the receiver's time
     ranges: Array  # RANGE rows
     report: Array  # SIGNAL_REPORT rows
     corrected: Array | None  # which ranges a base station corrected
+    place: Triple  # roughly where the antenna is, in ECEF
+
+    def without(self, left_out: Array) -> CorrectedEpoch:
+        corrected = None if self.corrected is None else self.corrected[~left_out]
+        return replace(self, ranges=self.ranges[~left_out], corrected=corrected)
 
 
 @dataclass(slots=True, eq=False)
@@ -39,10 +46,11 @@ class Fix:
     position: Estimate
     velocity: Estimate | None = None
     satellites: int = 0
+    is_checked: bool = False  # False with no signal to spare, when a fault of any size goes unseen
 
 
 class Receiver:
-    """`sight` belongs to one thread. `solve` keeps nothing, and may be called from any."""
+    """`correct` belongs to one thread. `solve` keeps nothing, and may be called from any."""
 
     def __init__(
         self,
@@ -52,48 +60,67 @@ class Receiver:
         rate_variance: Variance,
     ) -> None:
         self.ranger = Ranger(store, settings)
-        self.base = BaseCorrections()
+        self.base = BaseCorrections(store)
+        self._arcs, self._phase_rates = Arcs(), PhaseRates()
         self._range_variance, self._rate_variance = range_variance, rate_variance
         self._exclude = settings["gnss.fault_exclusion"]
+        self._settings = settings
         self._lasting = settings["range_error.sigma"] ** 2, settings["range_error.base_sigma"] ** 2
-        self._place: Triple = (0.0, 0.0, 0.0)
+        self.position_ecef: Triple = (0.0, 0.0, 0.0)
         self._placed_at = -math.inf
 
     def place(self, time: float, position_ecef: Triple) -> None:
         """Say roughly where the antenna is."""
-        self._placed_at, self._place = time, position_ecef
+        self._placed_at, self.position_ecef = time, position_ecef
 
-    def sight(self, tag: float, signals: Array) -> Sighting:
-        ranges, report = self.ranger.locate(tag, signals)
+    def correct(self, tag: float, signals: Array) -> CorrectedEpoch:
+        return self.complete(tag, *self.ranger.locate(tag, signals))
+
+    def find(self, tag: float, ranges: Array) -> bool:
+        """Whether the antenna has a place, after looking for one if the last is old."""
         if abs(tag - self._placed_at) > _PLACE_LASTS:
-            rough = solve_position(ranges, np.full(len(ranges), 100.0**2), self._place, True)
+            rough = solve_position(ranges, np.full(len(ranges), 100.0**2), self.position_ecef, True)
             if rough is None:
-                return Sighting(tag, ranges[:0], report, None)
+                return False
             self.place(tag, rough.vector)
-        ranges = self.ranger.correct(tag, ranges, report, self._place)
-        return Sighting(tag, ranges, report, self.base.apply(tag, ranges, self._place))
+        return True
 
-    def solve(self, sighting: Sighting, *, report: bool = False) -> Fix | None:
-        """Least squares. With `report`, the sighting's report gets its residuals."""
-        ranges = sighting.ranges
+    def complete(self, tag: float, ranges: Array, report: Array) -> CorrectedEpoch:
+        """From what `Ranger.locate` gave."""
+        if not self.find(tag, ranges):
+            return CorrectedEpoch(tag, ranges[:0], report, None, self.position_ecef)
+        place = self.position_ecef
+        ranges = self.ranger.correct(tag, ranges, report, place)
+        self._arcs.number(tag, ranges)
+        if 2 * sum(map(math.isnan, ranges["rate"].tolist())) > len(ranges):
+            self._phase_rates.fill(tag, ranges, place)
+        return CorrectedEpoch(tag, ranges, report, self.base.apply(tag, ranges, place), place)
+
+    def whole_variance(self, epoch: CorrectedEpoch) -> Array:
+        """Of each pseudorange: its noise and its satellite's lasting error."""
         alone, with_base = self._lasting
-        lasting = alone if sighting.corrected is None else np.where(sighting.corrected, with_base, alone)
-        variance = self._range_variance(ranges) + lasting * ranges["spread"] ** 2
-        position = solve_position(ranges, variance, self._place, self._exclude)
+        lasting = alone if epoch.corrected is None else np.where(epoch.corrected, with_base, alone)
+        variance: Array = self._range_variance(epoch.ranges) + lasting * epoch.ranges["spread"] ** 2
+        return variance
+
+    def solve(self, epoch: CorrectedEpoch, *, report: bool = False) -> Fix | None:
+        """Least squares. With `report`, the epoch's report gets its residuals."""
+        ranges, variance = epoch.ranges, self.whole_variance(epoch)
+        shared = shared_errors(ranges, epoch.corrected, self._settings)
+        position = solve_position(ranges, self._range_variance(ranges), epoch.place, self._exclude, shared)
         if position is None:
             return None
         rate_variance = self._rate_variance(ranges)
         velocity = solve_velocity(ranges, rate_variance, position.vector, self._exclude)
-        told = sighting.report if report else sighting.report.copy()
+        told = epoch.report if report else epoch.report.copy()
         if velocity is not None:
             report_rates(told, ranges, velocity.residual, rate_variance, velocity.used)
-        return Fix(
-            position, velocity, report_ranges(told, ranges, position.residual, variance, position.used)
-        )
+        satellites = report_ranges(told, ranges, position.residual, variance, position.used)
+        return Fix(position, velocity, satellites, position.redundancy > 0)
 
-    def speed(self, sighting: Sighting) -> Estimate | None:
+    def velocity(self, epoch: CorrectedEpoch) -> Estimate | None:
         """The velocity alone."""
-        return solve_velocity(sighting.ranges, self._rate_variance(sighting.ranges), self._place, True)
+        return solve_velocity(epoch.ranges, self._rate_variance(epoch.ranges), epoch.place, True)
 
 
 @kernel

@@ -28,7 +28,7 @@ def level(state: State, up_body: Triple, sigma: float) -> None:
     state.rot_ecef_body = local_axes(state).T @ np.array([east, np.cross(up, east), up])
     state.restart(block(ATTITUDE), 0.0, sigma)
     set_yaw(state, yaw_of(state), 0.0)
-    state.blind = True
+    state.heading_unknown = True
 
 
 def yaw_of(state: State) -> float:
@@ -52,4 +52,4 @@ def set_yaw(state: State, yaw: float, sigma: float) -> None:
     tilt[:, block(ATTITUDE)] = turn - np.outer(up, up)
     state.derive(block(ATTITUDE), tilt)
     state.covariance[block(ATTITUDE), block(ATTITUDE)] += sigma**2 * np.outer(up, up)
-    state.blind = False
+    state.heading_unknown = False

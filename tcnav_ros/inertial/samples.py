@@ -9,7 +9,10 @@ from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.vectors import dot, plus, scaled, triple
 
-TIME, ACCEL, GYRO, COLUMNS = 0, 1, 4, 7
+TIME, ACCEL, GYRO = 0, 1, 4
+# Optional: each axis's noise density beyond the settings', and a bit for each axis that is stuck.
+ACCEL_NOISE, GYRO_NOISE, STUCK, COLUMNS = 7, 10, 13, 14
+LEVELLING = 0.3  # s of samples that a start needs
 
 
 class Window(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from tcnav_ros.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN, gravity_at
-from tcnav_ros.inertial.samples import TIME, last_at, reading
+from tcnav_ros.inertial.samples import ACCEL_NOISE, COLUMNS, GYRO_NOISE, TIME, last_at, reading
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.vectors import (
     cross,
@@ -29,7 +29,7 @@ _STEP = 0.1  # s: the longest step of the covariance
 _MOVED = ACCEL_BIAS  # position, velocity and attitude: the rows of the transition that are not diagonal
 _GAP = 0.06  # s between samples, beyond which the motion between them is partly unknown
 _GAP_ACCEL, _GAP_RATE = 1.0, 0.1  # m/s^2 and rad/s that go unseen in a gap of one second
-_BLIND_TIME = 4.0  # s for which an acceleration of unknown direction is taken to last
+_UNKNOWN_LASTS = 4.0  # s for which an acceleration of unknown direction is taken to last
 
 
 @kernel
@@ -123,16 +123,16 @@ def propagate(
     end: float,
     scale_at: int,
     turn_noise: float,
-    blind: bool,
+    heading_unknown: bool,
 ) -> None:
     """Advance an estimate and its covariance in place; see `State` for the arrays.
 
-    `turn_noise` is attitude noise (rad/sqrt(s)) for each rad/s of turning. While heading is unknown
-    (`blind`), so is the direction of a horizontal acceleration, which then counts as noise.
+    `turn_noise` is attitude noise (rad/sqrt(s)) for each rad/s of turning. While heading is unknown,
+    so is the direction of a horizontal acceleration, which then counts as noise.
     """
     steps = max(math.ceil((end - start) / _STEP - 0.05), 1)
     dt, size = (end - start) / steps, len(covariance)
-    middle, kept = np.empty((3, 3)), np.empty(size)
+    middle, kept, measured = np.empty((3, 3)), np.empty(size), np.zeros((6, 3))
     for i in range(size):
         kept[i] = math.exp(-decay[i] * dt) if decay[i] else 1.0
     for step in range(steps):
@@ -145,7 +145,8 @@ def propagate(
 
         unseen = gap**3 if gap > _GAP else 0.0
         up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))
-        sideways = _BLIND_TIME * (dot(force, force) - dot(force, up) ** 2) if blind else 0.0
+        sideways = _UNKNOWN_LASTS * (dot(force, force) - dot(force, up) ** 2) if heading_unknown else 0.0
+        _measured_noise(measured, middle, samples[last_at(samples, until)])
         # Half of the noise goes in before the transition and half after: the trapezoid rule.
         for half in range(2):
             for i in range(size):
@@ -156,7 +157,10 @@ def propagate(
                 )
                 covariance[VELOCITY + i, VELOCITY + i] += (_GAP_ACCEL**2 * unseen + sideways) * dt / 2
                 for j in range(3):
-                    covariance[VELOCITY + i, VELOCITY + j] -= sideways * up[i] * up[j] * dt / 2
+                    covariance[VELOCITY + i, VELOCITY + j] += (
+                        (measured[i, j] - sideways * up[i] * up[j]) * dt / 2
+                    )
+                    covariance[ATTITUDE + i, ATTITUDE + j] += measured[3 + i, j] * dt / 2
             if half == 0:
                 _move_rows(covariance, rows, kept)
                 _transpose(covariance)
@@ -164,6 +168,17 @@ def propagate(
         _move_rows(lagged, rows, kept)
         for i in range(size):
             x[i] *= kept[i]
+
+
+@kernel
+def _measured_noise(density: Array, rot: Matrix3, sample: Array) -> None:
+    """A sample's own noise in ECEF: three rows for the velocity, and three for the attitude."""
+    for i in range(3 if len(sample) == COLUMNS else 0):
+        for j in range(3):
+            density[i, j] = density[3 + i, j] = 0.0
+            for k in range(3):
+                density[i, j] += rot[i, k] * sample[ACCEL_NOISE + k] * rot[j, k]
+                density[3 + i, j] += rot[i, k] * sample[GYRO_NOISE + k] * rot[j, k]
 
 
 @kernel

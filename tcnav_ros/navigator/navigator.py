@@ -1,31 +1,27 @@
-"""Measurements in, in their order of arrival; solutions out."""
+"""measurement -> intake -> event -> estimator -> state and residuals -> integrity -> output -> Solution"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
-from tcnav_ros.measurements import (
-    BaseEpoch,
-    GlonassEphemeris,
-    GnssEpoch,
-    ImuSample,
-    IonosphereTerms,
-    KeplerEphemeris,
-    Measurement,
-    PositionFix,
-    WheelSpeed,
-)
+from tcnav_ros.calibration import Calibration
+from tcnav_ros.measurements import ImuSample, Measurement, Reading
 from tcnav_ros.navigator import notices
-from tcnav_ros.navigator.account import Account
-from tcnav_ros.navigator.engine import Engine
-from tcnav_ros.navigator.front_end import FrontEnd
-from tcnav_ros.navigator.fusion import Fusion
-from tcnav_ros.navigator.gnss_feed import GnssFeed
-from tcnav_ros.navigator.imu_feed import ImuFeed
-from tcnav_ros.navigator.parts import Parts
-from tcnav_ros.navigator.smoother import History
-from tcnav_ros.navigator.timeline import NOTHING, Timeline
+from tcnav_ros.navigator.estimates import Snapshot, Step
+from tcnav_ros.navigator.estimator.buffers import Job
+from tcnav_ros.navigator.estimator.fusion import Fusion
+from tcnav_ros.navigator.estimator.gnss_only import GnssOnlyFilter
+from tcnav_ros.navigator.estimator.scheduler import Scheduler
+from tcnav_ros.navigator.estimator.smoother import History
+from tcnav_ros.navigator.events import Break, Epoch, Event, FixEpoch, ImuQuality, LateSample, RawEpoch
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.intake import Intake
+from tcnav_ros.navigator.intake.readings import SENSORS
+from tcnav_ros.navigator.integrity import Integrity
+from tcnav_ros.navigator.output import Output
+from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Health, Level, Solution
 
@@ -39,111 +35,236 @@ class Navigator:
 
     def __init__(self, settings: Mapping[str, Any] | None = None, background: bool = False) -> None:
         self.settings = settings if isinstance(settings, Settings) else Settings(settings or {})
-        parts, account, max_delay = Parts(self.settings), Account(), self.settings["timing.max_delay"]
-        self._account, self._shed = account, 0
-        self._history = history = History() if self.settings["smooth"] else None
-        self._front, self._line = FrontEnd(parts, account), Timeline(account, max_delay)
-        engine = Engine(parts, self._front.receiver, account, history)
-        self._fusion = Fusion(engine, account, max_delay, background and not history)
-        self._imu = ImuFeed(self._fusion, self._line, account, self.reset)
-        self._gnss = GnssFeed(self._front, self._fusion, self._imu, self._line, account, history, self.reset)
-        self._handlers: dict[type, Callable[[Any], Sequence[Solution] | None]] = {
-            ImuSample: self._imu.add,
-            WheelSpeed: self._imu.add_wheel,
-            GnssEpoch: self._gnss.add_epoch,
-            PositionFix: self._gnss.add_fix,
-            BaseEpoch: self._front.add_base,
-            **dict.fromkeys((KeplerEphemeris, GlonassEphemeris, IonosphereTerms), self._front.add_navigation),
+        plugins, self._log, self._shed = Plugins(self.settings), FaultLog(), 0
+        self._history = History() if self.settings["smooth"] else None
+        self._intake = Intake(plugins, self._log)
+        self._scheduler, self._fusion = Scheduler(self._fuse, self._log), Fusion(self._log, self._history)
+        self._gnss_only = GnssOnlyFilter(self._log, self._history)
+        self._integrity = Integrity(plugins.settings, self._log)
+        self._output = Output()
+        self._handlers: dict[type, Callable[[Any], Solution | None]] = {
+            ImuSample: self._on_sample,
+            ImuQuality: self._scheduler.imu.qualify,
+            LateSample: self._on_late_sample,
+            RawEpoch: self._on_raw_epoch,
+            FixEpoch: self._on_fix,
+            Break: self._on_break,
+            **dict.fromkeys(get_args(Reading), self._on_reading),
         }
-        self._take_parts(parts)
+        self._configure(plugins, background)
 
     def add(self, measurement: Measurement) -> Sequence[Solution]:
         """The solutions that this measurement completes. A bad one is dropped, and named in `health`."""
         try:
-            return self._handlers[type(measurement)](measurement) or NOTHING
+            return self._handle(self._intake.takers[type(measurement)](measurement, self._scheduler.snapshot))
         except Exception as error:
-            self._recover(error)
-            return NOTHING
+            return self._recover(error)
 
     def finish(self) -> Sequence[Solution]:
         """After the last measurement: whatever was held back."""
-        line = self._line
         try:
-            last = self._gnss.finish()
-            if self._history and self._fusion.snapshot:
-                self._fusion.work(line.now, -line.clock.offset, line.shift, to_the_end=True)
-            self._fusion.settle()
+            last = self._handle(self._intake.finish(self._scheduler.snapshot))
+            if self._history and self._scheduler.snapshot:
+                self._scheduler.work(self._intake.line.clocks, to_the_end=True)
+            self._scheduler.settle()
         except Exception as error:
-            self._recover(error)
-            return NOTHING
+            return self._recover(error)
         return last
 
     def smoothed(self) -> Iterator[Solution]:
         """After `finish`, with the setting `smooth`: solutions that use every measurement."""
         if self._history is None:
             raise ValueError("smoothed solutions need the setting smooth")
-        self._fusion.stop()
-        return self._history.smoothed(self._parts.settings)
+        self._stop()
+        self._gnss_only.stop()
+        return self._history.smoothed(self._output.of_state)
 
     def health(self) -> Health:
-        account, imu = self._account, self._imu
-        standing = notices.standing(
-            self._fusion.snapshot,
-            self._line,
-            self._front,
-            self.settings,
-            fuses=imu.fuses,
-            fixed=self._gnss.fixed,
-        )
-        found = (*account.recent(), *standing, imu.checks.notice)
+        waits = notices.waits(self._intake, self._scheduler.snapshot, self.settings, fuses=self._fuses)
+        found = (*self._log.recent(), *waits, self._integrity.distrust)
         latest_first = reversed({each.code: each for each in found if each}.values())
         worst_first = sorted(latest_first, key=lambda each: each.level, reverse=True)
-        counters = {**account.counters, "imu_samples": imu.count}
-        return Health(tuple(worst_first), tuple(account.faults.values()), counters)
+        counters = {**self._log.counters, "imu_samples": self._intake.imu.count}
+        return Health(tuple(worst_first), tuple(self._log.faults.values()), counters)
+
+    def calibration(self) -> Calibration | None:
+        """What has been learnt of the sensors, for `calibrate` in a later run. None before anything has."""
+        blocks = self._fusion.memory.latest()
+        return Calibration(blocks, self._intake.imu.screen.yaw) if blocks else None
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Begin from an earlier run's calibration, at the filter's next start. A wrong one is unlearnt."""
+        if math.isfinite(calibration.imu_yaw) and calibration.imu_yaw != self._intake.imu.screen.yaw:
+            self._turn_imu(calibration.imu_yaw)
+        self._fusion.memory.give(calibration.blocks)
 
     def reset(self) -> None:
-        """Forget all but the ephemerides and the account."""
-        self._fusion.stop()
-        for part in (self._line, self._imu, self._gnss):
-            part.reset()
+        """Forget all but the ephemerides, the counters and the faults."""
+        self._on_break(self._intake.line.rewind())
 
     def reconfigure(self, settings: Settings, background: bool = False) -> None:
         """Go on from the present state with other settings. `smooth` keeps its value."""
-        parts = Parts(settings)
+        plugins = Plugins(settings)
         try:
-            self._fusion.settle()
+            self._scheduler.settle()
         except Exception as error:
             self._recover(error)
-        self._fusion.set_background(background and not self._history)
         self.settings = settings
-        self._front.configure(parts)
-        self._fusion.engine.configure(parts, self._front.receiver)
-        self._fusion.max_delay = self._line.max_delay = settings["timing.max_delay"]
-        self._take_parts(parts)
-        if not self._imu.fuses:
-            self._fusion.stop()
-            self._imu.reset()
+        self._configure(plugins, background)
 
     def shed(self, level: int) -> None:
         """Do less work: from level 1 a quarter of the particles, and from 2 one GNSS update a second."""
-        self._shed, self._parts.filter.effort = level, 0.25 if level else 1.0
-        self._gnss.spacing = 0.95 if level >= 2 else 0.0
+        self._shed, self._plugins.filter.effort = level, 0.25 if level else 1.0
+        self._scheduler.spacing = 0.95 if level >= 2 else 0.0
 
     def close(self) -> None:
-        self._fusion.stop()
-        self._fusion.set_background(False)
+        self._stop()
+        self._scheduler.configure(0.0, False)
         if self._history:
             self._history.close()
 
-    def _take_parts(self, parts: Parts) -> None:
-        self._parts = parts
-        self._imu.configure(parts.settings)
-        self._gnss.configure(parts.settings)
-        self.shed(self._shed)
+    def _handle(self, events: Sequence[Event]) -> Sequence[Solution]:
+        solutions: tuple[Solution, ...] = ()
+        for event in events:
+            if solution := self._handlers[type(event)](event):
+                solutions += (solution,)
+        return solutions
 
-    def _recover(self, error: Exception) -> None:
+    def _on_sample(self, sample: ImuSample) -> Solution | None:
+        """The IMU sets the pace of the solutions."""
+        if not self._fuses:
+            return None
+        scheduler, line, now = self._scheduler, self._intake.line, sample.time
+        scheduler.imu.append(sample)
+        if not now < self._integrity.imu_due:
+            verdicts = self._integrity.watch_imu(scheduler.imu.rows, now, scheduler.snapshot is not None)
+            if turn := sum(each.imu_turn for each in verdicts):
+                self._turn_imu(self._intake.imu.screen.yaw + turn)
+            elif any(each.restart for each in verdicts):
+                self._stop(keep_after=now - 1)
+        if now >= scheduler.wake_at:
+            scheduler.work(line.clocks)
+        if scheduler.snapshot and now >= line.unsure_until and self._output.is_due(now + line.shift):
+            return self._output.predict(scheduler.snapshot, scheduler.imu.rows, line.clocks)
+        return None
+
+    def _on_late_sample(self, late: LateSample) -> None:
+        is_new = self._fuses and self._scheduler.imu.insert(late.sample)
+        self._log.counters["imu_reordered" if is_new else "imu_duplicates"] += 1
+
+    def _on_reading(self, reading: Reading) -> None:
+        if self._fuses and self._scheduler.readings.add(reading):
+            self._log.counters[SENSORS[type(reading)].counter] += 1
+
+    def _on_raw_epoch(self, epoch: RawEpoch) -> Solution | None:
+        """Screen its satellites, and let GNSS alone have its say before the fusion does."""
+        line, epoch = self._intake.line, self._integrity.satellites.screen(epoch)
+        leads = self._gnss_leads()
+        if self._is_loose:
+            fix = epoch.loosened()
+            alone, epoch.fusible = self._output.of_fix(fix, line.clocks) if fix and leads else None, False
+        else:
+            fix, alone = None, self._without_imu(epoch, leads)
+        if leads:
+            self._intake.gnss.place(epoch.tag, alone)
+        return self._on_epoch(fix or epoch, alone)
+
+    def _on_fix(self, epoch: FixEpoch) -> Solution | None:
+        leads = self._gnss_leads()
+        return self._on_epoch(epoch, self._output.of_fix(epoch, self._intake.line.clocks) if leads else None)
+
+    def _gnss_leads(self) -> bool:
+        is_silent = self._intake.line.imu_is_silent()
+        # The smoother follows one filter at a time.
+        if self._scheduler.snapshot and (self._integrity.distrust or (is_silent and self._history)):
+            self._stop(keep_after=self._intake.line.now)
+        return is_silent or not self._scheduler.snapshot
+
+    def _without_imu(self, epoch: RawEpoch, leads: bool) -> Solution | None:
+        """The GNSS-only filter gives its opinion and, if it leads, a solution. Or least squares does."""
+        clocks = self._intake.line.clocks
+        if not self._has_gnss_only:
+            return self._output.of_fix(fix, clocks) if leads and (fix := epoch.loosened()) else None
+        if update := self._gnss_only.fuse(epoch, clocks, leads=leads):
+            verdicts, epoch.opinion = self._integrity.judge_gnss_only(update, leads=leads)
+            for verdict in verdicts:
+                self._gnss_only.obey(verdict)
+            if leads and (snapshot := self._gnss_only.snapshot()):
+                return self._output.of_state(
+                    snapshot.state, Step(snapshot.status, (0.0, 0.0, 0.0), clocks.of_gps())
+                )
+        return None
+
+    def _on_epoch(self, epoch: Epoch, alone: Solution | None) -> Solution | None:
+        """Queue it for the fusion. While that has no solution, the one from GNSS alone goes out."""
+        scheduler, line = self._scheduler, self._intake.line
+        is_silent = line.imu_is_silent()
+        if is_silent or not self._fuses:
+            self._log.age(min(line.gnss_period, 1e3))
+        if self._fuses and line.clock.in_doubt:
+            return None
+        if self._fuses and epoch.fusible and line.now > -math.inf and not self._integrity.distrust:
+            scheduler.queue(epoch)
+            if not is_silent:
+                self._gnss_only.end_smoothing()
+                scheduler.work(line.clocks)
+        if alone is None or (scheduler.snapshot and not is_silent):
+            return None
+        if self._history and (self._is_loose or not self._has_gnss_only or isinstance(epoch, FixEpoch)):
+            self._history.add_finished(alone)
+        return self._output.in_order(alone)
+
+    def _fuse(self, job: Job) -> Snapshot | None:
+        """The estimator and integrity take turns at each epoch. This may run in the worker thread."""
+        for epoch in job.epochs:
+            update = self._fusion.fuse(job, epoch)
+            for verdict in self._integrity.judge(update) if update else ():
+                self._fusion.obey(job, epoch, verdict)
+                if verdict.restart:
+                    self._integrity.restart()
+                    break  # the other verdicts are of the state that has gone
+        return self._fusion.coast(job)
+
+    def _on_break(self, event: Break) -> None:
+        if event.ends_filter:
+            self._stop(event.keep_after, event.keeps_epochs)
+            self._integrity.restart(after_gap=True)
+        if event.keep_after == math.inf and event.ends_filter:
+            self._gnss_only.stop()
+            self._integrity = Integrity(self._plugins.settings, self._log)
+        if not event.keeps_epochs:
+            self._output.allow_earlier()
+
+    def _stop(self, keep_after: float = math.inf, keeps_epochs: bool = True) -> None:
+        self._scheduler.stop(keep_after, keeps_epochs)
+        self._fusion.stop()
+        self._integrity.restart()
+
+    def _turn_imu(self, yaw: float) -> None:
+        self._stop(keep_after=self._intake.line.now)
+        self._fusion.memory.turn()
+        self._intake.imu.screen.yaw = self._output.imu_yaw = math.remainder(yaw, math.tau)
+
+    def _configure(self, plugins: Plugins, background: bool) -> None:
+        self._plugins, self._fuses = plugins, plugins.settings["filter"].lower() != "wls"
+        self._is_loose = plugins.settings["coupling"] == "loose"
+        self._has_gnss_only = self._fuses and plugins.settings["gnss_only.enabled"]
+        self._intake.configure(plugins)
+        self._gnss_only.configure(self.settings)
+        self._scheduler.configure(plugins.settings["timing.max_delay"], background and not self._history)
+        self._fusion.configure(plugins)
+        self._integrity.configure(plugins.settings)
+        self._output.configure(plugins.settings)
+        self.shed(self._shed)
+        if not self._fuses:
+            self._stop()
+            self._integrity = Integrity(plugins.settings, self._log)
+
+    def _recover(self, error: Exception) -> Sequence[Solution]:
         if isinstance(error, OSError) and self._history:  # the disk is full
             raise error
         text = f"A measurement could not be used, and the filter started again: {error!r:.200}"
-        self._account.fault("internal_error", text, Level.ERROR)
-        self._fusion.stop()
+        self._log.fault("internal_error", text, Level.ERROR)
+        self._stop()
+        self._gnss_only.stop()
+        return ()

@@ -6,26 +6,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from tcnav_ros.navigator.engine import Snapshot
-from tcnav_ros.navigator.front_end import FrontEnd
-from tcnav_ros.navigator.solutions import COASTING_AFTER
-from tcnav_ros.navigator.timeline import Timeline
-from tcnav_ros.solution import Level, Notice
+from tcnav_ros.navigator.estimates import COASTING_AFTER, Snapshot
+from tcnav_ros.navigator.intake import Intake
+from tcnav_ros.solution import Level, Notice, Use
 
 _OFFSET_SIGMAS = 4.0
 _RECEIVER_CLOCK = 0.05  # s by which a receiver's tags may be off
 
 
-def standing(
-    snapshot: Snapshot | None,
-    line: Timeline,
-    front: FrontEnd,
-    settings: Mapping[str, Any],
-    *,
-    fuses: bool,
-    fixed: bool,
+def waits(
+    intake: Intake, snapshot: Snapshot | None, settings: Mapping[str, Any], *, fuses: bool
 ) -> list[Notice]:
-    """`fixed` is whether the latest epoch gave a fix. The chief notice is last."""
+    """The chief notice is last."""
+    line = intake.line
     now, heard, clock, imu_silent = line.now, line.heard_at, line.clock, line.imu_is_silent()
     found = []
 
@@ -44,7 +37,7 @@ def standing(
             f"IMU stamps seem {snapshot.lead:+.2f} s late against GNSS, which is more than was allowed for. "
             "Raise timing.offset_sigma, or stamp each sensor as it is read.",
         )
-    if snapshot and not snapshot.standing.heading_valid and not imu_silent:
+    if snapshot and not snapshot.status.heading_valid and not imu_silent:
         warn(
             "no_heading",
             "Waiting for motion to find the heading. Drive or walk some metres, "
@@ -61,12 +54,31 @@ def standing(
     elif now - heard > COASTING_AFTER and not clock.in_doubt:
         warn("no_gnss", f"GNSS has been silent for {now - heard:.0f} s. Check the receiver and its link.")
     elif snapshot and not imu_silent:
-        if now - snapshot.standing.updated > COASTING_AFTER:
+        if now - snapshot.status.updated > COASTING_AFTER:
             warn(
                 "coasting",
                 "Coasting on the IMU: no GNSS signal has been usable for "
-                f"{now - snapshot.standing.updated:.0f} s.",
+                f"{now - snapshot.status.updated:.0f} s.",
             )
-    elif not fixed:
-        found.append(front.shortage())
+    elif not line.solved:
+        warn(*_shortage(intake.gnss.report["use"].tolist(), len(intake.gnss.store)))
     return found
+
+
+def _shortage(uses: list[int], ephemerides: int) -> tuple[str, str]:
+    """Why the latest epoch gives no fix."""
+    lacking = uses.count(Use.NO_EPHEMERIS)
+    if lacking and lacking >= uses.count(Use.USED):
+        cause = "are known, but none for this time" if ephemerides and Use.USED not in uses else "are missing"
+        return "no_ephemeris", (
+            f"Waiting for ephemerides: they {cause} for {lacking} of {len(uses)} signals. "
+            "A receiver needs a minute of open sky, with its navigation messages switched on; "
+            "or give a RINEX navigation file."
+        )
+    reasons = ", ".join(
+        f"{uses.count(use)} {use.name.lower().replace('_', ' ')}" for use in Use if use in uses
+    )
+    return "few_satellites", (
+        f"Waiting for a GNSS fix, which needs four satellites. Signals: {reasons or 'none'}. "
+        "Check the antenna's view."
+    )

@@ -51,6 +51,7 @@ class Cn0Fade(Cn0Elevation):
     """The same, and much more for a signal that is far weaker than the epoch's strongest.
 
     Such a signal has probably come by a wall. Judging by the strongest takes out the antenna's gain.
+    A pseudorange whose group delay is not broadcast has the error of the guess too.
     """
 
     def __init__(self, settings: Mapping[str, Any], kind: Kind) -> None:
@@ -58,7 +59,8 @@ class Cn0Fade(Cn0Elevation):
         self._fade = settings["cn0.fade"]
 
     def variance(self, signals: Array) -> Array:
-        return _faded(signals, super().variance(signals), self._fade)
+        variance = _faded(signals, super().variance(signals), self._fade)
+        return variance + signals["delay_sigma"] ** 2 if self.kind is Kind.PSEUDORANGE else variance
 
 
 @kernel

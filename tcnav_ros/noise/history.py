@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Integers
 from tcnav_ros.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS
 
@@ -29,7 +29,7 @@ class SlidingMeans:
 
 
 @kernel
-def _add(kept: Array, count: Array, seen: Array, time: float, signals: Array, values: Array) -> None:
+def _add(kept: Array, count: Integers, seen: Array, time: float, signals: Array, values: Array) -> None:
     for i in range(len(signals)):
         key = signals[i]["key"]
         if abs(time - seen[key]) > FORGET_AFTER:
@@ -41,7 +41,7 @@ def _add(kept: Array, count: Array, seen: Array, time: float, signals: Array, va
 
 
 @kernel
-def _mean(kept: Array, count: Array, seen: Array, time: float, signals: Array, otherwise: Array) -> Array:
+def _mean(kept: Array, count: Integers, seen: Array, time: float, signals: Array, otherwise: Array) -> Array:
     length, mean = kept.shape[1], np.zeros(len(signals))
     for i in range(len(signals)):
         key = signals[i]["key"]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from tcnav_ros.settings.carrier_catalogue import CARRIER_SETTINGS
 from tcnav_ros.settings.declaration import Setting
+from tcnav_ros.settings.presets import PLATFORMS
+from tcnav_ros.settings.vehicle_catalogue import VEHICLE_SETTINGS
 
 S = Setting
 _ORIGIN = (0.0, 0.0, 0.0)
@@ -10,7 +13,7 @@ _ORIGIN = (0.0, 0.0, 0.0)
 # fmt: off
 _SETTINGS = (
     S("platform", "car", "", "Selects the motion constraints and their defaults.",
-      choices=("car", "handheld", "generic")),
+      choices=tuple(PLATFORMS)),
     S("preset", "default", "", "A named set of values that other settings override.",
       choices=("default", "thesis", "aupf")),
     S("filter", "ekf", "", "wls, ekf, ukf, pf, upf, upf-split, or a plugin."),
@@ -21,7 +24,11 @@ _SETTINGS = (
     S("smooth", False, "", "Run a backward pass after the forward one. For desk work only."),
     S("output.rate", 10.0, "Hz", "Solutions a second, up to the IMU's rate.", 1, 1000),
     S("protection.factor", 5.5, "", "The protection level over the error ellipse's longer sigma.", 1, 100),
-    S("recovery.enabled", True, "", "Start again when least squares keeps contradicting the filter."),
+    S("recovery.enabled", True, "", "Widen the covariance and start again when GNSS contradicts the filter."),
+    S("invariant", True, "", "Carry the covariance along with each correction, as an invariant EKF does."),
+    S("gnss_only.enabled", True, "", "With no IMU, a Kalman filter on GNSS alone, and not least squares."),
+    S("gnss_only.accel_sigma", 1.2, "m/s^2", "The platform's acceleration, in its motion model.", 1e-3, 100),
+    S("gnss_only.accel_time", 3.0, "s", "Its correlation time.", 0.1, 1000),
 
     S("timing.max_delay", 1.0, "s", "GNSS that arrives later than this is dropped.", 0.05, 10),
     S("timing.offset_sigma", 0.1, "s", "How far off IMU stamps may be, one sigma. 0 estimates none.", 0, 1),
@@ -31,12 +38,7 @@ _SETTINGS = (
     S("gnss.all_bands", True, "", "Use every frequency, and not only those near L1."),
     S("gnss.elevation_mask", 10.0, "deg", "Lower satellites are not used.", 0, 80),
     S("gnss.cn0_mask", 15.0, "dB-Hz", "Weaker signals are not used.", 0, 60),
-    S("gnss.fault_exclusion", True, "", "Least squares drops signals that fail their residual test."),
-    S("base.enabled", True, "", "Correct pseudoranges with a base station's, where there is one."),
-    S("base.position_ecef", _ORIGIN, "m", "The base antenna, for messages that do not carry it.", -1e7, 1e7),
-    S("phase.enabled", True, "", "Use the change of carrier phase between epochs, where it is locked."),
-    S("phase.sigma", 0.02, "m", "The noise of that change at 40 dB-Hz.", 1e-3, 10),
-    S("fix.sigma", 3.0, "m", "Horizontal sigma of a receiver's finished fix that states none.", 0.01, 1000),
+    S("gnss.fault_exclusion", True, "", "Exclude faulty satellites, and outliers from least squares."),
     S("clock.bias_noise", 0.1, "m/sqrt(s)", "Random walk of the receiver's clock.", 1e-4, 1000),
     S("clock.drift_noise", 0.2, "m/s/sqrt(s)", "Random walk of its drift.", 1e-4, 100),
 
@@ -71,25 +73,8 @@ _SETTINGS = (
     S("preprocessing.enabled", False, "", "Shrink pseudorange spikes first (the thesis's Algorithm 4)."),
     S("preprocessing.threshold", 2.0, "m", "Its sigma: spikes over twice this are shrunk.", 0.01, 1000),
 
-    S("rest.enabled", True, "", "Use zero velocity and turn rate at every stop, and not only at the start."),
-    S("rest.speed_sigma", 0.02, "m/s", "How still the IMU is at rest.", 1e-4, 10),
-    S("side_slip.enabled", True, "", "The vehicle moves neither sideways nor up in its own axes."),
-    S("side_slip.sigma", 0.05, "m/s", "How well that holds at low speed.", 1e-3, 10),
-    S("side_slip.mount_sigma", 5.0, "deg", "How far the IMU may be turned, one sigma.", 1e-3, 30),
-    S("wheel.enabled", True, "", "Use wheel speed, where there is any."),
-    S("wheel.sigma", 0.08, "m/s", "Its noise.", 1e-3, 10),
-    S("wheel.scale_sigma", 3.0, "%", "How far its scale may be off, one sigma.", 1e-3, 50),
-    S("aiding.plugins", "", "", "Names of further sources of aiding, with commas between."),
-
-    S("imu.gyro_noise", 0.015, "deg/s/sqrt(Hz)", "Angular rate noise density, vibration included.", 1e-6, 10),
-    S("imu.accel_noise", 2000.0, "ug/sqrt(Hz)", "Acceleration noise density, vibration included.", 0.1, 1e6),
-    S("imu.gyro_bias", 1.0, "deg/s", "Turn-on gyro bias, one sigma.", 1e-6, 20),
-    S("imu.accel_bias", 30.0, "mg", "Turn-on accelerometer bias, one sigma.", 1e-3, 500),
-    S("imu.gyro_instability", 50.0, "deg/h", "In-run gyro bias, one sigma.", 1e-4, 1e4),
-    S("imu.accel_instability", 1.0, "mg", "In-run accelerometer bias, one sigma.", 1e-4, 500),
-    S("imu.bias_time", 300.0, "s", "Correlation time of the in-run biases.", 1, 1e6),
-    S("imu.gyro_scale", 0.5, "%", "Gyro scale error, one sigma. 0 estimates none.", 0, 20),
-    S("imu.turn_noise", 0.2, "% sqrt(s)", "Attitude noise in a turn, from axes that are not square.", 0, 100),
+    *CARRIER_SETTINGS,
+    *VEHICLE_SETTINGS,
 
     S("ukf.observation", "nonlinear", "", "The observation model of ukf and of the UPFs' proposal.",
       choices=("nonlinear", "linearised")),

@@ -4,21 +4,39 @@ from __future__ import annotations
 
 from typing import Any
 
+WHEELED = ("car", "differential")  # these stay upright, and go where they point
 PLATFORMS: dict[str, dict[str, Any]] = {
     "car": {},
-    "handheld": {"side_slip.enabled": False, "wheel.enabled": False, "imu.accel_noise": 3000.0},
-    "generic": {"side_slip.enabled": False},
+    "differential": {
+        "wheel.sigma": 0.03,
+        "wheel.least_speed": 0.0,
+        "gnss_only.accel_sigma": 0.6,
+        "gnss_only.accel_time": 1.0,
+    },
+    "handheld": {
+        "side_slip.enabled": False,
+        "wheel.enabled": False,
+        "imu.accel_noise": 3000.0,
+        "gnss_only.accel_sigma": 2.0,
+        "gnss_only.accel_time": 0.5,
+    },
+    "generic": {"side_slip.enabled": False, "gnss_only.accel_sigma": 2.5, "gnss_only.accel_time": 1.0},
 }
 
 _THESIS: dict[str, Any] = {
     "noise": "cn0",
+    "invariant": False,
     "cn0.model": "light",
     "likelihood.pseudorange": "gaussian",
     "likelihood.doppler": "gaussian",
     "gnss.all_bands": False,
     "gnss.fault_exclusion": False,
     **dict.fromkeys(
-        [f"{part}.enabled" for part in ("base", "phase", "rest", "side_slip", "wheel", "recovery")], False
+        [
+            f"{part}.enabled"
+            for part in ("base", "rtk", "phase", "rest", "side_slip", "wheel", "recovery", "gnss_only")
+        ],
+        False,
     ),
     **dict.fromkeys(
         [
@@ -28,7 +46,10 @@ _THESIS: dict[str, Any] = {
         0.0,
     ),
     "timing.offset_sigma": 0.0,
+    "timing.doppler_sigma": 0.0,
     "imu.gyro_scale": 0.0,
+    "imu.vibration": 0.0,
+    "gnss.antenna_sigma": 0.0,
 }
 
 PRESETS: dict[str, dict[str, Any]] = {

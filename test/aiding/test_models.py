@@ -10,15 +10,15 @@ from support.states import imu_rows, moved, numerical_jacobian, true_state
 
 from tcnav_ros.aiding import Motion, fixes, satellites
 from tcnav_ros.aiding.antenna import antenna_of
-from tcnav_ros.aiding.carrier import CarrierSteps
 from tcnav_ros.aiding.range_errors import RangeErrors
-from tcnav_ros.aiding.rest import Standstill
-from tcnav_ros.aiding.road import NoSideSlip, WheelOdometer
+from tcnav_ros.aiding.rest import ZeroVelocityUpdate
+from tcnav_ros.aiding.road import NonHolonomicConstraint, WheelOdometer
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.receiver import Receiver
 from tcnav_ros.inertial.samples import window
 from tcnav_ros.layout import CLOCK_BIAS, CLOCK_DRIFT
-from tcnav_ros.navigator.gnss_update import lead
+from tcnav_ros.navigator.estimator.model import lead
+from tcnav_ros.rtk.carrier import CarrierPhase
 from tcnav_ros.settings import Settings
 
 ARM = (1.0, -0.5, 1.5)
@@ -47,22 +47,21 @@ class Scene:
             store.add(record)
         receiver = Receiver(store, SETTINGS, self.ones, self.ones)
         receiver.place(drive.start_time, tuple(drive.truth(drive.start_time).position_ecef[0].tolist()))
-        before, self.sighting = (
-            receiver.sight(e.time, e.signals) for e in islice(drive.gnss_epochs(), 9, 11)
-        )
-        self.fix, truth = receiver.solve(self.sighting), drive.truth(self.sighting.tag)
-        self.imu = window(self.rows, self.sighting.tag - 0.015, self.sighting.tag + 0.015)
+        before, self.epoch = (receiver.correct(e.time, e.signals) for e in islice(drive.gnss_epochs(), 9, 11))
+        self.fix, truth = receiver.solve(self.epoch), drive.truth(self.epoch.tag)
+        self.imu = window(self.rows, self.epoch.tag - 0.015, self.epoch.tag + 0.015)
         speed = truth.velocity_ecef[0] @ truth.rot_ecef_body[0, :, 0]
         self.motion = Motion(0.2, self.imu, speed, 0.0, at_rest=start == "parked")
 
         self.state = state = true_state(drive, before.tag, SETTINGS)
-        self.errors, self.steps = RangeErrors(SETTINGS), CarrierSteps(SETTINGS)
+        self.errors, self.phase = RangeErrors(SETTINGS), CarrierPhase(SETTINGS)
         state.add("time_offset", 0.1)
-        self.steps.remember(state, lambda: self.antenna(state), before)
-        state.advance(self.rows, self.sighting.tag)
-        self.errors.prepare(state, self.sighting)
+        self.take_phase(before)
+        state.advance(self.rows, self.epoch.tag)
+        self.errors.prepare(state, self.epoch)
+        self.take_phase(self.epoch)
         fixes.prepare(state, SETTINGS)
-        for aid in (NoSideSlip, WheelOdometer):
+        for aid in (NonHolonomicConstraint, WheelOdometer):
             aid(SETTINGS).prepare(state, self.motion)
         state.x[[CLOCK_BIAS, CLOCK_DRIFT]] = truth.clock_bias[0], truth.clock_drift[0]
 
@@ -73,17 +72,22 @@ class Scene:
     def antenna(self, state):
         return antenna_of(state, self.imu, ARM, lead(state))
 
+    def take_phase(self, epoch):
+        self.phase.choose(epoch.ranges)
+        self.phase.grow(self.state)
+        self.phase.prepare(self.state, self.antenna(self.state), epoch.tag)
+
     def ranges(self, state):
-        variance = self.ones(self.sighting.ranges)
-        return satellites.pseudoranges(state, self.errors, self.antenna(state), self.sighting, variance)
+        variance = self.ones(self.epoch.ranges)
+        return satellites.pseudoranges(state, self.errors, self.antenna(state), self.epoch, variance)
 
     def rates(self, state):
-        ranges = self.sighting.ranges
+        ranges = self.epoch.ranges
         return satellites.range_rates(state, self.antenna(state), ranges, self.ones(ranges))
 
     def carrier(self, state):
         """Between signals, as the receiver's clock is estimated anew at each epoch."""
-        seen = self.steps.observe(state, self.antenna(state), self.sighting)
+        seen = self.phase.observe(state, self.antenna(state))
         return SimpleNamespace(residual=np.diff(seen.residual), jacobian=np.diff(seen.jacobian, axis=0))
 
     def fix_position(self, state):
@@ -93,13 +97,13 @@ class Scene:
         return fixes.velocity(self.antenna(state), self.fix.velocity)
 
     def side_slip(self, state):
-        return NoSideSlip(SETTINGS).observe(state, self.motion)
+        return NonHolonomicConstraint(SETTINGS).observe(state, self.motion)
 
     def wheel(self, state):
         return WheelOdometer(SETTINGS).observe(state, self.motion)
 
     def rest(self, state):
-        return Standstill(SETTINGS).observe(state, self.motion)
+        return ZeroVelocityUpdate(SETTINGS).observe(state, self.motion)
 
 
 @pytest.fixture(scope="module")

@@ -228,3 +228,15 @@ def test_stratified_resampling_is_unbiased_and_keeps_each_count_within_two():
     counts = np.array([np.bincount(stratified(weights, rng), minlength=50) for _ in range(2000)])
     assert np.abs(counts - 50 * weights).max() < 2
     assert counts.mean(axis=0) == pytest.approx(50 * weights, abs=0.05)
+
+
+@pytest.mark.parametrize("name", PARTICLE_FILTERS)
+def test_a_wide_prior_narrows_under_a_tempered_heavy_tail_as_the_ekfs_does(name):
+    """The first epoch at rest: a place known to 100 m, and ranges good to 1 m that count a hundredth each."""
+    rng, truth = np.random.default_rng(0), np.array([30.0, -20.0, 10.0])
+    jacobian, likelihood = rng.standard_normal((10, 3)), make_likelihood("skewed", SETTINGS)
+    look = Observation(jacobian @ truth, jacobian, np.ones(10), likelihood, repeats=100.0, focus=(0, 1, 2))
+    ours, kalmans = 1e4 * np.eye(3), 1e4 * np.eye(3)
+    error = filter_of(name).update(ours, [look]).error
+    assert error == pytest.approx(filter_of("ekf").update(kalmans, [look]).error, abs=0.5)
+    assert np.trace(ours) == pytest.approx(np.trace(kalmans), rel=0.1)

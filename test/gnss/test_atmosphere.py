@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import rtklib
 
-from tcnav_ros.gnss.atmosphere import klobuchar, troposphere_mapping, zenith_troposphere
+from tcnav_ros.gnss.atmosphere import beidou_klobuchar, klobuchar, troposphere_mapping, zenith_troposphere
 
 TERMS = np.array([1.8626e-8, 2.2352e-8, -1.1921e-7, -5.9605e-8, 1.2902e5, 1.6384e5, -1.9661e5, -2.6214e5])
 START = 2320 * 604_800.0
@@ -57,3 +57,15 @@ def test_the_slant_troposphere_is_within_a_percent_of_niells_mapping():
 @pytest.mark.parametrize("height", [-1e5, -430.0, 12_000.0, 1e5, 1e7])
 def test_the_troposphere_stays_sensible_at_any_height(height):
     assert 0 < zenith_troposphere((0.5, 0.0, height)) < 2.7
+
+
+def test_beidous_model_is_a_half_cosine_on_a_shell_at_375_km():
+    terms, place = np.array([2e-8, 4e-8, 0, 0, 86_400.0, 0, 0, 0]), (-np.pi / 4, np.pi / 2, 0.0)
+    noon = 14 * 3600 - 6 * 3600 + 14.0  # 14:00 local time, in GPS time
+
+    def nanoseconds_at_b1i(time, elevation):
+        return beidou_klobuchar(terms, time, place, 0.0, elevation) / 0.299792458 * (1575.42 / 1561.098) ** 2
+
+    overhead = [nanoseconds_at_b1i(noon + 3600 * hours, np.pi / 2) for hours in (0, 4, 7)]
+    assert overhead == pytest.approx([5 + 30, 5 + 15, 5])
+    assert nanoseconds_at_b1i(noon + 43_200, 0.0) == pytest.approx(5 * 6753 / np.sqrt(6753**2 - 6378**2))

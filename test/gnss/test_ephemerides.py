@@ -1,9 +1,14 @@
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tcnav_ros.gnss.ephemerides import PRNS, EphemerisStore, group_delays
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.rinex import read_navigation
+from tcnav_ros.gnss.ephemerides import PRNS, EphemerisStore
+from tcnav_ros.gnss.group_delays import BANDS, CODES
+from tcnav_ros.gnss.orbits import satellite_state
 from tcnav_ros.measurements import IonosphereTerms
 from tcnav_ros.signals import Constellation
 from tcnav_ros.simulation import Scenario, simulate
@@ -40,13 +45,50 @@ def test_the_nearest_ephemeris_is_chosen_whatever_the_order_of_arrival(sample):
 
 
 @pytest.mark.parametrize(
-    ("system", "hours"), [(GPS, 2), (QZSS, 2), (GLONASS, 0.5), (GALILEO, 4), (BEIDOU, 6)]
+    ("system", "hours"), [(GPS, 3.5), (QZSS, 2.5), (GLONASS, 0.5), (GALILEO, 4.5), (BEIDOU, 3.5)]
 )
 def test_an_ephemeris_serves_until_it_is_too_old_and_again_when_time_goes_back(sample, system, hours):
     ephemeris, store = sample[system], store_of(sample[system])
     ages = hours * 3600 + np.array([-60, 120, -60])
     uses = [use_of(store, ephemeris, ephemeris.toe + age) for age in ages]
     assert uses == [Use.USED, Use.NO_EPHEMERIS, Use.USED]
+
+
+def test_an_aging_ephemeris_loses_weight_and_is_called_outdated(sample):
+    ephemeris, store = sample[BEIDOU], store_of(sample[BEIDOU])
+    tracked = np.array([(BEIDOU, ephemeris.prn), (GPS, 1), (9, 99)], [("constellation", "u1"), ("prn", "u1")])
+    spreads, shares = [], []
+    for hours in (0, 1.9, 2.3, 3, 5):
+        store.prepare(ephemeris.toe + 3600 * hours)
+        spreads.append(store.spreads[BEIDOU * PRNS + ephemeris.prn])
+        shares.append(store.share_outdated(tracked))
+    assert 1 == spreads[0] == spreads[1] < spreads[2] < 1.5 and spreads[3] > 5
+    assert shares == [0, 0, 0, 1, 1]
+
+
+@pytest.mark.slow
+def test_the_spread_of_real_ephemerides_covers_how_they_age(shared):
+    """Each is held against the others of its satellite, at their own toe, where they are at their best."""
+    path = next((shared / "formats/esbc-rinex305-crx").glob("*MN.rnx.gz"))
+    records = [
+        each for each in read_navigation(path, ReadLog()) if getattr(each, "message", "FNAV") != "FNAV"
+    ]
+    records = [each for each in records if not each.health and each.toe % 1800 < 60]
+    ratios = defaultdict(list)
+    for ephemeris in records[::3]:
+        store, index = store_of(ephemeris), ephemeris.constellation * PRNS + ephemeris.prn
+        for other in records:
+            same = (other.constellation, other.prn) == (ephemeris.constellation, ephemeris.prn)
+            if same and use_of(store, ephemeris, other.toe) == Use.USED and store.spreads[index] > 1.5:
+                (ours, _, clock, _), (true, _, true_clock, _) = (
+                    satellite_state(each, other.toe) for each in (ephemeris, other)
+                )
+                radial = np.linalg.norm(ours) - np.linalg.norm(true) - 3e8 * (clock - true_clock)
+                error = np.hypot(radial, np.linalg.norm(np.subtract(ours, true)) / 7)
+                ratios[ephemeris.constellation].append(error / (0.7 * store.spreads[index]))
+    for system in (GALILEO, BEIDOU):
+        assert len(ratios[system]) > 50
+        assert 0.5 < np.percentile(ratios[system], 95) < 2
 
 
 @pytest.mark.parametrize(
@@ -67,6 +109,14 @@ def test_news_of_a_satellites_health_takes_effect_at_once(sample, system, change
 
 
 @pytest.mark.parametrize(
+    ("health", "use"), [(0b001, Use.USED), (0b010, Use.UNHEALTHY), (0b101, Use.UNHEALTHY)]
+)
+def test_cnavs_bit_for_l5_alone_leaves_a_gps_satellite_in_use(sample, health, use):
+    ephemeris = replace(sample[GPS], message="CNAV", health=health)
+    assert use_of(store_of(ephemeris), ephemeris, ephemeris.toe) == use
+
+
+@pytest.mark.parametrize(
     ("system", "change"),
     [
         (GPS, {"sqrt_a": 0.0}),
@@ -76,6 +126,7 @@ def test_news_of_a_satellites_health_takes_effect_at_once(sample, system, change
         (GALILEO, {"m0": np.nan}),
         (GALILEO, {"toe": np.inf}),
         (BEIDOU, {"tgd1": np.nan}),
+        (GPS, {"isc": (("5Q", np.nan),)}),
         (GLONASS, {"position": (1e4, 1e4, 2e4)}),
         (GLONASS, {"clock_bias": np.nan}),
     ],
@@ -95,8 +146,17 @@ def test_the_choice_is_that_of_a_plain_search_as_records_come_and_time_moves_eit
             toe, message = time + rng.uniform(-2e4, 4e4), str(rng.choice(["INAV", "FNAV"]))
             known.append(replace(sample[GALILEO], toe=toe, message=message))
             store.add(known[-1])
-        current = [each for each in known if abs(each.toe - time) <= 4 * 3600]
-        best = min(current, key=lambda each: (each.message != "INAV", abs(each.toe - time)), default=None)
+        middle = (time // 30 + 0.5) * 30
+        ranks = {
+            each: (
+                max(each.toe - middle - 1200, middle - each.toe - 10_800, 0),
+                each.message != "INAV",
+                abs(each.toe - middle),
+            )
+            for each in known
+            if abs(each.toe - time) < 2e4
+        }
+        best = min((each for each in ranks if ranks[each][0] <= 5400), key=ranks.get, default=None)
         store.prepare(time)
         assert (store.orbits["toe"][index] if store.status[index] == Use.USED else None) == (
             best and best.toe
@@ -117,28 +177,27 @@ def test_galileos_inav_comes_before_its_fnav(sample):
     assert store_of(fnav, inav).select(GALILEO, inav.prn, fnav.toe) is inav
 
 
-@pytest.mark.parametrize(
-    ("system", "message", "band", "megahertz"),
-    [(GPS, "LNAV", 2, 1227.6), (GALILEO, "FNAV", 5, 1176.45), (GALILEO, "INAV", 7, 1207.14)],
-)
-def test_group_delays_cancel_in_the_combination_that_the_clock_is_for(
-    sample, system, message, band, megahertz
-):
-    delays = group_delays(replace(sample[system], tgd1=4e-9, tgd2=5e-9, message=message))
-    assert delays[1] == (5e-9 if message == "INAV" else 4e-9)
-    assert 1575.42**2 * delays[1] == pytest.approx(megahertz**2 * delays[band])
+def test_a_fresh_second_choice_comes_before_an_aging_first(sample):
+    legacy = sample[BEIDOU]
+    civil = replace(legacy, message="CNV2", toe=legacy.toe + 10_000)
+    assert store_of(legacy, civil).select(BEIDOU, legacy.prn, civil.toe) is civil
 
 
-def test_beidous_group_delays_count_from_b3(sample):
-    assert group_delays(replace(sample[BEIDOU], tgd1=4e-9, tgd2=5e-9))[[2, 7, 6]].tolist() == [4e-9, 5e-9, 0]
+def test_a_message_that_comes_later_brings_its_delays_to_the_orbit_in_use(sample):
+    legacy, store = sample[GPS], store_of(sample[GPS])
+    l5 = (GPS * PRNS + legacy.prn) * BANDS + 5, ord("Q") % CODES
+    for age, known in ((30 * 86_400, False), (86_400, True)):
+        store.add(replace(legacy, message="CNAV", toe=legacy.toe - age, isc=(("5Q", 7e-9),)))
+        store.prepare(legacy.toe)
+        assert (store.group_delays[l5] == legacy.tgd1 - 7e-9) == (store.delay_sigmas[l5] == 0) == known
 
 
 def test_ionosphere_terms_of_gps_win_and_empty_or_impossible_ones_change_nothing():
     def terms(system, first):
         return IonosphereTerms(system, (first, 0, 0, 0), (9e4, 0, 0, 0))
 
-    assert not len(store_of(terms(BEIDOU, 3e-8)).klobuchar)
-    assert store_of(terms(QZSS, 2e-8)).klobuchar[0] == 2e-8
+    assert store_of(terms(BEIDOU, 3e-8)).klobuchar_from == BEIDOU
+    assert store_of(terms(BEIDOU, 3e-8), terms(QZSS, 2e-8), terms(BEIDOU, 3e-8)).klobuchar[0] == 2e-8
     store = store_of(terms(QZSS, 2e-8), terms(GPS, 1e-8), terms(QZSS, 2e-8), terms(GPS, 0))
     assert not store.add(terms(GPS, np.nan))
     assert store.klobuchar[0] == 1e-8

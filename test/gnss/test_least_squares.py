@@ -8,7 +8,7 @@ from support.drives import flawless
 from support.navigating import errors, navigate, with_signals
 
 from tcnav_ros import geodesy
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations
 from tcnav_ros.solution import Mode, Use
 
@@ -18,6 +18,7 @@ WLS = {
     "constant.pseudorange_sigma": 1,
     "constant.doppler_sigma": 0.05,
     "range_error.sigma": 0,
+    "range_error.ionosphere": 0,
     "gnss.elevation_mask": 10,
     "gnss.cn0_mask": 15,
     "gnss.all_bands": True,
@@ -49,12 +50,15 @@ def offsets_enu(solutions, place):
     ).T
 
 
-def test_a_real_receiver_is_within_four_metres_and_at_rest_by_default(mosaic):
+def test_a_real_three_band_receiver_is_within_its_covariance_and_at_rest(mosaic):
     solutions = navigate(mosaic[0], {"filter": "wls"})
     offsets = offsets_enu(solutions, mosaic[1])
     assert len(solutions) == 61
-    assert np.median(np.hypot(*offsets[:, :2].T)) <= 4
-    assert np.median(np.abs(offsets[:, 2])) <= 8
+    assert np.median(np.hypot(*offsets[:, :2].T)) <= 2
+    squares = [
+        e @ np.linalg.solve(each.covariance[:3, :3], e) for e, each in zip(offsets, solutions, strict=True)
+    ]
+    assert np.median(squares) > 0.3 and max(squares) < 7.8  # 95% of chi-squared with three degrees
     assert np.median(np.linalg.norm([each.velocity_enu for each in solutions], axis=1)) < 0.03
 
 

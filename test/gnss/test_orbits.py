@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import rtklib
 
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.orbits import satellite_state

@@ -14,9 +14,9 @@ def test_levelling_at_rest_and_then_a_heading_give_the_true_attitude(mount):
     state, truth = true_state(drive, drive.start_time), drive.truth(drive.start_time)
     state.rot_ecef_body = np.eye(3)
     alignment.level(state, window(imu_rows(drive), state.time, state.time + 1).accel, 0.05)
-    assert state.blind
+    assert state.heading_unknown
     alignment.set_yaw(state, np.pi / 2 - truth.attitude[0, 2], 0.2)
-    assert not state.blind
+    assert not state.heading_unknown
     assert state.rot_ecef_body == pytest.approx(truth.rot_ecef_body[0], abs=1e-5)
     axes = truth.rot_enu_body[0] @ truth.rot_ecef_body[0].T
     local = axes @ state.covariance[block(ATTITUDE), block(ATTITUDE)] @ axes.T

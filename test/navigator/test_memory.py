@@ -1,6 +1,7 @@
 """The short form of the eight hours that benchmarks/speed.py drives."""
 
 import gc
+import sys
 import tracemalloc
 
 import numpy as np
@@ -35,6 +36,7 @@ def test_memory_is_flat_and_the_track_goes_on_across_a_week_rollover():
             )
             del solutions
             gc.collect()
+            sys._clear_type_cache()  # it keeps thousands of the names that numpy looks up
             held[index] = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()

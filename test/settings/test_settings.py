@@ -24,7 +24,7 @@ def test_the_reference_page_is_current(tmp_path):
 def test_the_page_has_every_default_as_a_user_would_type_it_and_its_example_is_valid():
     text = settings_page.PAGE.read_text(encoding="utf-8")
     for setting in EVERY:
-        typed = re.search(rf"^\| `{re.escape(setting.key)}` \| `(.*?)` \|", text, flags=re.M)[1]
+        typed = re.search(rf"^\| `{re.escape(setting.key)}` \| `(.*?)`", text, flags=re.M)[1]
         assert setting.parse(yaml.safe_load(typed)) == setting.default
     example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", text, flags=re.S)[1])
     assert Settings(example)["gnss.antenna_offset"] == (0.3, 0, 0.9)
@@ -81,7 +81,7 @@ def test_a_number_is_taken_up_to_its_limits_and_refused_beyond_them_with_the_ran
     ("given", "message"),
     [
         ({"preset": "best"}, "valid: default, thesis, aupf"),
-        ({"platform": 3}, "valid: car, handheld, generic"),
+        ({"platform": 3}, "valid: car, differential, handheld, generic"),
         ({"smooth": "perhaps"}, "valid: true, false"),
         ({"particles.count": 150.5}, "a whole number"),
         ({"gnss.antenna_offset": [1, 2]}, "3 numbers"),

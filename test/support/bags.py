@@ -9,8 +9,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from tcnav_ros import gpstime
 from tcnav_ros.formats.bags.definitions import make, store_with
-from tcnav_ros.formats.messages import Encoder
-from tcnav_ros.formats.recording import ReadLog, Recording
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.formats.ros.messages import Encoder
 from tcnav_ros.measurements import (
     BaseEpoch,
     GlonassEphemeris,

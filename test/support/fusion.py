@@ -19,7 +19,7 @@ from sensor_msgs.msg import NavSatFix
 from tcnav_ros.msg import NavigationStatus
 
 from tcnav_ros import geodesy, gpstime
-from tcnav_ros.formats.messages import CHANNELS, Encoder
+from tcnav_ros.formats.ros.messages import CHANNELS, Encoder
 from tcnav_ros.nodes.message_types import make, message_class
 
 ENCODER = Encoder(make)
@@ -217,5 +217,7 @@ class Rig(Network):
         steps = np.linalg.norm(np.diff([xyz(pose.pose.pose.position) for pose in poses], axis=0), axis=1)
         rotations = Rotation.concatenate([rotation(pose.pose.pose.orientation) for pose in poses])
         allowed = np.clip(intervals, 0.13, 1.0)  # a clock that steps must not excuse a leap
-        assert np.max(steps / allowed) < top_speed
-        assert np.max((rotations[:-1].inv() * rotations[1:]).magnitude() / allowed) < 1.0
+        turns = (rotations[:-1].inv() * rotations[1:]).magnitude()
+        for rates, limit in ((steps / allowed, top_speed), (turns / allowed, 1.0)):
+            worst = np.argmax(rates)
+            assert rates[worst] < limit, f"{rates[worst]} over {limit} at {worst}, in {intervals[worst]} s"

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tcnav_ros.msg import GnssEphemeris, GnssObservations
 
-from tcnav_ros.formats.messages import decode_epoch, decode_navigation
+from tcnav_ros.formats.ros.messages import decode_epoch, decode_navigation
 
 LATCHED = QoSProfile(depth=10_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tcnav_ros import formats
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.measurements import GnssEpoch
 
 BOULDER = "campaigns/boulder-walk/rover.ubx"
@@ -242,6 +242,8 @@ def assert_printed_alike(ours, printed, ignore=()):
     """Every field agrees to the 12 digits of a RINEX navigation record."""
     for name in {field.name for field in dataclasses.fields(ours)} - set(ignore):
         expected = getattr(printed, name)
-        if name not in ("toe", "toc", "transmission_time", "message"):
+        if isinstance(expected, tuple) and expected and isinstance(expected[0], tuple):  # by tracking code
+            expected = tuple((code, pytest.approx(value, rel=5.1e-12, abs=0)) for code, value in expected)
+        elif name not in ("toe", "toc", "transmission_time", "message"):
             expected = pytest.approx(expected, rel=5.1e-12, abs=0)
         assert getattr(ours, name) == expected, (name, printed)

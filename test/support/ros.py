@@ -23,7 +23,8 @@ pytest.importorskip("tcnav_ros.msg", reason="the messages are not built; ./check
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import QoSProfile  # noqa: E402
 
-PATIENCE = 300.0  # s. It only ends a test that has failed, and allows for compiling on a loaded machine.
+# s. It only ends a test that has failed, and allows for a loaded machine.
+PATIENCE = float(os.environ.get("TCNAV_TEST_PATIENCE", 300))
 DOMAINS = range(40, 100)
 KEEP_ALL = QoSProfile(depth=100_000)
 

@@ -1,5 +1,8 @@
 """Synthetic tables, and ways to damage a file."""
 
+from functools import reduce
+from operator import xor
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -16,6 +19,10 @@ def imu_rows(count=60, start=364_514.0):
 
 def text_of(rows, delimiter=",", end="\n"):
     return "".join(delimiter.join(row) + end for row in rows)
+
+
+def nmea(*bodies):
+    return "".join(f"${body}*{reduce(xor, body.encode()):02X}\r\n" for body in bodies)
 
 
 _SPLICES = [

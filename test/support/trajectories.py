@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcnav_ros.formats.recording import Track
+from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.geodesy import rot_enu_ecef, to_ecef, to_geodetic
 from tcnav_ros.solution import Mode, Solution
 

@@ -1,0 +1,51 @@
+"""The speed over ground by GNSS alone, against which the IMU and the wheels are checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tcnav_ros.arrays import Triple
+from tcnav_ros.earth import enu_axes, geodetic_of
+from tcnav_ros.gnss.least_squares import Estimate
+
+_EVERY, _LONGEST = 0.95, 3.0  # s
+
+
+class Speed(NamedTuple):
+    time: float
+    value: float  # m/s
+    sigma: float
+
+
+class Speedometer:
+    """From Doppler, or else from one finished fix to the next."""
+
+    def __init__(self) -> None:
+        self._time = -math.inf
+        self._position: Estimate | None = None
+
+    def read(self, time: float, here: Estimate | None, solve: Callable[[], Estimate | None]) -> Speed | None:
+        """At most once a second. `here` is a finished fix's position, and `solve` gives the velocity."""
+        span = time - self._time
+        if 0 <= span < _EVERY:
+            return None
+        before, self._position, self._time, velocity = self._position, here, time, solve()
+        if velocity is not None and (here is not None or velocity.redundancy > 0):
+            return Speed(time, *_level(velocity.vector, velocity, here))
+        if before is None or here is None or not 0 < span < _LONGEST:
+            return None
+        x, y, z = (now - then for now, then in zip(here.vector, before.vector, strict=True))
+        distance, sigma = _level((x, y, z), here, here)
+        return Speed(time - span / 2, distance / span, math.sqrt(2) * sigma / span)
+
+
+def _level(vector: Triple, of: Estimate, place: Estimate | None) -> tuple[float, float]:
+    """A vector's length and sigma. Where the place is given, its vertical part is left out."""
+    variance, square = float(of.covariance.trace()), math.hypot(*vector) ** 2
+    if place is None:
+        return math.sqrt(square), math.sqrt(variance / 3)
+    up = enu_axes(geodetic_of(place.vector))[2]
+    rise, variance = float(up @ vector), variance - float(up @ of.covariance @ up)
+    return math.sqrt(max(square - rise**2, 0.0)), math.sqrt(max(variance, 0.0) / 2)

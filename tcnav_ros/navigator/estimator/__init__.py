@@ -1,0 +1,1 @@
+"""The estimator: events become a state, and each measurement's residual."""

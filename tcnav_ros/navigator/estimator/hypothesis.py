@@ -1,0 +1,133 @@
+"""One state with all that belongs to it. There are several, one for each heading, while that is in doubt."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.filters import Correction, Filter, Observation
+from tcnav_ros.filters.ekf import kalman
+from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY
+from tcnav_ros.navigator.estimates import (
+    Bounds,
+    FilterStatus,
+    Snapshot,
+    Step,
+    Update,
+    Verdict,
+    level_variance,
+)
+from tcnav_ros.navigator.estimator.loose import LooseModel
+from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, lead
+from tcnav_ros.navigator.estimator.smoother import Recorder
+from tcnav_ros.navigator.estimator.tight import TightModel
+from tcnav_ros.navigator.events import Epoch, FixEpoch, RawEpoch
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.vectors import plus, triple
+
+MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
+_CREEP = 1.0  # m/s above which multipath changes as in motion
+
+
+class Hypothesis:
+    def __init__(
+        self, state: State, epoch: Epoch, plugins: Plugins, log: FaultLog, recorder: Recorder | None
+    ) -> None:
+        self.state, self.recorder = state, recorder
+        self.score = 0.0  # the log of its probability, less a constant
+        self._models = {kind: model(plugins, log) for kind, model in MODELS.items()}
+        self._kind, self._epoch_time, self._bounds = type(epoch), -math.inf, Bounds()
+        self._corrected: Array | float = 0.0  # the sum of this step's corrections, for the smoother
+
+    @property
+    def model(self) -> EpochModel:
+        """That of the latest epoch."""
+        return self._models[self._kind]
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.state.x[VELOCITY : VELOCITY + 3].tolist())
+
+    def is_finite(self) -> bool:
+        return math.isfinite(sum(self.state.x.tolist()) + self.state.covariance[POSITION, POSITION])
+
+    def fork(self) -> Hypothesis:
+        other = copy.copy(self)
+        other.state, other.recorder = self.state.copy(), copy.copy(self.recorder)
+        other._models = {kind: model.fork() for kind, model in self._models.items()}
+        return other
+
+    def configure(self, plugins: Plugins) -> None:
+        self.state.tune(plugins.settings)
+        for model in self._models.values():
+            model.configure(plugins)
+
+    def prepare(self, epoch: Epoch) -> bool:
+        """Returns whether the receiver's clock jumped."""
+        self._kind = type(epoch)
+        return self.model.prepare(self.state, epoch)
+
+    def fuse(
+        self, observations: Sequence[Observation], by: Filter | None = None, evidence: float | None = None
+    ) -> Correction:
+        covariance = self.state.covariance
+        correction = by.update(covariance, observations) if by else kalman(covariance, observations)
+        self.state.correct(correction.error)
+        self.score += correction.evidence if evidence is None else evidence
+        if self.recorder:
+            self._corrected = self._corrected + correction.error
+        return correction
+
+    def record(self, step: Step) -> None:
+        """End a step for the smoother."""
+        if self.recorder:
+            step = step._replace(status=step.status._replace(bounds=self._bounds))
+            self.recorder.mark(self.state, self._corrected + np.zeros(len(self.state.x)), step)
+            self._corrected = 0.0
+
+    def obey(self, verdict: Verdict) -> None:
+        state, self._bounds = self.state, verdict.bounds or self._bounds
+        for index in np.flatnonzero(state.decay).tolist() if verdict.forgets else ():
+            state.restart(index, 0.0, math.sqrt(state.density[index] / (2 * state.decay[index])))
+        state.covariance[CLOCK_BIAS, CLOCK_BIAS] += verdict.clock_sigma**2
+        if verdict.position_sigma:
+            for index in (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS):
+                state.covariance[index, index] += verdict.position_sigma**2
+            self.model.let_go()
+
+    def snapshot(self, status: FilterStatus) -> Snapshot:
+        return Snapshot(
+            self.model.summarise(self.state), status._replace(bounds=self._bounds), lead(self.state)
+        )
+
+
+def fuse_epoch(
+    hypotheses: Sequence[Hypothesis], epoch: Epoch, imu: Window, status: FilterStatus
+) -> tuple[Update, FilterStatus]:
+    """Into hypotheses that are prepared for it. The first sets the weights, and gives the result."""
+    leader, settings = hypotheses[0], hypotheses[0].model.settings
+    step = max(epoch.time - leader._epoch_time, 1e-3)
+    parked = math.exp(-leader.speed / _CREEP) * settings["range_error.parked_time"]
+    now = Circumstances(
+        imu,
+        max(max(settings["range_error.moving_time"], parked) / step, 1.0),
+        max(settings["range_error.doppler_time"] / step, 1.0),
+        leader.model.plugins.filter if len(hypotheses) == 1 else None,
+    )
+    before = triple(leader.state.x, POSITION)
+    weights = leader.model.weigh(leader.state, epoch, imu)
+    update, *_ = (each.model.update(each.state, epoch, weights, now, each.fuse) for each in hypotheses)
+    for each in hypotheses:
+        each._epoch_time = epoch.time
+    status = leader.model.conclude(leader.state, update, weights, status)
+    estimate = plus(update.antenna.position, plus(triple(leader.state.x, POSITION), before, -1.0), 1.0)
+    return update._replace(
+        estimate=estimate, variance=level_variance(leader.state.covariance, estimate)
+    ), status

@@ -1,0 +1,84 @@
+"""The interface of the two GNSS measurement models, tight and loose."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from tcnav_ros.aiding.antenna import Antenna, antenna_of
+from tcnav_ros.filters import Correction, Filter, Observation
+from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import CLOCK_BIAS
+from tcnav_ros.navigator.estimates import FilterStatus, Update
+from tcnav_ros.navigator.events import Epoch
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.plugins import Plugins
+
+
+class Fuse(Protocol):
+    def __call__(
+        self, observations: Sequence[Observation], by: Filter | None, evidence: float | None = None
+    ) -> Correction:
+        """None takes the Kalman update. `evidence` replaces the update's own in the hypothesis's score."""
+
+
+class Circumstances(NamedTuple):
+    """What is the same for every hypothesis at an epoch."""
+
+    imu: Window
+    position_repeats: float  # epochs that make one independent look
+    velocity_repeats: float
+    filter: Filter | None  # None while hypotheses compete
+
+
+def lead(state: State) -> float:
+    """From an epoch's time to when it was measured, on the IMU's clock."""
+    offset = state.x[state.blocks["time_offset"]] if "time_offset" in state.blocks else 0.0
+    return float(offset - state.x[CLOCK_BIAS] / SPEED_OF_LIGHT)
+
+
+class EpochModel(ABC):
+    """Each hypothesis has its own. For each epoch, the methods are called in the order below."""
+
+    def __init__(self, plugins: Plugins, log: FaultLog) -> None:
+        self.log = log
+        self.configure(plugins)
+
+    def configure(self, plugins: Plugins) -> None:
+        self.plugins, self.settings = plugins, plugins.settings
+
+    def fork(self) -> EpochModel:
+        return copy.copy(self)
+
+    def antenna(self, state: State, epoch: Epoch, imu: Window) -> Antenna:
+        return antenna_of(
+            state, imu, self.settings["gnss.antenna_offset"], epoch.time + lead(state) - state.time
+        )
+
+    @abstractmethod
+    def prepare(self, state: State, epoch: Any) -> bool:
+        """Add and renew states. Returns whether the receiver's clock jumped."""
+
+    def weigh(self, state: State, epoch: Any, imu: Window) -> Any:  # noqa: B027
+        """On the leading hypothesis alone: the weights that all of them use."""
+
+    @abstractmethod
+    def update(self, state: State, epoch: Any, weights: Any, now: Circumstances, fuse: Fuse) -> Update: ...
+
+    @abstractmethod
+    def conclude(self, state: State, update: Update, weights: Any, status: FilterStatus) -> FilterStatus:
+        """On the leading hypothesis alone: learn from the residuals, and bring the status up to date."""
+
+    def remember(self, state: State, epoch: Any, imu: Window) -> None:  # noqa: B027
+        """After the smoother has its record: prepare for the next epoch."""
+
+    def let_go(self) -> None:  # noqa: B027
+        """The position is in doubt: forget what ties it to its past."""
+
+    def summarise(self, state: State) -> State:
+        """The copy from which solutions are made, between epochs too."""
+        return state.summary()

@@ -1,0 +1,72 @@
+"""The first state: placed by one fix, levelled by the accelerometers, and with heading unknown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from tcnav_ros.calibration import Learnt
+from tcnav_ros.gnss.receiver import Fix
+from tcnav_ros.inertial import alignment
+from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.state import MILLI_G, State
+from tcnav_ros.layout import ACCEL_BIAS, CLOCK_BIAS, GYRO_BIAS, POSITION, VELOCITY, block
+from tcnav_ros.navigator.estimator.calibration import Memory
+from tcnav_ros.settings.presets import WHEELED
+
+# The first epoch is fused after it has given the start, so the start must carry no weight.
+_POSITION_SIGMA, _SPEED_SIGMA, _UNKNOWN_SPEED_SIGMA = 30.0, 3.0, 20.0
+_TILT_SIGMA = math.radians(3), math.radians(8)  # still, and under way
+_STILL = 0.3  # m/s
+_TILTING = 0.05  # rad/s for a second, as on a ramp
+_QUIET_RATE, _SIGMAS = 0.02, 3.0  # rad/s about the mean
+_DOUBTED_RATE, _DOUBTED_FORCE = (
+    0.1,
+    1.0,
+)  # rad/s and m/s^2: the biases' sigmas once GNSS has contradicted the IMU
+
+
+def placed(
+    time: float, fix: Fix, settings: Mapping[str, Any], learnt: Mapping[str, Learnt] | None = None
+) -> State:
+    state = State(time, settings, learnt)
+    sigma = _POSITION_SIGMA + 3 * math.sqrt(fix.position.covariance.trace())
+    state.restart(block(POSITION), fix.position.vector, sigma)
+    state.x[CLOCK_BIAS] = fix.position.clock
+    if fix.velocity is None:
+        state.restart(block(VELOCITY), 0.0, _UNKNOWN_SPEED_SIGMA)
+    else:
+        state.restart(block(VELOCITY), fix.velocity.vector, _SPEED_SIGMA)
+    return state
+
+
+def levelled(time: float, fix: Fix, imu: Window, settings: Mapping[str, Any], memory: Memory) -> State:
+    state = placed(time, fix, settings, memory.recall(time))
+    speed = math.hypot(*fix.velocity.vector) if fix.velocity else 0.0
+    state.restart(block(ACCEL_BIAS), 0.0, settings["imu.accel_bias"] * MILLI_G)
+    state.restart(block(GYRO_BIAS), 0.0, math.radians(settings["imu.gyro_bias"]))
+    state.recall("accel_bias", ACCEL_BIAS, 3)
+    state.recall("gyro_bias", GYRO_BIAS, 3)
+    _allow_large_biases(state, imu, settings["platform"], speed < _STILL, memory.doubts_biases)
+    turning = speed * (imu.gyro[2] - state.x[GYRO_BIAS + 2]) if settings["platform"] in WHEELED else 0.0
+    forward, left, up = (imu.accel - state.x[block(ACCEL_BIAS)]).tolist()
+    alignment.level(state, (forward, left - turning, up), _TILT_SIGMA[fix.velocity is None or speed > _STILL])
+    return state
+
+
+def _allow_large_biases(state: State, imu: Window, platform: str, is_still: bool, in_doubt: bool) -> None:
+    """A rate that the vehicle cannot have is a bias, whatever the settings say."""
+    is_quiet = is_still and imu.gyro_spread < _QUIET_RATE
+    cannot_tilt = is_quiet or platform in WHEELED
+    for axis, cannot in enumerate((cannot_tilt, cannot_tilt, is_quiet and platform == "car")):
+        at = GYRO_BIAS + axis
+        is_large = (
+            abs(imu.gyro[axis] - state.x[at]) > max(_SIGMAS * state.sigma(at), _TILTING) + imu.gyro_spread
+        )
+        if cannot and (is_large or in_doubt or state.sigma(at) > _DOUBTED_RATE):
+            state.restart(at, imu.gyro[axis], max(imu.gyro_spread, _QUIET_RATE))
+        elif in_doubt:
+            state.restart(at, state.x[at], max(state.sigma(at), _DOUBTED_RATE))
+    for at in range(ACCEL_BIAS, ACCEL_BIAS + 3) if in_doubt else ():
+        state.restart(at, state.x[at], max(state.sigma(at), _DOUBTED_FORCE))

@@ -1,0 +1,126 @@
+"""What the intake gives: sound events, in order, on the IMU's clock with its steps taken out."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.gnss.least_squares import Estimate
+from tcnav_ros.gnss.receiver import CorrectedEpoch, Fix, Receiver
+from tcnav_ros.measurements import ImuSample, Reading
+from tcnav_ros.signals import Carrier
+
+
+class Clocks(NamedTuple):
+    """What to add to an event's time."""
+
+    to_gps: float  # bar the offset that the filter estimates
+    to_stamp: float
+
+    def of_gps(self) -> Clocks:
+        """The same for a time that is GPS time already."""
+        return Clocks(0.0, self.to_stamp - self.to_gps)
+
+
+class LateSample(NamedTuple):
+    """An IMU sample that newer ones overtook."""
+
+    sample: ImuSample
+
+
+class ImuQuality(NamedTuple):
+    """Of the IMU samples that follow. The axes are the accelerometers, and then the gyros."""
+
+    noise: tuple[float, ...]  # the density for each, beyond that of the settings
+    stuck: int  # a bit for each
+
+
+class Break(NamedTuple):
+    """A break in time. With no flag set, only the stamps have stepped, and the filter carries on."""
+
+    ends_filter: bool = False
+    keep_after: float = math.inf  # samples after this time are still good
+    keeps_epochs: bool = False  # and so are epochs
+
+
+class Exclusion(NamedTuple):
+    satellite: int
+    bias: float  # m, as it stood before it was excluded; 0 if it came as a step
+    slope: float  # m of horizontal error for each metre of it
+
+
+class Screening(NamedTuple):
+    """What fault detection makes of the satellites."""
+
+    exclusions: tuple[Exclusion, ...] = ()
+    undetected: float = 0.0  # m of horizontal error from the worst fault that it could miss
+
+
+class Opinion(NamedTuple):
+    """Where GNSS alone puts the antenna."""
+
+    position: Triple  # ECEF
+    variance: float  # m^2: east and north together
+    is_consistent: bool  # most pseudoranges and most Doppler agree with it
+
+
+@dataclass(slots=True, eq=False)
+class Epoch(ABC):
+    """One instant of GNSS. Each subclass has a measurement model in `estimator/`."""
+
+    time: float  # its tag on the IMU's clock, as far as the host's clock tells
+    tag: float
+    signals: Array  # SIGNAL_REPORT rows
+    synchronised: bool  # the IMU is stamped in GPS time
+    fusible: bool  # it has measurements, and its time is not in doubt
+    screening: Screening = field(default=Screening(), kw_only=True)
+    opinion: Opinion | None = field(default=None, kw_only=True)
+
+    @abstractmethod
+    def solve(self) -> Fix | None:
+        """What this epoch says by itself."""
+
+    @abstractmethod
+    def velocity(self) -> Estimate | None:
+        """The same of the velocity, where that is quicker."""
+
+
+@dataclass(slots=True, eq=False)
+class RawEpoch(Epoch):
+    """Pseudoranges, Doppler and carrier phase, for tight coupling."""
+
+    corrected: CorrectedEpoch
+    receiver: Receiver
+
+    def solve(self) -> Fix | None:
+        return self.receiver.solve(self.corrected)
+
+    def velocity(self) -> Estimate | None:
+        return self.receiver.velocity(self.corrected)
+
+    def loosened(self) -> FixEpoch | None:
+        """As its least-squares fix. Its signals get their residuals."""
+        fix = self.receiver.solve(self.corrected, report=True)
+        timing = self.time, self.tag, self.signals, self.synchronised, self.fusible
+        return FixEpoch(*timing, fix, screening=self.screening) if fix else None
+
+
+@dataclass(slots=True, eq=False)
+class FixEpoch(Epoch):
+    """A receiver's finished fix, or our own least squares, for loose coupling."""
+
+    fix: Fix
+    carrier: Carrier = Carrier.NONE
+    has_height: bool = True  # otherwise its height is a guess
+
+    def solve(self) -> Fix:
+        return self.fix
+
+    def velocity(self) -> Estimate | None:
+        return self.fix.velocity
+
+
+Event: TypeAlias = ImuSample | ImuQuality | LateSample | Reading | Epoch | Break

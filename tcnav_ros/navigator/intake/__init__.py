@@ -1,0 +1,53 @@
+"""Intake: measurements as they arrive become sound events, in order and on one clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, get_args
+
+from tcnav_ros import measurements as kinds
+from tcnav_ros.navigator.estimates import Snapshot
+from tcnav_ros.navigator.events import Event
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.intake.fixes import FixIntake
+from tcnav_ros.navigator.intake.gnss import GnssIntake
+from tcnav_ros.navigator.intake.imu import ImuIntake
+from tcnav_ros.navigator.intake.readings import ReadingIntake
+from tcnav_ros.navigator.intake.timeline import Timeline
+from tcnav_ros.navigator.plugins import Plugins
+
+
+class Intake:
+    """`takers[type(measurement)](measurement, prior)` gives the events. `prior` is the latest estimate."""
+
+    def __init__(self, plugins: Plugins, log: FaultLog) -> None:
+        self.line = line = Timeline(log)
+        self.imu, self.readings = ImuIntake(line, log), ReadingIntake(line, log)
+        self.gnss, self.fixes = GnssIntake(plugins, line, log), FixIntake(line, log)
+        self.takers: dict[type, Callable[[Any, Snapshot | None], Sequence[Event]]] = {
+            kinds.ImuSample: self._add_sample,
+            kinds.GnssEpoch: self.gnss.add,
+            kinds.BaseEpoch: self.gnss.add_base,
+            kinds.PositionFix: self.fixes.add,
+            **dict.fromkeys(get_args(kinds.NavigationData), self.gnss.add_navigation),
+            **dict.fromkeys(get_args(kinds.Reading), self.readings.add),
+        }
+
+    def configure(self, plugins: Plugins) -> None:
+        self.line.max_delay = plugins.settings["timing.max_delay"]
+        for part in (self.imu, self.readings, self.gnss, self.fixes):
+            part.configure(plugins)
+
+    def _add_sample(self, sample: kinds.ImuSample, prior: Snapshot | None) -> Sequence[Event]:
+        events = self.imu.add(sample, prior)
+        return [*events, *self.gnss.release(self.line.now, prior)] if self.gnss.early else events
+
+    def finish(self, prior: Snapshot | None) -> Sequence[Event]:
+        """Epochs that came early, or one that came after a gap and that no other will now confirm."""
+        if self.gnss.early:
+            return self.gnss.release(math.inf, prior)
+        source, held = self.fixes if self.line.takes_fixes else self.gnss, self.line.epochs.held
+        if prior or not held or held[0][0] < self.line.epochs.latest:
+            return ()
+        return [event for each in self.line.epochs.release() for event in source.take(each, None)]

@@ -1,0 +1,176 @@
+"""A receiver's finished fixes: screening, and their covariance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tcnav_ros import geodesy
+from tcnav_ros.arrays import Matrix3, Triple
+from tcnav_ros.earth import enu_axes
+from tcnav_ros.gnss.least_squares import Estimate
+from tcnav_ros.gnss.receiver import Fix
+from tcnav_ros.measurements import PositionFix
+from tcnav_ros.navigator.estimates import Snapshot
+from tcnav_ros.navigator.events import Break, Event, FixEpoch
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.intake.fix_checks import Repeats, Scatter, VelocityCheck
+from tcnav_ros.navigator.intake.timeline import Timeline
+from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.signals import Carrier
+from tcnav_ros.solution import NO_SIGNALS
+from tcnav_ros.vectors import cholesky
+
+_RAW_LASTS = 5.0  # s for which raw epochs keep finished fixes out
+_KEPT = 1.5  # s of IMU samples, for levelling
+_NEAR_NULL = 2e-4  # rad from 0, 0 within which a simulated world may really lie
+_UNSTATED = {Carrier.FIXED: 0.03, Carrier.FLOAT: 0.5}  # m: the sigma of a fix that states none
+_LEAST, _LEAST_FLOAT, _LEAST_SPEED = 0.01, 0.1, 0.02  # m and m/s, added to any that is stated
+_WORST = 1e4  # m or m/s
+_SCATTER_SHARE = 0.5  # of a fix's error that shows from one fix to the next
+_HEIGHT_SIGMAS = 100.0, 2000.0  # m, of a height that was once known and of one that never was
+_HELD_SPEED = 0.05  # m/s, of a receiver that holds its position
+_CLIMB_SIGMA = 100.0  # m/s, where none is given
+_EMPTY = np.zeros(0)
+
+
+class FixIntake:
+    def __init__(self, line: Timeline, log: FaultLog) -> None:
+        self._line, self._log = line, log
+        self._repeats, self._scatter, self._velocity = Repeats(log), Scatter(), VelocityCheck(log)
+        self._was_misled = False
+        self._latest: Triple | None = None  # geodetic
+        self._place, self._height = 0j, math.nan  # m east and north of the first fix, and the last one given
+
+    def configure(self, plugins: Plugins) -> None:
+        self._settings = plugins.settings
+
+    def add(self, fix: PositionFix, prior: Snapshot | None) -> Sequence[Event]:
+        line, events = self._line, list[Event]()
+        if line.heard_at > -math.inf and not line.takes_fixes:
+            if prior or line.solved or not fix.time - line.shift - line.heard_at > _RAW_LASTS:
+                self._log.counters["fixes_ignored"] += 1
+                return ()
+            events.append(line.rewind())
+        if not self._is_possible(fix):
+            return events
+        breaks, admitted = line.order(fix, is_stamped=True)
+        return [
+            *events,
+            *breaks,
+            *(event for each in admitted for event in self.take(each, None if breaks else prior)),
+        ]
+
+    def take(self, fix: PositionFix, prior: Snapshot | None) -> Sequence[Event]:
+        line, tag = self._line, fix.time - self._line.shift
+        self._log.counters["fixes"] += 1
+        line.hear(tag)
+        line.takes_fixes = line.solved = True
+        breaks = line.time_epoch(tag, tag, tag, prior is not None)
+        if (solved := self._convert(fix, tag, prior)) is None:
+            return breaks
+        if not self._was_misled and (self._scatter.is_untrue or self._velocity.is_untrue):
+            self._was_misled = True  # and the filter with it, so that starts again
+            breaks.append(Break(True, line.now - _KEPT))
+        epoch = FixEpoch(line.heard_at, tag, NO_SIGNALS, False, not line.clock.in_doubt, solved)
+        epoch.carrier, epoch.has_height = fix.carrier or Carrier.NONE, not math.isnan(fix.geodetic[2])
+        return [*breaks, epoch]
+
+    def _is_possible(self, fix: PositionFix) -> bool:
+        latitude, longitude, height = fix.geodetic
+        if (
+            not (abs(latitude) <= math.pi / 2 and abs(longitude) < 7 and abs(fix.time) < 1e11)
+            or abs(height) > 1e5
+        ):
+            self._log.fault(
+                "fix_invalid", "A fix was dropped: its position or time is impossible or not finite."
+            )
+        elif latitude == longitude == 0 and not (self._latest and math.hypot(*self._latest[:2]) < _NEAR_NULL):
+            text = "A fix at latitude 0 and longitude 0 was dropped. Its driver should mark it as no fix."
+            self._log.fault("fix_null", text)
+        else:
+            return True
+        return False
+
+    def _convert(self, given: PositionFix, time: float, prior: Snapshot | None) -> Fix | None:
+        latitude, longitude, height = map(float, given.geodetic)
+        self._height = self._height if math.isnan(height) else height
+        here = latitude, longitude, 0.0 if math.isnan(self._height) else self._height
+        x, y, z = geodesy.to_ecef(here).tolist()
+        east, north, up = map(
+            float, given.velocity_enu if given.velocity_enu is not None else (math.nan,) * 3
+        )
+        speed = math.hypot(east, north)
+        if not self._repeats.is_news(time, (x, y, z), speed if speed < _WORST else 0.0, prior):
+            self._log.counters["fixes_repeated"] += 1
+            return None
+        before, self._latest = self._latest or here, here
+        turn = math.remainder(longitude - before[1], math.tau) * math.cos(latitude)
+        self._place += geodesy.SEMI_MAJOR_AXIS * complex(turn, latitude - before[0])
+        axes, covariance = enu_axes(here), self._covariance(given, time)
+        fix = Fix(_estimate((x, y, z), axes, covariance), is_checked=True)
+        if self._repeats.is_repeat and prior:  # it stands, so that the next move is the IMU's to tell
+            fix.velocity = _estimate((0.0, 0.0, 0.0), axes, _HELD_SPEED**2 * np.eye(3), redundancy=1)
+        elif speed < _WORST:
+            of_velocity = self._stated(
+                given.velocity_covariance_enu, self._settings["fix.speed_sigma"], _LEAST_SPEED
+            )
+            if self._velocity.holds(
+                time, self._place, complex(east, north), _sigma(covariance), _sigma(of_velocity)
+            ):
+                if not abs(up) < _WORST:
+                    up, of_velocity = 0.0, _without_up(of_velocity, _CLIMB_SIGMA)
+                x, y, z = ((east, north, up) @ axes).tolist()
+                fix.velocity = _estimate((x, y, z), axes, of_velocity, redundancy=1)
+        return fix
+
+    def _covariance(self, given: PositionFix, time: float) -> Matrix3:
+        usual = _UNSTATED.get(given.carrier or Carrier.NONE, self._settings["fix.sigma"])
+        covariance = self._stated(
+            given.covariance_enu, usual, _LEAST_FLOAT if given.carrier == Carrier.FLOAT else _LEAST
+        )
+        if shown := self._scatter.sigma(
+            time, self._place.real, self._place.imag, stated := _sigma(covariance)
+        ):
+            covariance = covariance + np.diag([1.0, 1.0, 4.0]) * (shown / _SCATTER_SHARE) ** 2
+            text = (
+                f"The fixes claim {stated:.2g} m but scatter by {shown:.2g} m, so they count for less. "
+                "Check that their covariance is in m^2, and their stamps."
+            )
+            self._log.fault("fix_covariance", text)
+        if not math.isnan(given.geodetic[2]):
+            return covariance
+        text = (
+            "The fixes have no altitude, so only the horizontal position is known. Check the receiver's mode."
+        )
+        self._log.fault("fix_no_altitude", text)
+        return _without_up(covariance, _HEIGHT_SIGMAS[math.isnan(self._height)])
+
+    def _stated(self, given: Matrix3 | None, usual: float, least: float) -> Matrix3:
+        """A usable covariance. `usual` is the horizontal sigma of one that is unknown or impossible."""
+        stated = np.zeros((3, 3)) if given is None else np.array(given, float).reshape(3, 3)
+        if stated.any():
+            level = stated[0, 0] + stated[1, 1]
+            if not 0 < stated[2, 2] < math.inf:  # as with no altitude
+                stated = _without_up(stated, math.sqrt(2 * level) if level > 0 else 0.0)
+            stated = (stated + stated.T) / 2
+            if np.isfinite(stated).all() and min(cholesky(stated).diagonal().tolist()) > 0:
+                return stated * min(_WORST**2 / level, 1.0) + least**2 * np.eye(3)
+            text = f"A fix's covariance is impossible, so a sigma of {usual:g} is assumed. Check its driver."
+            self._log.fault("fix_covariance", text)
+        return np.diag([1.0, 1.0, 4.0]) * usual**2
+
+
+def _estimate(vector: Triple, axes: Matrix3, covariance_enu: Matrix3, redundancy: int = 0) -> Estimate:
+    return Estimate(vector, 0.0, axes.T @ covariance_enu @ axes, _EMPTY, _EMPTY, redundancy, 0.0)
+
+
+def _sigma(covariance_enu: Matrix3) -> float:
+    return math.sqrt((covariance_enu[0, 0] + covariance_enu[1, 1]) / 2)
+
+
+def _without_up(covariance_enu: Matrix3, sigma: float) -> Matrix3:
+    covariance_enu[2], covariance_enu[:, 2], covariance_enu[2, 2] = 0.0, 0.0, sigma**2
+    return covariance_enu

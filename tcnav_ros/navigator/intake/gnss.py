@@ -1,0 +1,170 @@
+"""Raw GNSS epochs and ephemerides: screening, and the correction of each signal."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.gnss.ephemerides import EphemerisStore
+from tcnav_ros.gnss.receiver import Receiver
+from tcnav_ros.gpstime import WEEK
+from tcnav_ros.layout import CLOCK_BIAS
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData
+from tcnav_ros.navigator.estimates import Snapshot
+from tcnav_ros.navigator.events import Event, RawEpoch
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.intake.base import BaseIntake
+from tcnav_ros.navigator.intake.consistency import Consistency
+from tcnav_ros.navigator.intake.time_tags import TimeTags
+from tcnav_ros.navigator.intake.timeline import Timeline
+from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.signals import SIGNAL
+from tcnav_ros.solution import NO_SIGNALS, Solution, Use
+
+MOST_SIGNALS = 512
+_AGE_PERIOD, _OUTDATED = 8.0, 0.3  # s between looks at the ephemerides' age, and the share that is named
+
+
+class GnssIntake:
+    def __init__(self, plugins: Plugins, line: Timeline, log: FaultLog) -> None:
+        self.store, self._line, self._log = EphemerisStore(), line, log
+        self.report = NO_SIGNALS  # of the latest epoch
+        self.early: deque[GnssEpoch] = deque()
+        self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
+        self._aged_at = -math.inf
+        self._last, self._repeats = (0.0, set[float]()), 0
+        self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
+
+    def configure(self, plugins: Plugins) -> None:
+        self._settings, base = plugins.settings, self._receiver.base
+        self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
+        if plugins.settings["base.enabled"]:
+            self._receiver.base = base
+
+    def add_navigation(self, data: NavigationData, prior: Snapshot | None) -> Sequence[Event]:
+        self._log.counters["navigation_records"] += 1
+        if not self.store.add(data):
+            text = (
+                "An ephemeris or a set of ionosphere terms was dropped: a value is impossible or not finite."
+            )
+            self._log.fault("ephemeris_invalid", text)
+        return ()
+
+    def add_base(self, epoch: BaseEpoch, prior: Snapshot | None) -> Sequence[Event]:
+        if self._settings["base.enabled"] and self._is_sound(epoch, 0.0):
+            self._base.add(replace(epoch, signals=_plain(epoch.signals)), self._receiver, self._settings)
+        return ()
+
+    def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
+        if not self._is_sound(epoch, epoch.stamp or 0.0):
+            return ()
+        if epoch.time < self._line.epochs.latest and not len(epoch.signals):  # a receiver that has restarted
+            self._log.counters["gnss_out_of_order"] += 1
+            return ()
+        epoch = replace(epoch, signals=_plain(epoch.signals))
+        if self._is_frozen(epoch):
+            return ()
+        mended = self._tags.mend(epoch, self._receiver.ranger)
+        if self.early or (self._tags.offset > 0 and epoch.stamp is None):
+            self.early.append(mended)
+            return self.release(max(epoch.time, self._line.now), prior)
+        return self._order(mended, prior)
+
+    def release(self, now: float, prior: Snapshot | None) -> list[Event]:
+        """Epochs that came early, as files are merged by tags that were wrong, wait for their true time."""
+        events: list[Event] = []
+        while self.early and not now < self.early[0].time < now + self._tags.offset + 1:
+            events += self._order(self.early.popleft(), prior)
+        return events
+
+    def place(self, tag: float, solution: Solution | None) -> None:
+        """Take what GNSS alone made of the latest epoch, while nothing is fused."""
+        self._line.solved = solution is not None
+        if solution:
+            self._receiver.place(tag, tuple(solution.position_ecef.tolist()))
+            self._line.receiver_bias = solution.estimates["clock_bias"] / SPEED_OF_LIGHT
+
+    def take(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
+        line, receiver, tag = self._line, self._receiver, float(epoch.time)
+        self._log.counters["gnss_epochs"] += 1
+        line.hear(tag)
+        if prior and not line.imu_is_silent():
+            receiver.place(tag, tuple(prior.state.x[:3].tolist()))
+            line.receiver_bias = float(prior.state.x[CLOCK_BIAS]) / SPEED_OF_LIGHT
+        stamp = (tag if epoch.stamp is None else epoch.stamp) - line.shift
+        # One that came late for its wrong tag says nothing of the clocks, and is too late to fuse.
+        is_late = self._tags.offset < 0 and epoch.stamp is None and line.now - tag > line.max_delay
+        breaks = [] if is_late else line.time_epoch(tag - line.receiver_bias, tag, stamp, prior is not None)
+        ranges, self.report = receiver.ranger.locate(tag, epoch.signals)
+        if (place := self._consistency.mend_ranges(ranges, receiver.position_ecef)) is None:
+            self.report["use"][ranges["row"]], ranges, self._tags.is_verified = Use.FAULTY, ranges[:0], False
+        elif place is not receiver.position_ecef:
+            receiver.place(tag, place)
+        if receiver.find(tag, ranges):
+            self._consistency.mend_doppler(ranges, epoch.signals, receiver.position_ecef)
+        corrected = receiver.complete(tag, ranges, self.report)
+        self._base.watch(corrected, receiver)
+        self._watch_orbits(tag, epoch.signals)
+        fusible = len(corrected.ranges) > 0 and not (line.clock.in_doubt or is_late)
+        return [
+            *breaks,
+            RawEpoch(line.heard_at, tag, self.report, line.clock.synchronised, fusible, corrected, receiver),
+        ]
+
+    def _order(self, epoch: GnssEpoch, prior: Snapshot | None) -> list[Event]:
+        events: list[Event] = [self._line.rewind()] if self._line.takes_fixes else []
+        breaks, admitted = self._line.order(epoch, is_stamped=False)
+        events += breaks
+        prior = None if events else prior
+        return events + [event for each in admitted for event in self.take(each, prior)]
+
+    def _watch_orbits(self, tag: float, signals: Array) -> None:
+        if abs(tag - self._aged_at) < _AGE_PERIOD:
+            return
+        self._aged_at, share = tag, self.store.share_outdated(signals)
+        if share > _OUTDATED:
+            self._log.fault(
+                "ephemeris_outdated",
+                f"The ephemerides of {share:.0%} of the satellites are out of date, so those count for less "
+                "or are left out. Give a navigation file for this time, or have the receiver send its own.",
+            )
+
+    def _is_frozen(self, epoch: GnssEpoch) -> bool:
+        """Satellites move metres in a millisecond, so no pseudorange stays as it was."""
+        ranges = {each for each in epoch.signals["pseudorange"].tolist() if each > 0}
+        tag, before = self._last
+        if epoch.time <= tag or 2 * len(ranges & before) <= max(len(ranges), 2):
+            self._last, self._repeats = (epoch.time, ranges), 0
+            return False
+        self._repeats += 1
+        if self._repeats == 1:  # one message sent again, with a wrong time
+            self._log.fault(
+                "gnss_stray_time", "A GNSS epoch was dropped: it repeats the last under another time."
+            )
+        else:
+            text = "The receiver is frozen: it repeats its pseudoranges under new time tags."
+            self._log.fault("gnss_frozen", f"{text} They are left out. Restart it or its driver.")
+        return True
+
+    def _is_sound(self, epoch: GnssEpoch | BaseEpoch, stamp: float) -> bool:
+        is_timed = WEEK < epoch.time < 1e10 and abs(stamp) < 1e11
+        if is_timed and len(epoch.signals) <= MOST_SIGNALS:
+            return True
+        cause = (
+            f"it has over {MOST_SIGNALS} signals"
+            if is_timed
+            else "its time is unset, impossible or not finite"
+        )
+        self._log.fault("gnss_invalid", f"A GNSS epoch was dropped: {cause}.")
+        return False
+
+
+def _plain(signals: Array) -> Array:
+    """In the form that kernels are compiled for, so that no message makes one compile anew."""
+    return signals if signals.dtype == SIGNAL and signals.flags.carray else np.array(signals, dtype=SIGNAL)

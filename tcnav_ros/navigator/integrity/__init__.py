@@ -1,0 +1,89 @@
+"""Integrity: monitors watch the measurements and the residuals, and pass verdicts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.inertial.samples import LEVELLING
+from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.navigator.events import Opinion
+from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.navigator.integrity.contamination import ContaminationMonitor
+from tcnav_ros.navigator.integrity.contradiction import ContradictionMonitor
+from tcnav_ros.navigator.integrity.divergence import DivergenceMonitor, LockMonitor
+from tcnav_ros.navigator.integrity.imu_checks import ImuChecks
+from tcnav_ros.navigator.integrity.imu_misfit import MisfitMonitor
+from tcnav_ros.navigator.integrity.imu_mounting import MountingMonitor
+from tcnav_ros.navigator.integrity.monitor import Monitor, agreement
+from tcnav_ros.navigator.integrity.receiver_clock import ClockMonitor
+from tcnav_ros.navigator.integrity.satellites import SatelliteMonitor
+from tcnav_ros.solution import Notice
+
+MONITORS: tuple[type[Monitor], ...] = (
+    ImuChecks,
+    MountingMonitor,
+    MisfitMonitor,
+    DivergenceMonitor,
+    ClockMonitor,
+    ContaminationMonitor,
+    ContradictionMonitor,
+)
+# Those that also watch the filter on GNSS alone.
+GNSS_MONITORS: tuple[type[Monitor], ...] = (
+    ClockMonitor,
+    ContaminationMonitor,
+    ContradictionMonitor,
+    LockMonitor,
+)
+
+
+class Integrity:
+    def __init__(self, settings: Mapping[str, Any], log: FaultLog) -> None:
+        self._log, self._monitors = log, [monitor(settings) for monitor in MONITORS]
+        self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
+        self.satellites = SatelliteMonitor(settings, log)
+        self.imu_due = math.nan  # when `watch_imu` is next wanted
+
+    @property
+    def distrust(self) -> Notice | None:
+        """Why the IMU must not be fused."""
+        return next((each.distrust for each in self._monitors if each.distrust), None)
+
+    def configure(self, settings: Mapping[str, Any]) -> None:
+        self.satellites.settings = settings
+        for each in (*self._monitors, *self._gnss_monitors):
+            each.settings = settings
+
+    def watch_imu(self, samples: Array, now: float, is_fusing: bool) -> list[Verdict]:
+        if math.isnan(self.imu_due):
+            self.imu_due = now + 0.9 * LEVELLING
+            return []
+        self.imu_due = now + 1
+        self._log.age(1.0)
+        verdicts = self._logged(each.on_imu(samples, now, is_fusing) for each in self._monitors)
+        return verdicts
+
+    def judge(self, update: Update) -> list[Verdict]:
+        return self._logged([each.on_update(update) for each in self._monitors])
+
+    def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], Opinion]:
+        """And its opinion, for the fusion's monitors. What befalls a mere opinion is no news to the user."""
+        found = [each.on_update(update) for each in self._gnss_monitors]
+        verdicts = self._logged(found) if leads else [each for each in found if each]
+        is_consistent = min(agreement(update.position), agreement(update.velocity)) > 0.5
+        return verdicts, Opinion(update.estimate, update.variance, is_consistent)
+
+    def restart(self, *, after_gap: bool = False) -> None:
+        self.imu_due = math.nan if after_gap else self.imu_due
+        for each in self._monitors:
+            each.on_restart()
+
+    def _logged(self, found: Iterable[Verdict | None]) -> list[Verdict]:
+        verdicts = [each for each in found if each]
+        for each in verdicts:
+            if each.notice:
+                self._log.fault(each.notice.code, each.notice.message, each.notice.level)
+        return verdicts

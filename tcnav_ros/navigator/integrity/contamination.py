@@ -1,0 +1,31 @@
+"""What a filter took in from a faulty satellite before that was excluded."""
+
+from __future__ import annotations
+
+import math
+
+from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.navigator.events import RawEpoch
+from tcnav_ros.navigator.integrity.monitor import Monitor
+
+_HARMLESS = 3.0  # m of a range's bias
+
+
+class ContaminationMonitor(Monitor):
+    """A fault that grew slowly is in the states, and not in the satellite's residual. They must forget it."""
+
+    _last: Update | None = None
+
+    def on_restart(self) -> None:
+        self._last = None
+
+    def on_update(self, update: Update) -> Verdict | None:
+        last, self._last, shift = self._last, update, 0.0
+        if last is None or not isinstance(last.epoch, RawEpoch):
+            return None
+        for satellite, bias, slope in update.epoch.screening.exclusions:
+            residuals = last.position.residual[last.epoch.corrected.ranges["satellite"] == satellite]
+            absorbed = abs(bias) - abs(residuals.mean()) if len(residuals) else 0.0
+            if absorbed > max(abs(bias) / 3, _HARMLESS):
+                shift = max(shift, min(absorbed, 100.0) * min(2 * slope, 1.0))
+        return Verdict(position_sigma=math.hypot(shift, 1.0), forgets=True) if shift else None

@@ -1,0 +1,47 @@
+"""What a monitor is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
+from tcnav_ros.filters import Fit
+from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.solution import Notice
+
+_TRUSTED = 0.3  # the weight above which a signal agrees with the filter
+
+
+class Monitor:
+    """Override the hooks that it needs. With a worker thread, `on_update` is called from that."""
+
+    distrust: Notice | None = None  # stands while the IMU must not be fused
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.settings = settings
+
+    def on_imu(self, samples: Array, now: float, is_fusing: bool) -> Verdict | None:
+        """Once a second, with the latest IMU samples."""
+        return None
+
+    def on_update(self, update: Update) -> Verdict | None:
+        """After its filter has taken an epoch."""
+        return None
+
+    def on_restart(self) -> None:
+        """Its filter has forgotten its state."""
+
+
+def agreement(fit: Fit | None) -> float:
+    """The share of the measurements that agree with the filter."""
+    return 1.0 if fit is None else _share_above(fit.weight, _TRUSTED)
+
+
+@kernel
+def _share_above(values: Array, least: float) -> float:
+    count = 0
+    for each in values:
+        count += each > least
+    return count / len(values)

@@ -1,0 +1,30 @@
+"""The receiver's clock against its model. A phone's pseudoranges and Doppler may follow different clocks."""
+
+from __future__ import annotations
+
+import math
+
+from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.navigator.events import RawEpoch
+from tcnav_ros.navigator.integrity.monitor import Monitor
+from tcnav_ros.vectors import median
+
+_LEAST = 3.0  # m
+_FADING = 300.0  # s
+
+
+class ClockMonitor(Monitor):
+    """What all residuals share is the clock's, which is loosened before a robust filter rejects them all."""
+
+    _sigma, _time = 0.0, -math.inf
+
+    def on_update(self, update: Update) -> Verdict | None:
+        epoch = update.epoch
+        if not (isinstance(epoch, RawEpoch) and self.settings["recovery.enabled"]):
+            return None
+        self._sigma, self._time = self._sigma * math.exp(-abs(epoch.time - self._time) / _FADING), epoch.time
+        common = abs(median(update.position.residual))
+        if common > _LEAST and len(residuals := update.position.residual) > 5:
+            is_shared = common > 4 * median(abs(residuals - median(residuals)))
+            self._sigma = max(self._sigma, common * is_shared)
+        return Verdict(clock_sigma=self._sigma) if self._sigma > _LEAST / 10 else None

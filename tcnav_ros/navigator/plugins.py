@@ -1,0 +1,66 @@
+"""The plugins that the settings choose."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tcnav_ros.aiding import make_aids
+from tcnav_ros.aiding.rest import ZeroVelocityUpdate
+from tcnav_ros.arrays import Array
+from tcnav_ros.errors import InputError
+from tcnav_ros.filters import make_filter, make_likelihood
+from tcnav_ros.gnss.orbits import SUPPORTED
+from tcnav_ros.gnss.phase_rates import FROM_PHASE
+from tcnav_ros.noise import Kind, make_noise
+from tcnav_ros.noise.preprocessing import SpikeShrinker
+from tcnav_ros.settings import Settings
+
+
+class Plugins:
+    def __init__(self, settings: Settings) -> None:
+        letters = "".join(each.letter for each in sorted(SUPPORTED))
+        chosen = set(settings["gnss.constellations"].upper()) - set(", ")
+        if not chosen or not chosen <= set(letters):
+            given = settings["gnss.constellations"]
+            raise InputError(
+                f"setting gnss.constellations cannot be {given!r:.80}; valid: letters of {letters}"
+            )
+        self.settings = dict(settings)  # a plain mapping is quicker to read
+        self.filter = make_filter(self.settings)
+        self.range_noise = make_noise(self.settings, Kind.PSEUDORANGE)
+        self.rate_noise = make_noise(self.settings, Kind.DOPPLER)
+        self.range_likelihood = make_likelihood(settings["likelihood.pseudorange"], self.settings)
+        self.rate_likelihood = make_likelihood(settings["likelihood.doppler"], self.settings)
+        self.shrinker = (
+            SpikeShrinker(settings["preprocessing.threshold"]) if settings["preprocessing.enabled"] else None
+        )
+        self.aids = make_aids(self.settings)
+        # Biases are calibrated at rest before the start, whether or not later stops are used.
+        self.aligning_aids = (
+            self.aids if settings["rest.enabled"] else [*self.aids, ZeroVelocityUpdate(self.settings)]
+        )
+
+    def range_variance(self, signals: Array) -> Array:
+        return checked(self.range_noise.variance(signals), signals)
+
+    def rate_variance(self, signals: Array) -> Array:
+        variance = checked(self.rate_noise.variance(signals), signals)
+        if max(signals["lock"].tolist(), default=0) >= FROM_PHASE:
+            variance = variance + np.where(signals["lock"] & FROM_PHASE, signals["rate_sigma"] ** 2, 0.0)
+        return variance
+
+
+def checked(variance: Array, signals: Array) -> Array:
+    """A plugin's answer, in the form that kernels are compiled for."""
+    variance = np.ascontiguousarray(variance, dtype=float)
+    values = variance.tolist()
+    if variance.shape != signals.shape or not (min(values, default=1) > 0 and sum(values) < math.inf):
+        raise ValueError("the noise model must give one positive, finite variance for each signal")
+    return variance
+
+
+def validate(settings: Settings) -> None:
+    """Raises InputError, with the valid choices, if the settings name what does not exist."""
+    Plugins(settings)

@@ -1,0 +1,47 @@
+"""Solution separation against least squares worked out with numpy, on a synthetic sky."""
+
+import numpy as np
+import pytest
+from support.drives import flawless
+
+from tcnav_ros.filters.likelihoods import GAUSSIAN
+from tcnav_ros.gnss.ephemerides import SATELLITES, EphemerisStore
+from tcnav_ros.gnss.ranges import sight
+from tcnav_ros.gnss.receiver import Receiver
+from tcnav_ros.navigator.integrity.separation import SEPARATION, separate
+from tcnav_ros.settings import Settings
+
+
+@pytest.mark.parametrize("is_excluded", [False, True])
+def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is_excluded):
+    drive, store = flawless(duration=1, constellations="G"), EphemerisStore()
+    for record in drive.navigation_data():
+        store.add(record)
+    first = next(drive.gnss_epochs())
+    epoch = Receiver(store, Settings(), None, None).correct(first.time, first.signals)
+    ranges, variance = epoch.ranges, np.linspace(1, 4, len(epoch.ranges))
+    ranges["pseudorange"][2] -= 20
+    excluded, found = np.zeros(SATELLITES, bool), np.zeros(len(ranges), SEPARATION)
+    excluded[ranges["satellite"][2]] = is_excluded
+    assert separate(ranges, variance, epoch.place, excluded, GAUSSIAN.table, found) == len(ranges)
+
+    seen = [sight(each, epoch.place, (0.0, 0.0, 0.0)) for each in ranges]
+    design = np.array([[*np.negative(direction), 1] for direction, _, _ in seen])
+    misclosure = ranges["pseudorange"] - [distance for _, distance, _ in seen]
+
+    def fit(weight):
+        cofactor = np.linalg.inv(design.T * weight @ design)
+        gain = cofactor @ design.T * weight
+        residual = misclosure - design @ gain @ misclosure
+        return cofactor, gain, residual, weight @ residual**2 / 2
+
+    _, gain, _, cost = fit(1 / variance)
+    cofactor, _, residual, less = fit(1 / variance * (np.arange(len(ranges)) != 2))
+    assert found[2]["bias"] == pytest.approx(residual[2], abs=0.01) and abs(residual[2] + 20) < 1
+    assert found[2]["sigma"] == pytest.approx(
+        np.sqrt(variance[2] + design[2] @ cofactor @ design[2]), rel=1e-3
+    )
+    assert found[2]["evidence"] == pytest.approx(cost - less, rel=1e-3)
+    up = np.array(epoch.place) / np.linalg.norm(epoch.place)
+    slope = np.linalg.norm(np.cross(gain[:3, 2], up))
+    assert found[2]["slope"] == pytest.approx(0 if is_excluded else slope, rel=1e-3)

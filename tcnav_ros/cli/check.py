@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from tcnav_ros.cli import options
 from tcnav_ros.cli.progress import progress
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.atomic import atomic_write
-from tcnav_ros.formats.campaign import campaign_file
-from tcnav_ros.formats.inputs import campaign_of, open_recording
+from tcnav_ros.formats.io.atomic import atomic_write
+from tcnav_ros.formats.recordings.campaign import campaign_file
+from tcnav_ros.formats.recordings.inputs import campaign_of, open_recording
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Level
 
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of text")
     add("--out", type=Path, metavar="FILE", help="where a drafted campaign goes; default: into the folder")
     add("--no-write", action="store_true", help="only print a drafted campaign")
+    options.add_force(parser)
     add("--config", type=Path, action="append", default=[], metavar="FILE", help="as for `tcnav run`")
     add("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="as for `tcnav run`")
     add("--topic", action="append", default=[], metavar="ROLE=NAME", help="as for `tcnav run`")
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    # These load numba, which --help and a mistyped flag need not wait for.
+    # These are slow to import, which --help and a mistyped flag need not wait for.
     from tcnav_ros.evaluation.inspection import wording
     from tcnav_ros.evaluation.inspection.draft import draft_campaign
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     draft: dict[str, Any] | None = None
     with progress(path.name) as show:
         if _holds_loose_files(path):
-            target = _draft_target(path, args.out)
+            target = _draft_target(path, args)
             drafted = draft_campaign(path, target, args.navigation, settings.get("platform"), show)
             survey, draft = drafted.survey, {"text": drafted.text, "written": None}
             if not args.no_write and (args.out or _is_writable(path)):
@@ -89,11 +90,13 @@ def _holds_loose_files(path: Path) -> bool:
     return False
 
 
-def _draft_target(folder: Path, out: Path | None) -> Path:
-    target = out or folder
+def _draft_target(folder: Path, args: argparse.Namespace) -> Path:
+    from tcnav_ros.evaluation.inspection.loose_files import files_in
+
+    target: Path = args.out or folder
     target = target / "campaign.yaml" if target.is_dir() else target
-    if os.path.lexists(target):
-        raise InputError(f"{target}: it exists, and a draft never replaces a file; choose another --out")
+    if not args.no_write:  # a draft is there to be edited, so an earlier one counts as the user's
+        options.guard(args, *files_in(folder)).check(target)
     return target
 
 

@@ -15,9 +15,10 @@ from tcnav_ros.cli import options
 from tcnav_ros.cli.progress import progress
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.comparison import Source, Study, Variant, compare
-from tcnav_ros.evaluation.runs import short_name
+from tcnav_ros.evaluation.comparison.plan import check_count
+from tcnav_ros.evaluation.runs import WITHOUT_IMU, short_name
 from tcnav_ros.evaluation.track_source import split_source
-from tcnav_ros.formats.yaml_files import load_yaml, place
+from tcnav_ros.formats.io.yaml_files import load_yaml, place
 from tcnav_ros.settings import Settings, flatten
 
 _NAMED_AXES = ("preset", "filter", "noise")
@@ -72,6 +73,7 @@ def run(args: argparse.Namespace) -> int:
         "scheduler": args.scheduler,
         "fresh": args.fresh,
         "report": not args.no_report,
+        "guard": options.guard(args, args.variants),
     }
     with progress("comparing") as show:
         summary = compare(study, args.out, progress=show, **how)
@@ -79,6 +81,9 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"Runs: {len(summary['runs'])} ({summary['reused_runs']} stored earlier). Results are in {args.out}"
     )
+    for part in summary["inputs"]:
+        for doubt in part["reference_doubts"]:
+            print(f"tcnav: warning: {part['name']}: {doubt}", file=sys.stderr)
     for failure in summary["failures"]:
         print(f"tcnav: failed: {failure['what']}: {failure['cause']}", file=sys.stderr)
     return max((2 if failure["bad_input"] else 1 for failure in summary["failures"]), default=0)
@@ -115,6 +120,7 @@ def _variants(args: argparse.Namespace) -> list[Variant]:
     nothing_varies = not args.variants and all(len(values) == 1 for values in axes.values())
     by_default = nothing_varies and "filter" not in {**config, **axes, **last}
     axes |= {"filter": list(_USUAL_FILTERS)} if by_default else {}
+    check_count(math.prod([len(set(args.inputs)), len(named), args.seeds or 1, *map(len, axes.values())]))
 
     variants = []
     for (name, settings), values in product(named.items(), product(*axes.values())):
@@ -133,7 +139,9 @@ def _variants(args: argparse.Namespace) -> list[Variant]:
         resolved = Settings(layered)
         seeds = range(resolved["seed"], resolved["seed"] + (args.seeds or 1))
         label = " ".join(filter(None, [name, *words])) or resolved["filter"]
-        variants.append(Variant(label, layered, seeds, needs_imu=by_default and resolved["filter"] != "wls"))
+        variants.append(
+            Variant(label, layered, seeds, needs_imu=by_default and resolved["filter"] not in WITHOUT_IMU)
+        )
     return variants
 
 

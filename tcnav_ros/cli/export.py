@@ -8,10 +8,12 @@ import sys
 from pathlib import Path
 
 from tcnav_ros.arrays import Triple
+from tcnav_ros.cli import options
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.exports import FORMATS, export, format_of
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.formats.io.guard import track_files
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.trajectories.tracks import read_track
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--format", choices=FORMATS, type=str.lower, help="default: from the name of --out")
     parser.add_argument("--out", metavar="FILE", type=Path, help="default: beside the trajectory")
+    options.add_force(parser)
     parser.add_argument("--name", help="the title of a GeoJSON or KML track; default: the folder's name")
     parser.add_argument(
         "--origin",
@@ -37,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"choose a format with --format: {', '.join(FORMATS)}")
     origin = None if args.origin is None else _origin(args.origin)
     log = ReadLog()
-    written = export(args.result, chosen, args.out, name=args.name, origin=origin, log=log)
+    guard = options.guard(args, *(track_files(Path(args.origin)) if args.origin else ()))
+    written = export(args.result, chosen, args.out, name=args.name, origin=origin, log=log, guard=guard)
     for message in [*log.warnings, *(f"skipped {count}: {what}" for what, count in log.skipped.items())]:
         print(f"tcnav: warning: {message}", file=sys.stderr)
     print(f"Wrote {written}")

@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("interrupted", INTERRUPTED)
     finally:
         if argv is None:
-            gc.freeze()  # spares the collector a last pass over numba's objects at exit
+            gc.freeze()  # spares the collector a last pass over the modules' objects at exit
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:

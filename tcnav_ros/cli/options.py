@@ -1,4 +1,4 @@
-"""Flags that `run` and `compare` share."""
+"""Flags that commands share."""
 
 from __future__ import annotations
 
@@ -8,18 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.inputs import campaign_of
-from tcnav_ros.formats.settings_file import read_settings
+from tcnav_ros.formats.io.guard import Guard
+from tcnav_ros.formats.recordings.inputs import campaign_of
+from tcnav_ros.formats.recordings.settings_file import read_settings
+from tcnav_ros.formats.recordings.vehicle import VEHICLE_KEYS
+from tcnav_ros.settings import CATALOGUE
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 from tcnav_ros.settings.resolved import PLUGIN_PREFIX
 
-_MOUNTS = {key: setting for key, setting in NODE_CATALOGUE.items() if key.startswith(("imu.", "frames."))}
+_MOUNTS = {key: NODE_CATALOGUE[key] for key in VEHICLE_KEYS if key in NODE_CATALOGUE}
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     """Where results go, settings, and what a recording may lack."""
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add_force(parser)
     add("--config", type=Path, action="append", default=[], metavar="FILE", help="a YAML file of settings")
     add(
         "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="settings, over all others"
@@ -44,6 +48,18 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH[#TOPIC]",
         help="the track to score against: a table, an RTKLIB .pos, NMEA or a bag",
     )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="replace files that tcnav did not write; never an input"
+    )
+
+
+def guard(args: argparse.Namespace, *inputs: Path | str | None) -> Guard:
+    """What keeps a command from replacing these inputs, its --config and its --navigation."""
+    named = [*inputs, *getattr(args, "config", ()), *getattr(args, "navigation", ())]
+    return Guard(tuple(filter(None, named)), args.force)
 
 
 def assignments(flag: str, words: Iterable[str], form: str = "KEY=VALUE") -> dict[str, str]:
@@ -89,7 +105,10 @@ def vehicle(args: argparse.Namespace, path: Path) -> dict[str, Any]:
     if typed_in and campaign_of(path.expanduser()) is not None:
         raise InputError(f"--set {min(typed_in)} is for bags; for {path}, say it in a campaign.yaml")
     saved = {key: value for file in args.config for key, value in read_settings(file, for_node=True).items()}
-    return {key: _MOUNTS[key].parse(value) for key, value in (saved | typed_in).items() if key in _MOUNTS}
+    given = saved | assignments("--set", args.set)
+    return {
+        key: (CATALOGUE | _MOUNTS)[key].parse(value) for key, value in given.items() if key in VEHICLE_KEYS
+    }
 
 
 def topics(args: argparse.Namespace) -> dict[str, str]:

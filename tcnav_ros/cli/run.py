@@ -33,10 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    # These load numba, which --help and a mistyped flag need not wait for.
+    # These are slow to import, and --help and a mistyped flag need not wait for them.
     from tcnav_ros.evaluation import metrics, runs
-    from tcnav_ros.evaluation.track_source import reference_of
-    from tcnav_ros.formats.inputs import open_recording
+    from tcnav_ros.evaluation.track_source import files_read, reference_of
+    from tcnav_ros.formats.recordings.inputs import open_recording
 
     flags = {
         key: value
@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
             report=not args.no_report,
             exports=args.export,
             progress=show,
+            guard=options.guard(args, *files_read(args.input, args.reference)),
         )
     for warning in figures["warnings"]:
         print(f"tcnav: warning: {warning}", file=sys.stderr)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tcnav_ros import gpstime
+from tcnav_ros.aiding.antenna import ARM
 from tcnav_ros.arrays import Array
 from tcnav_ros.evaluation.overview import Overview
 from tcnav_ros.evaluation.scoring import Errors, Scorer
-from tcnav_ros.formats.recording import Track
-from tcnav_ros.formats.trajectory import MODES
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
 
 FORMAT_VERSION = 1
 PERCENTILES = (50, 75, 90, 95, 99)
+WRONG_FIX = 0.3  # m, horizontal
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,6 @@ def trajectory_figures(overview: Overview) -> dict[str, Any]:
     sample = overview.sample
     start, end = sample["time"][[0, -1]].tolist()
     week, tow = gpstime.to_week(start)
-    shares = overview.mode_counts / overview.count
     return {
         "rows": overview.count,
         "start_gps_week": week,
@@ -67,7 +68,9 @@ def trajectory_figures(overview: Overview) -> dict[str, Any]:
         "distance_m": _rounded(overview.distance, 1),
         "longest_gap_s": _rounded(overview.longest_gap),
         "heading_valid_after_s": _rounded(overview.heading_from - start),
-        "mode_shares": {mode: _rounded(share, 6) for mode, share in zip(MODES, shares, strict=True)},
+        "mode_shares": _shares(MODES, overview.mode_counts),
+        "carrier_shares": _shares(CARRIERS, overview.carrier_counts),
+        "median_correction_age_s": _median(sample["correction_age"]),
         "median_satellites": _median(sample["satellites"]),
         "median_horizontal_sigma_m": _median(np.hypot(*sample["sigma_enu"][:, :2].T)),
         "median_protection_level_m": _median(sample["protection_level"]),
@@ -77,7 +80,7 @@ def trajectory_figures(overview: Overview) -> dict[str, Any]:
 def accuracy_figures(errors: Errors) -> dict[str, Any]:
     """Errors against the reference, and whether the stated uncertainty covers them."""
     available, horizontal = errors.available, errors.horizontal
-    offset = errors.error_enu[available].mean(axis=0) if available.any() else np.full(3, np.nan)
+    offset = np.array([_mean(axis) for axis in errors.error_enu.T])
     centred = errors.error_enu - offset
     return {
         "reference_epochs": len(available),
@@ -88,6 +91,8 @@ def accuracy_figures(errors: Errors) -> dict[str, Any]:
         "horizontal_offset_removed_m": spread(np.hypot(centred[:, 0], centred[:, 1])),
         "vertical_m": spread(errors.error_enu[:, 2]),
         "heading_deg": spread(np.degrees(errors.heading_error)),
+        "fixed": _share(errors.fixed == 1),
+        "wrong_fixes": int(np.sum((errors.fixed == 1) & (horizontal > WRONG_FIX))),
         **_honesty(errors),
     }
 
@@ -110,32 +115,91 @@ def summary(metrics: dict[str, Any]) -> str:
     """The main figures, as a few lines for a terminal."""
     trajectory, accuracy = metrics["trajectory"], metrics["accuracy"]
     note = f" ({metrics['note']})" if metrics.get("note") else ""
-    lines = [
+    extent = (
         f"{trajectory['rows']} solutions over {trajectory['duration_s']:.0f} s "
         f"and {trajectory['distance_m'] / 1000:.2f} km{note}"
-    ]
-    if accuracy is None or accuracy["horizontal_m"] is None:
+    )
+    lines = [*_accuracy_lines(accuracy), *_carrier_lines(metrics), *calibration(metrics)]
+    return "\n".join([extent, *lines])
+
+
+def metres_format(spread: Mapping[str, float]) -> str:
+    """Centimetres, or millimetres for errors as small as RTK's."""
+    return ".3f" if spread["p50"] < 0.1 else ".2f"
+
+
+def uses_carrier(metrics: Mapping[str, Any]) -> bool:
+    """Whether any solution was fixed or float."""
+    return bool(metrics["trajectory"].get("carrier_shares", {}).get("none", 1) < 1)
+
+
+def lever_arm(estimates: Mapping[str, float], settings: Mapping[str, Any]) -> list[float] | None:
+    """The declared antenna offset with its estimated error added, if that was estimated."""
+    if not all(name in estimates for name in ARM) or "gnss.antenna_offset" not in settings:
+        return None
+    declared = zip(settings["gnss.antenna_offset"], ARM, strict=True)
+    return [round(offset + estimates[name], 4) for offset, name in declared]
+
+
+def calibration(metrics: Mapping[str, Any]) -> Iterator[str]:
+    """The lever arm and the time offset, where they were estimated, as a user would write them down."""
+    estimates = metrics.get("estimates", {})
+
+    def sigma(names: Sequence[str], form: str, unit: str) -> str:
+        sigmas = [format(estimates[key], form) for name in names if (key := f"{name}_sigma") in estimates]
+        return f" (sigma {', '.join(sigmas)} {unit})" if sigmas else ""
+
+    if arm := metrics.get("antenna_offset_m"):
+        written = ", ".join(f"{each:.3f}" for each in arm)
+        yield f"Estimated lever arm: gnss.antenna_offset: [{written}]{sigma(ARM, '.3f', 'm')}"
+    if (late := estimates.get("time_offset")) is not None:
+        side = ("late" if late > 0 else "early") + sigma(["time_offset"], ".4f", "s")
+        yield (
+            f"Estimated time offset: IMU stamps are {abs(late):.4f} s {side}; "
+            f"in a campaign, add {-late:.4f} to imu.time_offset"
+        )
+
+
+def _accuracy_lines(accuracy: Mapping[str, Any] | None) -> Iterator[str]:
+    if accuracy is None or (errors := accuracy["horizontal_m"]) is None:
         why = "No reference" if accuracy is None else "No solution at any reference epoch"
-        return "\n".join([*lines, f"{why}, so accuracy is not scored"])
-    errors = ", ".join(
-        f"{name} {accuracy['horizontal_m'][name]:.2f}" for name in ("p50", "p75", "p90", "max")
-    )
-    lines.append(f"Horizontal error (m): {errors}")
-    lines.append(
-        f"A solution at {accuracy['availability']:.1%} of {accuracy['reference_epochs']} reference epochs"
-    )
+        yield f"{why}, so accuracy is not scored"
+        return
+    levels = (f"{name} {errors[name]:{metres_format(errors)}}" for name in ("p50", "p75", "p90", "max"))
+    yield f"Horizontal error (m): {', '.join(levels)}"
+    yield f"A solution at {accuracy['availability']:.1%} of {accuracy['reference_epochs']} reference epochs"
     if accuracy["inside_95_ellipse"] is not None:
-        lines.append(f"The 95% ellipse holds {accuracy['inside_95_ellipse']:.1%} of them")
-    return "\n".join(lines)
+        beyond = accuracy["protection_level_exceeded"]
+        yield f"The 95% ellipse holds {accuracy['inside_95_ellipse']:.1%} of them" + (
+            "" if beyond is None else f", and {beyond:.2%} are beyond the protection level"
+        )
+
+
+def _carrier_lines(metrics: Mapping[str, Any]) -> Iterator[str]:
+    if uses_carrier(metrics):
+        shares, accuracy = metrics["trajectory"]["carrier_shares"], metrics["accuracy"]
+        line = f"RTK: {shares['fixed']:.1%} of solutions fixed, {shares['float']:.1%} float"
+        if accuracy and accuracy["scored_epochs"]:
+            line += f"; wrong fixes (over {WRONG_FIX} m off): {accuracy['wrong_fixes']}"
+        yield line
 
 
 def _rounded(value: float, digits: int = 4) -> float | None:
     return round(float(value), digits) if math.isfinite(value) else None
 
 
+def _mean(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else math.nan
+
+
 def _median(values: Array) -> float | None:
     known = values[np.isfinite(values)]
     return _rounded(float(np.median(known))) if len(known) else None
+
+
+def _shares(names: Sequence[str], counts: Array) -> dict[str, float | None]:
+    return {name: _rounded(count / counts.sum(), 6) for name, count in zip(names, counts, strict=True)}
 
 
 def _share(flags: Array) -> float | None:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.trajectory import MODES, ROW
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES, ROW
 
 _MOST_KEPT = 6000
 _MOVING = 0.3  # m/s; slower than this is taken for noise, which would add up over a long stop
@@ -20,6 +20,7 @@ class Overview:
     def __init__(self) -> None:
         self.count = 0
         self.mode_counts = np.zeros(len(MODES), dtype=int)
+        self.carrier_counts = np.zeros(len(CARRIERS), dtype=int)
         self.distance = 0.0  # m
         self.longest_gap = 0.0  # s
         self.heading_from = math.nan  # GPS time of the first valid heading
@@ -35,6 +36,7 @@ class Overview:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
         self.count += len(block)
         self.mode_counts += np.bincount(block["mode"], minlength=len(MODES))
+        self.carrier_counts += np.bincount(block["carrier"], minlength=len(CARRIERS))
         headed = block["time"][np.isfinite(block["attitude"][:, 2])]
         if len(headed) and math.isnan(self.heading_from):
             self.heading_from = float(headed[0])

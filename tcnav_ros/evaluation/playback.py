@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from itertools import islice
 from threading import Timer
 from time import thread_time
 from typing import Any
 
+from tcnav_ros.calibration import Learnt
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection import MotionWatch
-from tcnav_ros.formats.recording import ReadLog, Recording
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.io.temporary import needing_temporary_room
+from tcnav_ros.formats.recordings.recording import Recording
 from tcnav_ros.measurements import GnssEpoch, PositionFix
 from tcnav_ros.navigator import Navigator, warm_up
 from tcnav_ros.settings import Settings
@@ -23,7 +26,7 @@ Progress = Callable[[float], None]  # takes the share of the work that is done
 
 _BATCH = 512  # measurements between looks at the clock and the progress
 _PATIENCE = 4.0  # s
-_COMPILING = "Loading the filter. Its first use compiles it, which takes about a minute."
+_COMPILING = "Loading the filter. The first use compiles any kernels that were not built, such as a plugin's."
 
 
 class Playback:
@@ -34,17 +37,23 @@ class Playback:
         self._log, self._watch = ReadLog(), MotionWatch()
         self._health = Health((), (), {})
         self._last: Solution | None = None
+        self._learnt: Mapping[str, Learnt] = {}
         self._epochs, self._seconds = 0, 0.0
 
     def solutions(self) -> Iterator[Solution]:
         """Each solution, as it is made. Raises InputError, with the cause, if there is none."""
-        _load_kernels(self._settings)
+        with needing_temporary_room("the states that --smooth keeps"):
+            _load_kernels(self._settings)
+            yield from self._navigate()
+
+    def _navigate(self) -> Iterator[Solution]:
         with closing(Navigator(self._settings)) as navigator:
             for batch in self._forward(navigator):
                 self._last = batch[-1] if batch else self._last
                 if not self._settings["smooth"]:
                     yield from batch
-            self._health = navigator.health()
+            self._health = self._without_what_is_expected(navigator.health())
+            self._learnt = learnt.blocks if (learnt := navigator.calibration()) else {}
             if self._last is None:
                 raise InputError(self._why_no_solution())
             if self._settings["smooth"]:
@@ -52,7 +61,10 @@ class Playback:
 
     def account(self) -> dict[str, Any]:
         """Cost, counts and complaints, for the metrics."""
-        estimates = self._last.estimates if self._last else {}
+        estimates = dict(self._last.estimates) if self._last else {}
+        estimates |= {
+            f"{name}_sigma": self._learnt[name].sigmas[0] for name in self._learnt if name in estimates
+        }
         return {
             "input": str(self._recording.path),
             "cost": {
@@ -92,6 +104,15 @@ class Playback:
             self._seconds += thread_time() - began
             yield from batch
             began = thread_time()
+
+    def _without_what_is_expected(self, health: Health) -> Health:
+        """The Navigator cannot know that no IMU sample is to come."""
+        expected = () if "imu" in self._recording.sensors else ("no_imu",)
+        notices, faults = (
+            tuple(each for each in told if each.code not in expected)
+            for told in (health.notices, health.faults)
+        )
+        return Health(notices, faults, health.counters)
 
     def _warnings(self) -> list[str]:
         found = self._watch.findings(self._recording, self._settings["platform"])

@@ -13,11 +13,14 @@ from typing import IO, Any
 from tcnav_ros import __version__
 from tcnav_ros.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.evaluation.metrics import FORMAT_VERSION, assess
-from tcnav_ros.formats.files import atomic_directory
-from tcnav_ros.formats.recording import Track
-from tcnav_ros.formats.settings_file import write_settings
-from tcnav_ros.formats.trajectory import HEADER, format_rows, in_blocks, read_trajectory
+from tcnav_ros.evaluation.metrics import FORMAT_VERSION, assess, lever_arm
+from tcnav_ros.evaluation.scoring import reference_doubts
+from tcnav_ros.evaluation.sky_view import SkyView
+from tcnav_ros.formats.exports import FORMATS, export
+from tcnav_ros.formats.io.guard import CAREFUL, Guard, checksums
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.recordings.settings_file import repeats, write_settings
+from tcnav_ros.formats.trajectories.trajectory import HEADER, format_rows, in_blocks, read_trajectory
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Solution
 
@@ -35,36 +38,58 @@ def write_results(
     report: bool = True,
     exports: Sequence[str] = (),
     account: Callable[[], Mapping[str, Any]] = dict,
+    guard: Guard = CAREFUL,
 ) -> dict[str, Any]:
     """Score a stream of solutions or a trajectory.csv, write its results, and return the metrics.
 
     `account` is called when the stream has ended, and adds to the metrics: warnings, counters, cost.
     """
-    blocks = read_trajectory(trajectory) if isinstance(trajectory, Path) else in_blocks(trajectory)
-    if settings is not None:
-        _refuse_to_overwrite_settings(Path(out) / SETTINGS)
-    with atomic_directory(out, remove=_earlier_files(Path(out))) as draft:
+    sky = SkyView()
+    if isinstance(trajectory, Path):
+        blocks, guard = read_trajectory(trajectory), guard.reading([trajectory])
+    else:
+        blocks = in_blocks(sky.tap(trajectory) if report else trajectory)
+    out = Path(out)
+    names, kept = check_results(out, guard, settings, report=report, exports=exports)
+    with guard.folder(out, names, stale=_earlier_files(out), kept=kept) as draft:
         with open(draft / TRAJECTORY, "w", encoding="ascii", newline="") as stream:
             assessment = assess(_copied_to(stream, blocks), reference)
         if not assessment.overview.count:
             raise InputError(f"{title}: there is no solution to write")
         metrics: dict[str, Any] = {"format_version": FORMAT_VERSION, "tcnav_version": __version__}
         metrics |= {"note": note, **assessment.figures(), **account()}
-        metrics["warnings"] = [*metrics.get("warnings", []), *_scoring_warnings(metrics)]
+        metrics["antenna_offset_m"] = lever_arm(metrics.get("estimates", {}), settings or {})
+        doubts = reference_doubts(assessment.errors, reference) if assessment.errors and reference else []
+        metrics["warnings"] = [*doubts, *metrics.get("warnings", [])]
+        metrics["reference_doubts"] = doubts
         if settings is not None:
             write_settings(draft / SETTINGS, settings)
-        if exports:
-            from tcnav_ros.formats.exports import export
-
-            for name in dict.fromkeys(exports):
-                export(draft / TRAJECTORY, name, name=title)
+        metrics["checksums"] = checksums(draft, out, kept)
+        for name in dict.fromkeys(exports):
+            export(draft / TRAJECTORY, name, name=title)
         if report:
             from tcnav_ros.evaluation.report.single import run_report
 
-            write_text(draft / REPORT, run_report(title, metrics, assessment, reference, settings or {}))
+            page = run_report(title, metrics, assessment, reference, settings or {}, sky.signals)
+            write_text(draft / REPORT, page)
         metrics["files"] = sorted([METRICS, *(entry.name for entry in draft.iterdir())])
         write_json(draft / METRICS, metrics)
     return metrics
+
+
+def check_results(
+    out: Path, guard: Guard, settings: Settings | None, *, report: bool = True, exports: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
+    """The names that `write_results` writes, and those of them that it leaves. Raises InputError as it would.
+
+    A run that is repeated from its own settings.yaml reads that file, and has no need to replace it.
+    """
+    names = [TRAJECTORY, METRICS, *[SETTINGS] * (settings is not None), *[REPORT] * report]
+    names += [FORMATS[name] for name in exports if name in FORMATS]
+    repeated = settings is not None and guard.reads(out / SETTINGS) and repeats(out / SETTINGS, settings)
+    kept = [SETTINGS] * repeated
+    guard.check(*(out / name for name in names if name not in kept))
+    return names, kept
 
 
 def write_text(path: Path, text: str) -> None:
@@ -84,23 +109,11 @@ def _copied_to(stream: IO[str], blocks: Iterable[Array]) -> Iterator[Array]:
         yield rows
 
 
-def _refuse_to_overwrite_settings(path: Path) -> None:
-    """The name is also a natural one for a user's own --config file."""
-    if path.is_file() and not path.read_bytes().startswith(b"# Settings of tcnav"):
-        raise InputError(f"{path}: it was not written by tcnav and would be lost; rename it or change --out")
-
-
 def _earlier_files(out: Path) -> list[str]:
-    """What the previous run wrote here. A user's own files stay, whatever they are called."""
+    """What the previous run wrote here."""
     try:
         names = json.loads((out / METRICS).read_bytes())["files"]
         ours = [name for name in names if name in (SETTINGS, REPORT) or name.startswith("trajectory")]
         return [name for name in ours if Path(name).name == name]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return []
-
-
-def _scoring_warnings(metrics: Mapping[str, Any]) -> list[str]:
-    if metrics["accuracy"] is None or metrics["accuracy"]["scored_epochs"]:
-        return []
-    return ["no reference epoch has a solution near it in time; check the reference's date and time scale"]

@@ -9,10 +9,14 @@ from typing import Any
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.playback import Playback, Progress
 from tcnav_ros.evaluation.results import write_results
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import Recording, Track
+from tcnav_ros.evaluation.track_source import files_read
+from tcnav_ros.formats.io.guard import CAREFUL, Guard
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.recordings.recording import Recording, Track
 from tcnav_ros.navigator import validate
 from tcnav_ros.settings import Settings
+
+WITHOUT_IMU = ("ekf", "wls")
 
 
 def run(
@@ -24,11 +28,12 @@ def run(
     report: bool = True,
     exports: Sequence[str] = (),
     progress: Progress | None = None,
+    guard: Guard = CAREFUL,
 ) -> dict[str, Any]:
     """Navigate a recording, write its results into `out`, and return the metrics.
 
     `settings` go over what the recording declares, and `reference` replaces its own. Bad input raises
-    InputError and leaves earlier results as they were.
+    InputError and leaves earlier results as they were. `guard` gives further inputs, and `force`.
     """
     recording = source if isinstance(source, Recording) else open_recording(Path(source))
     resolved = settings_for(recording, settings or {})
@@ -43,19 +48,24 @@ def run(
         report=report,
         exports=exports,
         account=playback.account,
+        guard=guard.reading(files_read(recording.path)),
     )
 
 
 def settings_for(recording: Recording, chosen: Mapping[str, Any]) -> Settings:
-    """The checked settings of a run. With no IMU the filter is wls, and any other is refused."""
+    """The checked settings of a run. With no IMU, only ekf and wls run."""
     settings = Settings(recording.settings, chosen.given if isinstance(chosen, Settings) else chosen)
     validate(settings)
-    if "imu" in recording.sensors or settings["filter"].lower() == "wls":
+    if "imu" in recording.sensors:
         return settings
-    if "filter" in settings.given or settings["filter"] != Settings()["filter"]:
-        cause = f"it has no IMU, which the filter {settings['filter']} needs; only wls runs without one"
+    if settings["filter"].lower() not in WITHOUT_IMU:
+        cause = (
+            f"it has no IMU, which the filter {settings['filter']} needs; only ekf and wls run without one"
+        )
         raise InputError(f"{recording.path}: {cause}")
-    return settings.changed({"filter": "wls"})
+    # The thesis's receiver alone is least squares, and its presets are that study's baseline.
+    is_baseline = settings["preset"] != Settings()["preset"] and "filter" not in settings.given
+    return settings.changed({"filter": "wls"}) if is_baseline else settings
 
 
 def short_name(path: Path) -> str:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.recording import Track
-from tcnav_ros.formats.trajectory import ROW
-from tcnav_ros.geodesy import rot_enu_ecef, to_ecef
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.trajectories.mismatch import mismatches
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, ROW
+from tcnav_ros.geodesy import rot_enu_ecef, to_ecef, to_geodetic
 
 REACH = 0.6  # s: a reference epoch needs a solution this near on both sides
 COINCIDENT = 0.01  # s: a solution this near is on both sides, as a receiver's epochs are milliseconds off
@@ -28,6 +29,7 @@ class Errors:
     cov_east_north: Array  # m^2
     protection_level: Array  # m
     heading_error: Array  # rad
+    fixed: Array  # 1 where the nearer solution has its ambiguities fixed
 
     @property
     def horizontal(self) -> Array:
@@ -59,7 +61,7 @@ class Scorer:
 
     def __init__(self, reference: Track) -> None:
         self._reference = reference
-        self._values = np.full((len(reference.time), 9), np.nan)
+        self._values = np.full((len(reference.time), 10), np.nan)
         self._last = np.zeros(0, dtype=ROW)
 
     def add(self, block: Array) -> None:
@@ -88,14 +90,21 @@ class Scorer:
         return Errors(self._reference.time, values[:, :3], values[:, 3:6], *values[:, 6:].T)
 
     def _compare(self, before: Array, after: Array, share: Array, epochs: Array) -> Array:
+        truth = self._reference.geodetic[epochs]
+        # Where a height is not known the other's serves, and there is no vertical error.
+        heights = np.array([each[:, 2] for each in (truth, before["geodetic"], after["geodetic"])])
+        known = np.nan_to_num(np.fmax.reduce(heights))
+        for each in (truth, before["geodetic"], after["geodetic"]):
+            each[:, 2] = np.where(np.isnan(each[:, 2]), known, each[:, 2])
         start, end = _interpolable(before), _interpolable(after)
         between = start + share * (end - start)
-        truth = self._reference.geodetic[epochs]
         error_enu = np.einsum("nij,nj->ni", rot_enu_ecef(truth), between[:, :3] - to_ecef(truth))
+        error_enu[np.isnan(heights).any(axis=0), 2] = np.nan
+        fixed = np.where(share[:, 0] < 0.5, before["carrier"], after["carrier"]) == CARRIERS.index("fixed")
         heading = before["attitude"][:, 2]
         heading = heading + share[:, 0] * _wrapped(after["attitude"][:, 2] - heading)
         true_heading = np.nan if self._reference.attitude is None else self._reference.attitude[epochs, 2]
-        return np.column_stack([error_enu, between[:, 3:], _wrapped(heading - true_heading)])
+        return np.column_stack([error_enu, between[:, 3:], _wrapped(heading - true_heading), fixed])
 
 
 def track_rows(track: Track) -> Array:
@@ -107,6 +116,8 @@ def track_rows(track: Track) -> Array:
     rows["time"], rows["geodetic"] = track.time, track.geodetic
     if track.attitude is not None:
         rows["attitude"] = track.attitude
+    if track.carrier is not None:
+        rows["carrier"] = np.where(np.isin(track.carrier, range(len(CARRIERS))), track.carrier, 0)
     return rows
 
 
@@ -115,6 +126,24 @@ def score(rows: Array, reference: Track) -> Errors:
     scorer = Scorer(reference)
     scorer.add(rows)
     return scorer.errors()
+
+
+def reference_doubts(errors: Errors, reference: Track) -> list[str]:
+    """Its reader's warnings, and what a scored trajectory shows to be wrong with it. No score changes."""
+    scored = errors.available
+    if not scored.any():
+        return [
+            *reference.warnings,
+            "no reference epoch has a solution near it in time; check the reference's date and time scale",
+        ]
+    truth, error = reference.take(scored), errors.error_enu[scored]
+    place = np.nan_to_num(truth.geodetic)
+    shift = np.einsum("nji,nj->ni", rot_enu_ecef(place), np.nan_to_num(error))
+    own = Track(truth.time, to_geodetic(to_ecef(place) + shift))
+    own.geodetic[np.isnan(error[:, 2]), 2] = np.nan
+    if truth.attitude is not None:
+        own = replace(own, attitude=truth.attitude + np.outer(errors.heading_error[scored], [0, 0, 1]))
+    return [*reference.warnings, *mismatches(reference, own, float(np.median(errors.sigma_enu[scored, 2])))]
 
 
 def _interpolable(rows: Array) -> Array:

@@ -1,167 +1,21 @@
-"""A synthetic drive: its measurements and its truth."""
+"""A synthetic drive, to navigate as it is or to write to disk."""
 
 from __future__ import annotations
 
-import heapq
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from operator import itemgetter
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog, Recording, Track
-from tcnav_ros.formats.trajectory import to_attitude
-from tcnav_ros.geodesy import SPEED_OF_LIGHT, rot_enu_ecef, to_ecef
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement, NavigationData, WheelSpeed
-from tcnav_ros.simulation.atmosphere import IONOSPHERE
-from tcnav_ros.simulation.motion import Motion
-from tcnav_ros.simulation.onboard import Imu, wheel_speeds
-from tcnav_ros.simulation.processes import ticks
-from tcnav_ros.simulation.receiver import Clock, Receiver, Site
-from tcnav_ros.simulation.route import MARGIN
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.measurements import GnssEpoch, Measurement, PositionFix
+from tcnav_ros.simulation.files import write_campaign
 from tcnav_ros.simulation.scenario import SCENARIOS, Scenario
-from tcnav_ros.simulation.sky import Arrivals, Sky
-from tcnav_ros.simulation.streets import Reception, Streets
+from tcnav_ros.simulation.sensors import Sensors
 
 
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """The true state of the IMU's origin at n instants. The body is the IMU's forward-left-up."""
-
-    time: Array  # (n,) GPS seconds
-    position_ecef: Array  # (n, 3)
-    geodetic: Array  # (n, 3)
-    velocity_ecef: Array  # (n, 3)
-    velocity_enu: Array  # (n, 3)
-    rot_ecef_body: Array  # (n, 3, 3)
-    rot_enu_body: Array  # (n, 3, 3)
-    attitude: Array  # (n, 3) roll, pitch, heading (rad): forward-right-down in north-east-down
-    accel_bias: Array  # (n, 3) m/s^2
-    gyro_bias: Array  # (n, 3) rad/s
-    clock_bias: Array  # (n,) m
-    clock_drift: Array  # (n,) m/s
-
-
-class Drive:
-    """A scenario with one seed's errors. Each stream is lazy, and is the same every time it is asked for."""
-
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        if seed < 0:
-            raise InputError(f"the seed cannot be {seed}; valid: a whole number from 0")
-        self.scenario, self.seed = scenario, seed
-        self.start_time = scenario.start_time
-        self.note = f"synthetic drive, seed {seed}"
-        self._motion = Motion(scenario)
-        self._imu = Imu(scenario, seed, self._motion)
-        self._clock = Clock(scenario, seed)
-        self._sky = Sky(scenario, seed)
-        origin = self._motion.geodetic(np.zeros(1))[0]
-        x, y, z = np.round(to_ecef(origin) + scenario.base_offset @ rot_enu_ecef(origin), 4).tolist()
-        self.base_position_ecef: Triple = (x, y, z)
-
-    def measurements(self) -> Iterator[Measurement]:
-        """Everything in order of time. The first ephemerides lead, and later ones come as they are sent."""
-        if self.scenario.atmosphere:
-            yield IONOSPHERE
-        broadcasts = (
-            (-math.inf if sent <= self.start_time else sent, each) for sent, each in self._sky.broadcasts()
-        )
-        sensors = (self.base_epochs(), self.gnss_epochs(), self.wheel_speeds(), self.imu_samples())
-        timed = (((each.time, each) for each in stream) for stream in sensors)
-        yield from map(itemgetter(1), heapq.merge(broadcasts, *timed, key=itemgetter(0)))
-
-    def navigation_data(self) -> Iterator[NavigationData]:
-        """The ionosphere terms, and every ephemeris of the drive."""
-        if self.scenario.atmosphere:
-            yield IONOSPHERE
-        yield from (ephemeris for _, ephemeris in self._sky.broadcasts())
-
-    def imu_samples(self) -> Iterator[ImuSample]:
-        """The IMU's samples."""
-        return self._imu.samples()
-
-    def wheel_speeds(self) -> Iterator[WheelSpeed]:
-        """The wheel speeds, if the scenario has any."""
-        return wheel_speeds(self.scenario, self.seed, self._motion)
-
-    def gnss_epochs(self) -> Iterator[GnssEpoch]:
-        """The rover's epochs."""
-        scenario, motion = self.scenario, self._motion
-        streets = Streets(scenario.route_seed, scenario.surroundings, scenario.sectors)
-
-        def antenna_ecef(elapsed: Array) -> Array:
-            return motion.point_ecef(elapsed, np.array(scenario.antenna_offset))
-
-        def reception(elapsed: Array, arrivals: Arrivals) -> Reception:
-            pose = motion.pose(elapsed)
-            bearing = arrivals.azimuth - (math.pi / 2 - pose.angles[:, 2:])
-            return streets.reception(elapsed, pose.distance, pose.speed, bearing, arrivals.elevation)
-
-        site = Site("rover", scenario.gnss_rate, antenna_ecef, self._clock.at, reception, scenario.outages)
-        return (GnssEpoch(*epoch) for epoch in Receiver(scenario, self.seed, self._sky, site).epochs())
-
-    def base_epochs(self) -> Iterator[BaseEpoch]:
-        """The base station's epochs, if the scenario has one. It has open sky and a steered clock."""
-        if not self.scenario.base_rate:
-            return
-        field = Streets(0, "open", ())
-
-        def reception(elapsed: Array, arrivals: Arrivals) -> Reception:
-            still = np.zeros_like(elapsed)
-            return field.reception(elapsed, still, still, arrivals.azimuth, arrivals.elevation)
-
-        site = Site(
-            "base",
-            self.scenario.base_rate,
-            antenna_ecef=lambda elapsed: np.tile(self.base_position_ecef, (len(elapsed), 1)),
-            clock=lambda tags: np.zeros((len(tags), 2)),
-            reception=reception,
-        )
-        for time, signals in Receiver(self.scenario, self.seed, self._sky, site).epochs():
-            yield BaseEpoch(time, signals, self.base_position_ecef)
-
-    def truth(self, times: ArrayLike) -> Truth:
-        """The truth at GPS times within the drive."""
-        time = np.atleast_1d(np.asarray(times, dtype=float))
-        elapsed = time - self.start_time
-        if not np.all((elapsed >= -MARGIN) & (elapsed <= self.scenario.duration + MARGIN)):
-            raise ValueError("the truth is known only during the drive; times are GPS seconds")
-        geodetic, pose = self._motion.geodetic(elapsed), self._motion.pose(elapsed)
-        rot_ecef_enu, rot_enu_body = rot_enu_ecef(geodetic).transpose(0, 2, 1), self._motion.rot_enu_imu(pose)
-        biases = self._imu.biases(elapsed)
-        clock = self._clock.at(elapsed + self._clock.at(elapsed)[:, 0] / SPEED_OF_LIGHT)
-        return Truth(
-            time=time,
-            position_ecef=to_ecef(geodetic),
-            geodetic=geodetic,
-            velocity_ecef=np.einsum("nij,nj->ni", rot_ecef_enu, pose.velocity_enu),
-            velocity_enu=pose.velocity_enu,
-            rot_ecef_body=rot_ecef_enu @ rot_enu_body,
-            rot_enu_body=rot_enu_body,
-            attitude=to_attitude(rot_enu_body),
-            accel_bias=biases[:, :3],
-            gyro_bias=biases[:, 3:],
-            clock_bias=clock[:, 0],
-            clock_drift=clock[:, 1],
-        )
-
-    def reference_blocks(self) -> Iterator[Track]:
-        """The true track at the GNSS rate, a block at a time."""
-        for elapsed in ticks(self.scenario.gnss_rate, self.scenario.duration):
-            attitude = to_attitude(self._motion.rot_enu_imu(self._motion.pose(elapsed)))
-            yield Track(self.start_time + elapsed, self._motion.geodetic(elapsed), attitude)
-
-    def reference(self) -> Track:
-        """The true track at the GNSS rate."""
-        parts = zip(
-            *((each.time, each.geodetic, each.attitude) for each in self.reference_blocks()), strict=True
-        )
-        return Track(*map(np.concatenate, parts))
+class Drive(Sensors):
+    """A scenario's sensors, as a recording or a campaign."""
 
     def recording(self) -> Recording:
         """The drive as an opened recording, with no files."""
@@ -169,19 +23,17 @@ class Drive:
 
         def measurements(log: ReadLog) -> Iterator[Measurement]:
             for measurement in self.measurements():
-                if isinstance(measurement, GnssEpoch):
+                if isinstance(measurement, GnssEpoch | PositionFix):
                     log.fraction = (measurement.time - self.start_time) / scenario.duration
                 yield measurement
 
-        rates = {"gnss": 1.0, "imu": 1.0, "wheel": scenario.wheel_rate, "base": scenario.base_rate}
-        sensors = frozenset(name for name, rate in rates.items() if rate)
-        settings = {"platform": "car", "gnss.antenna_offset": scenario.antenna_offset}
-        return Recording(Path("synthetic"), measurements, sensors, settings, self.reference, self.note)
+        settings = {"platform": scenario.platform, "gnss.antenna_offset": scenario.antenna_offset}
+        if scenario.odometry_rate:
+            settings["odometry.offset"] = scenario.odometry_offset
+        return Recording(Path("synthetic"), measurements, self.names, settings, self.reference, self.note)
 
     def write(self, folder: Path | str) -> Path:
         """Write an ordinary campaign into a folder, and return the path of its campaign.yaml."""
-        from tcnav_ros.simulation.files import write_campaign
-
         return write_campaign(self, Path(folder))
 
 

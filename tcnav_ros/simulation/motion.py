@@ -1,6 +1,7 @@
-"""The car's true motion over the ellipsoid, and what a perfect IMU on it would read.
+"""The vehicle's true motion over the ellipsoid, and what a perfect IMU on it would read.
 
-The IMU sits where the car does not slip sideways. Bodies are forward-left-up, the local frame east-north-up.
+The IMU moves sideways only in a skid, or in a turn if it is off the turn's centre.
+Bodies are forward-left-up, the local frame east-north-up.
 """
 
 from __future__ import annotations
@@ -20,18 +21,20 @@ from tcnav_ros.geodesy import (
     rot_enu_ecef,
     to_ecef,
 )
+from tcnav_ros.simulation.processes import within
 from tcnav_ros.simulation.route import MARGIN, Route
 from tcnav_ros.simulation.scenario import Scenario
 
 _HILLS = ((5.0, 310.0), (0.6, 47.0))  # amplitude (m), and metres of road for each radian
 _BENDS = (0.04, 70.0)  # rad, m
 _CAMBER = (0.015, 33.0)  # rad, m
+_SLIDE = 0.4  # sideways speed over forward speed, at the height of a skid
 _STEP = 1e-3  # s, of central differences
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class Pose(NamedTuple):
-    """The car in its local frame, at n instants."""
+    """The vehicle in its local frame, at n instants."""
 
     speed: Array  # m/s along its forward axis
     distance: Array  # m of road
@@ -44,7 +47,7 @@ class Motion:
     """Every time is in seconds from the start."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._route = Route(scenario)
+        self._route, self._turn_centre, self._skids = Route(scenario), scenario.turn_centre, scenario.skids
         _, distance, turn = self._route.at(np.zeros(1))
         self._first_distance = float(distance[0])
         self._first_yaw = math.pi / 2 - math.radians(scenario.heading) + float(turn[0])
@@ -56,7 +59,7 @@ class Motion:
             raise InputError("the route runs into a pole; change latitude, heading or duration")
 
     def pose(self, elapsed: Array) -> Pose:
-        """The car's pose. It is cheaper than its position."""
+        """The vehicle's pose. It is cheaper than its position."""
         speed, distance, turn = self._route.at(elapsed)
         distance = distance - self._first_distance
         height = self._first_height + sum(size * np.sin(distance / length) for size, length in _HILLS)
@@ -64,8 +67,27 @@ class Motion:
         yaw = self._first_yaw - turn + _BENDS[0] * np.sin(distance / _BENDS[1])
         roll = _CAMBER[0] * np.sin(distance / _CAMBER[1] + 1)
         velocity = speed[:, None] * np.column_stack([np.cos(yaw), np.sin(yaw), slope])
+        if self._turn_centre or self._skids:
+            leftward = _SLIDE * speed * self.skidding(elapsed) - self._turn_centre * self._route.turn_rate(
+                elapsed
+            )
+            velocity[:, :2] += leftward[:, None] * np.column_stack([-np.sin(yaw), np.cos(yaw)])
         angles = np.column_stack([roll, -np.arctan(slope), yaw])
         return Pose(speed * np.hypot(1, slope), distance, np.asarray(height), velocity, angles)
+
+    def skidding(self, elapsed: Array) -> Array:
+        """How hard it skids, rising smoothly from 0 to 1 in the middle of each skid."""
+        share = np.zeros_like(elapsed)
+        for start, end in self._skids:
+            share += (
+                within(elapsed, [(start, end)]) * np.sin(math.pi * (elapsed - start) / (end - start)) ** 4
+            )
+        return share
+
+    def yaw_rate(self, elapsed: Array) -> Array:
+        """About the vehicle's own up axis, anticlockwise (rad/s)."""
+        before, pose, after = (self.pose(elapsed + shift) for shift in (-_STEP, 0.0, _STEP))
+        return _body_rate(pose.angles, (after.angles - before.angles) / (2 * _STEP))[:, 2]
 
     def geodetic(self, elapsed: Array) -> Array:
         """Latitude, longitude and height (n, 3) of the IMU."""

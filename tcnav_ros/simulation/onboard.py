@@ -1,4 +1,4 @@
-"""The IMU and the wheel speed sensor, with their errors."""
+"""The IMU, the wheels and the compass, with their errors."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.geodesy import STANDARD_GRAVITY
-from tcnav_ros.measurements import ImuSample, WheelSpeed
+from tcnav_ros.measurements import Heading, ImuSample, WheelSpeed, WheelYawRate
 from tcnav_ros.simulation.motion import Motion
 from tcnav_ros.simulation.processes import gauss_markov, generator, ticks, within
 from tcnav_ros.simulation.scenario import Scenario
 
 _FULL_VIBRATION_SPEED = 3.0  # m/s
+_HALF_TRACK = 0.25  # m
+_SPIN = 1.0  # share by which the faster wheel overruns the ground, at the height of a skid
 
 
 def _six_axes(milli_g: float, degrees_per_second: float) -> Array:
@@ -61,7 +63,34 @@ def wheel_speeds(scenario: Scenario, seed: int, motion: Motion) -> Iterator[Whee
         return
     random = generator(seed, "wheel")
     for elapsed in ticks(scenario.wheel_rate, scenario.duration):
-        speed = motion.pose(elapsed).speed
+        speed = motion.pose(elapsed).speed * (1 + _SPIN / 2 * motion.skidding(elapsed))
         noise = scenario.wheel_noise * random.standard_normal(len(speed)) * (speed != 0)
         stamps = scenario.start_time + scenario.imu_delay + elapsed
         yield from map(WheelSpeed, stamps.tolist(), (scenario.wheel_scale * speed + noise).tolist())
+
+
+def wheel_yaw_rates(scenario: Scenario, seed: int, motion: Motion) -> Iterator[WheelYawRate]:
+    """From the two sides' speeds, at the times of `wheel_speeds`. In a skid the right side spins."""
+    if not (scenario.wheel_rate and scenario.wheel_turn_scale):
+        return
+    random = generator(seed, "wheel yaw rate")
+    for elapsed in ticks(scenario.wheel_rate, scenario.duration):
+        overrun = _SPIN * motion.skidding(elapsed) * motion.pose(elapsed).speed
+        rate = scenario.wheel_turn_scale * motion.yaw_rate(elapsed) + overrun / (2 * _HALF_TRACK)
+        rate += scenario.wheel_noise / _HALF_TRACK * random.standard_normal(len(rate)) * (rate != 0)
+        stamps = scenario.start_time + scenario.imu_delay + elapsed
+        yield from map(WheelYawRate, stamps.tolist(), rate.tolist())
+
+
+def headings(scenario: Scenario, seed: int, motion: Motion) -> Iterator[Heading]:
+    """The vehicle's heading, as two antennas or a compass give it. The stated sigma is that of the noise."""
+    if not scenario.compass_rate:
+        return
+    random, sigma = generator(seed, "compass"), math.radians(scenario.compass_noise)
+    for elapsed in ticks(scenario.compass_rate, scenario.duration):
+        degrees = 90 + scenario.compass_offset + scenario.compass_noise * random.standard_normal(len(elapsed))
+        for start, end, error in scenario.compass_errors:
+            degrees += error * within(elapsed, [(start, end)])
+        heading = (np.radians(degrees) - motion.pose(elapsed).angles[:, 2]) % math.tau
+        stamps = scenario.start_time + scenario.imu_delay + elapsed
+        yield from (Heading(*pair, sigma) for pair in zip(stamps.tolist(), heading.tolist(), strict=True))

@@ -65,7 +65,10 @@ class Receiver:
         biases[Constellation.GPS, 0] = 0
         biases[Constellation.QZSS] = biases[Constellation.GPS]  # the same signals through the same filters
         self._bias = scenario.receiver_bias * biases[sky.signals["constellation"], sky.band_of]
-        self._ambiguity = np.zeros(count)
+        # Double differences cancel these, so only those are whole numbers of cycles.
+        delays = generator(seed, f"{site.name} phase biases").standard_normal((len(Constellation), 2))
+        delays[Constellation.QZSS] = delays[Constellation.GPS]
+        self._ambiguity = scenario.phase_bias * delays[sky.signals["constellation"], sky.band_of]
         self._lock_time = np.full(count, np.nan)
 
     def epochs(self) -> Iterator[tuple[float, Array]]:

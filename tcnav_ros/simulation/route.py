@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from tcnav_ros.simulation.scenario import Scenario
 MARGIN = 4  # s that the plan covers before the start and after the end
 _ACCELERATION = 1.1  # m/s^2, the mean over a change of speed
 _CORNER_SPEED = 4.5  # m/s
+_CREEPING_SPEED = 0.3  # m/s
+_SPIN_RATE = 0.5  # rad/s, the mean over a turn on the spot
 
 
 class Manoeuvre(NamedTuple):
@@ -32,7 +34,7 @@ class Route:
     def __init__(self, scenario: Scenario) -> None:
         random = generator(scenario.route_seed, "route")
         opening = _opening(scenario)
-        onward = _streets if scenario.route == "streets" else _highway
+        onward = {"streets": _streets, "highway": _highway, "yard": _yard}[scenario.route]
         plan, planned = [], 0.0
         for manoeuvre in chain(opening, onward(scenario.speed, opening[-1].final_speed, random)):
             plan.append(manoeuvre)
@@ -48,13 +50,22 @@ class Route:
 
     def at(self, elapsed: Array) -> tuple[Array, Array, Array]:
         """Speed (m/s), distance (m) and turn (rad) at seconds from the start."""
-        index = np.maximum(np.searchsorted(self._start, elapsed, side="right") - 1, 0)
+        index, x = self._progress(elapsed)
         duration, speed, gain = self._duration[index], self._speed[index], self._gain[index]
-        x = np.clip((elapsed - self._start[index]) / duration, 0, 1)
         cube = x * x * x
         ease, ease_integral = cube * (10 + x * (6 * x - 15)), cube * x * (2.5 + x * (x - 3))
         distance = self._distance[index] + duration * (speed * x + gain * ease_integral)
         return speed + gain * ease, distance, self._turned[index] + self._turn[index] * ease
+
+    def turn_rate(self, elapsed: Array) -> Array:
+        """Positive to the right (rad/s)."""
+        index, x = self._progress(elapsed)
+        return self._turn[index] / self._duration[index] * 30 * (x * (1 - x)) ** 2
+
+    def _progress(self, elapsed: Array) -> tuple[Array, Array]:
+        """The manoeuvre under way, and the share of it that is done."""
+        index = np.maximum(np.searchsorted(self._start, elapsed, side="right") - 1, 0)
+        return index, np.clip((elapsed - self._start[index]) / self._duration[index], 0, 1)
 
 
 def _before_each(values: Array) -> Array:
@@ -101,3 +112,15 @@ def _highway(cruise: float, speed: float, random: np.random.Generator) -> Iterat
         yield _change(speed, target)
         yield Manoeuvre(random.uniform(20, 50), target, next_bearing - bearing)
         speed, bearing = target, next_bearing
+
+
+def _yard(cruise: float, speed: float, random: np.random.Generator) -> Iterator[Manoeuvre]:
+    """A robot's legs, ahead, creeping, in reverse and on an arc, with turns on the spot between."""
+    creep = min(cruise, _CREEPING_SPEED)
+    for target, bend in cycle([(cruise, 0.0), (creep, 0.0), (-cruise / 2, 0.0), (cruise, math.pi / 2)]):
+        yield _change(speed, target)
+        yield Manoeuvre(random.uniform(10, 20), target, bend * random.choice([-1, 1]))
+        yield _change(target, 0.0)
+        speed, turn = 0.0, random.choice([-2, -1, 1, 2]) * math.pi / 2
+        yield Manoeuvre(abs(turn) / _SPIN_RATE, 0.0, turn)
+        yield Manoeuvre(random.uniform(0.5, 4), 0.0)

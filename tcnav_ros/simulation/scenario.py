@@ -18,6 +18,9 @@ _START = Setting("start", 0.0, "s", "", 0, LONGEST)
 _END = Setting("end", 0.0, "s", "", 0, LONGEST)
 _KIND = Setting("kind", "", "", "", choices=tuple(SURROUNDINGS))
 _STEP = Setting("step", 0, "ms", "", -20, 20)
+_ERROR = Setting("error", 0.0, "deg", "", -180, 180)
+_ENU = tuple(Setting(axis, 0.0, "m", "", -5e4, 5e4) for axis in ("east", "north", "up"))
+_XYZ = tuple(Setting(axis, 0.0, "m", "", -1e4, 1e4) for axis in "xyz")
 
 
 def _value(default: Any, unit: str, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
@@ -42,11 +45,11 @@ class Scenario:
     longitude: float = _value(7.6625, "deg", "Where it starts.", -180, 180)
     height: float = _value(290.0, "m", "Above the ellipsoid.", -400, 6000)
     heading: float = _value(28.0, "deg", "At the start, clockwise from north.", -360, 360)
-    start: str = _value("parked", "", "What the car is doing at first.",
+    start: str = _value("parked", "", "What the vehicle is doing at first.",
                         choices=("parked", "driving", "turning", "reversing"))
     parked_time: float = _value(20.0, "s", "How long a parked start lasts.", 0, LONGEST)
-    route: str = _value("streets", "", "Corners and stops, or a road that leads away.",
-                        choices=("streets", "highway"))
+    route: str = _value("streets", "", "Corners and stops, a road that leads away, or a robot's legs.",
+                        choices=("streets", "highway", "yard"))
     route_seed: int = _value(0, "", "Picks the route and its buildings.", 0, 2**31 - 1)
     speed: float = _value(11.0, "m/s", "Usual cruising speed.", 0.1, 70)
 
@@ -78,9 +81,9 @@ class Scenario:
 
     imu_rate: float = _value(100.0, "Hz", "Samples a second.", 1, 2000)
     imu_jitter: float = _value(0.0, "", "Spread of the samples, as a share of their interval.", 0, 0.95)
-    imu_delay: float = _value(0.0, "s", "By how much IMU and wheel stamps are late.", -3600, 3600)
+    imu_delay: float = _value(0.0, "s", "By how much all stamps but those of GNSS are late.", -3600, 3600)
     imu_gaps: tuple[tuple[float, float], ...] = _rows("Spans with no IMU sample.", _START, _END)
-    mount: Triple = _value(_NONE, "deg", "The IMU's turn about the car's forward-left-up.", -180, 180)
+    mount: Triple = _value(_NONE, "deg", "The IMU's turn about the vehicle's forward-left-up.", -180, 180)
     gyro_noise: float = _value(0.01, "deg/s/sqrt(Hz)", "White noise density.", 0, 10)
     accel_noise: float = _value(300.0, "ug/sqrt(Hz)", "White noise density.", 0, 1e6)
     gyro_bias: float = _value(0.3, "deg/s", "Constant turn-on bias, one sigma.", 0, 20)
@@ -97,6 +100,35 @@ class Scenario:
     wheel_noise: float = _value(0.03, "m/s", "White noise while moving, one sigma.", 0, 10)
     base_rate: float = _value(0.0, "Hz", "Base station epochs a second; 0 for none.", 0, 20)
     base_offset: Triple = _value((900.0, 1200.0, 15.0), "m", "From the start, east-north-up.", -5e4, 5e4)
+    base_outages: tuple[tuple[float, float], ...] = _rows("Spans with no corrections.", _START, _END)
+    base_changes: tuple[tuple[float, float, float, float], ...] = _rows(
+        "Other stations that take over, placed as by base_offset.", _START, *_ENU)
+    base_delay: float = _value(0.0, "s", "How late its epochs arrive. Files do not keep this.", 0, 600)
+    phase_bias: float = _value(0.0, "cycles", "A receiver's phase delay of each signal type, one sigma.",
+                               0, 1e6)
+    ionosphere_gradient: float = _value(0.0, "mm/km", "Change of each L1 delay over the ground, one sigma.",
+                                        0, 500)
+    fixes: str = _value("none", "", "Finished fixes, in place of raw measurements.",
+                        choices=("none", "single", "rtk"))
+    fix_velocity_noise: float = _value(0.03, "m/s", "White noise of their velocity, one sigma.", 0, 10)
+
+    platform: str = _value("car", "", "What the campaign declares.", choices=("car", "differential"))
+    turn_centre: float = _value(0.0, "m", "How far behind the IMU the vehicle turns about.", -10, 10)
+    skids: tuple[tuple[float, float], ...] = _rows("Spans in which wheels spin and slide.", _START, _END)
+    wheel_turn_scale: float = _value(0.0, "", "The wheels' yaw rate over truth; 0 for none.", 0, 10)
+    compass_rate: float = _value(0.0, "Hz", "Absolute headings a second; 0 for none.", 0, 200)
+    compass_noise: float = _value(0.5, "deg", "White noise, one sigma.", 0, 90)
+    compass_offset: float = _value(0.0, "deg", "Its mounting, clockwise from forward.", -180, 180)
+    compass_errors: tuple[tuple[float, float, float], ...] = _rows(
+        "Spans in which it is wrong.", _START, _END, _ERROR)
+    odometry_rate: float = _value(0.0, "Hz", "Poses a second from a lidar or camera; 0 for none.", 0, 200)
+    odometry_offset: Triple = _value(_NONE, "m", "From the IMU, along its forward-left-up axes.", -100, 100)
+    odometry_scale: float = _value(1.0, "", "Its distances over truth.", 0.1, 10)
+    odometry_drift: tuple[float, float] = _value(
+        (0.01, 0.05), "m/sqrt(m), deg/sqrt(m)", "Random walk of its position and attitude.", 0, 10)
+    odometry_jumps: tuple[tuple[float, float, float, float], ...] = _rows(
+        "Steps in its frame, as when a loop closes.", _START, *_XYZ)
+    odometry_resets: tuple[tuple[float], ...] = _rows("When it starts again from its origin.", _START)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -167,4 +199,32 @@ SCENARIOS: dict[str, Scenario] = {
         gyro_vibration=0.0,
         accel_vibration=0.0,
     ),
+    "robot": Scenario(
+        duration=240.0,
+        parked_time=10.0,
+        route="yard",
+        speed=1.0,
+        gnss_rate=5.0,
+        constellations="GE",
+        antenna_offset=(-0.2, 0.0, 0.5),
+        outages=((170, 190),),
+        wheel_rate=20.0,
+        wheel_scale=1.02,
+        wheel_noise=0.01,
+        platform="differential",
+        turn_centre=0.1,
+        skids=((104, 108),),
+        wheel_turn_scale=1.15,
+    ),
 }
+SCENARIOS["rtk"] = replace(
+    SCENARIOS["demo"],
+    second_band=True,
+    carrier_phase=True,
+    hidden_slip_rate=0.0002,
+    range_noise=(0.04, 2000.0),
+    base_rate=1.0,
+    base_outages=((40, 50),),
+    phase_bias=1000.0,
+    ionosphere_gradient=1.0,
+)

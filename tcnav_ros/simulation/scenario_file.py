@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import yaml
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.yaml_files import load_yaml, place
+from tcnav_ros.formats.io.yaml_files import load_yaml, place
 from tcnav_ros.settings import Setting
 from tcnav_ros.simulation.scenario import SCENARIOS, Scenario
 
@@ -61,9 +62,23 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 
 def write_scenario(path: Path, scenario: Scenario, seed: int) -> None:
-    """Write a file that makes the same drive again."""
-    content = {"format_version": FORMAT_VERSION, "seed": seed, **asdict(scenario)}
-    path.write_text(yaml.safe_dump(_unshared(content), sort_keys=False, default_flow_style=None))
+    """Write a file that makes the same drive again, and says what each field means."""
+    lines = [f"format_version: {FORMAT_VERSION}", f"seed: {seed}"]
+    for name, entry in _FIELDS.items():
+        line = yaml.safe_dump(
+            [{name: _as_lists(getattr(scenario, name))}], default_flow_style=True, width=math.inf
+        )
+        lines.append(f"{line.strip()[2:-2]:<34}  # {_meaning(entry.metadata)}")
+    path.write_text("\n".join([*lines, ""]))
+
+
+def _meaning(metadata: Mapping[str, Any]) -> str:
+    if "columns" in metadata:
+        columns = (f"{each.key} ({each.unit})" if each.unit else each.key for each in metadata["columns"])
+        return f"{metadata['help']} Each is [{', '.join(columns)}]."
+    declared = metadata["declaration"]
+    unit = f"({declared.unit}) " if declared.unit else ""
+    return unit + declared.help + (f" One of {declared.valid}." if declared.choices else "")
 
 
 def _as_rows(value: Any) -> Any:
@@ -73,8 +88,6 @@ def _as_rows(value: Any) -> Any:
         return value
 
 
-def _unshared(value: Any) -> Any:
+def _as_lists(value: Any) -> Any:
     """Equal tuples can be one object, which YAML would write as an alias."""
-    if isinstance(value, dict):
-        return {key: _unshared(item) for key, item in value.items()}
-    return [_unshared(item) for item in value] if isinstance(value, tuple) else value
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value

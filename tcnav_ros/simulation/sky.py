@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import EARTH_RATE, SPEED_OF_LIGHT, rot_enu_ecef, to_geodetic
+from tcnav_ros.geodesy import EARTH_RATE, SPEED_OF_LIGHT, rot_enu_ecef, to_ecef, to_geodetic
 from tcnav_ros.measurements import Ephemeris
 from tcnav_ros.signals import L1_FREQUENCY, blank_signals, carrier_frequency
 from tcnav_ros.simulation.atmosphere import ionosphere_delay, troposphere_delay
@@ -55,6 +55,10 @@ class Sky:
         self._satellite_error = gauss_markov(seed, "satellites", 0.1, len(satellites), _SLOW_TIME)
         self._ionosphere_patches = gauss_markov(seed, "ionosphere", 0.1, len(satellites), _SLOW_TIME)
         self._ionosphere_level = generator(seed, "ionosphere level").standard_normal()
+        # Each satellite's ray crosses a slope of its own, in metres of delay for each metre of ECEF.
+        slopes = generator(seed, "ionosphere slopes").standard_normal((3, len(satellites)))
+        self._ionosphere_slope = 1e-6 * scenario.ionosphere_gradient * slopes
+        self._origin = to_ecef([*np.radians([scenario.latitude, scenario.longitude]), scenario.height])
 
     def broadcasts(self) -> Iterator[tuple[float, Ephemeris]]:
         """Each ephemeris with the GPS time from which it is sent, in that order."""
@@ -80,6 +84,7 @@ class Sky:
             missed = 0.95 * self._ionosphere_level + 0.3 * self._ionosphere_patches.at(thrice)[:, satellites]
             ionosphere = ionosphere_delay(self._scenario.start_tow + thrice, geodetic, azimuth, elevation)
             ionosphere *= np.exp(self._scenario.ionosphere_error * missed)
+            ionosphere += (antenna - self._origin) @ self._ionosphere_slope[:, satellites]
 
         chosen = np.flatnonzero(np.isin(self.satellite_of, satellites))
         column = np.searchsorted(satellites, self.satellite_of[chosen])

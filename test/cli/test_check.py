@@ -3,6 +3,7 @@
 import io
 import math
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,10 @@ from support.checks import checked, declare, faults, linked, rewrite
 from support.tables import damaged
 
 from tcnav_ros.cli.main import main
-from tcnav_ros.simulation import Scenario, simulate
+from tcnav_ros.evaluation.inspection.survey import survey
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.measurements import GnssEpoch
+from tcnav_ros.simulation import SCENARIOS, Scenario, simulate
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +53,7 @@ def test_a_sound_drive_is_described_and_has_no_fault(original, capsys):
     assert report["measured"]["base_distance_m"] == pytest.approx(1500, abs=700)
     assert list(report["constellations"]["GPS"]["signals"]) == ["1C"]
     assert main(["check", str(original)]) == 0
-    assert capsys.readouterr().out.endswith("Found no fault.\n")
+    assert capsys.readouterr().out.endswith("would need the rover's carrier phase.\n\nFound no fault.\n")
 
 
 SPOILT = {
@@ -65,6 +69,12 @@ SPOILT = {
     "a zone": ("imu", later(9 * 3600 - 18), "imu_time", {"time": "utc_tow", "time_offset": -9 * 3600}),
     "late": ("imu", later(4), "imu_time", {"time_offset": pytest.approx(-4, abs=0.1)}),
     "from power-on": ("imu", later(-298_790), "imu_time", {"time_offset": pytest.approx(298_790, abs=0.1)}),
+    "gyro first": (
+        "imu",
+        lambda rows: scaled(0.04, 0.04)(rows)[:, [0, 4, 5, 6, 1, 2, 3]],
+        "imu_columns",
+        {"columns": {"time": 1, "gx": 2, "gy": 3, "gz": 4, "ax": 5, "ay": 6, "az": 7}, "increments": True},
+    ),
     "km/h": ("wheel", lambda rows: rows * [1, 3.6], "wheel_unit", {"speed_unit": "km/h"}),
     "wheel in UTC": ("wheel", later(-18), "wheel_time", {"time": "utc_tow"}),
 }
@@ -112,7 +122,10 @@ BEYOND_YAML = {
 def test_a_fault_that_no_key_mends_is_named_without_one(drive, capsys, code):
     section, change = BEYOND_YAML[code]
     rewrite(drive / f"{section}.csv", change)
-    assert faults(checked(capsys, drive)[1]) == {code: None}
+    found = faults(checked(capsys, drive)[1])
+    assert found.pop(code) is None
+    # The Navigator may name the same sensor.
+    assert all(each.startswith(section) or (section, each) == ("imu", "restarts") for each in found)
 
 
 def test_a_reference_on_another_time_scale_is_mended(drive, capsys):
@@ -127,6 +140,37 @@ def test_a_base_that_is_not_where_it_is_said_to_be_is_named(drive, capsys):
     x, y, z = yaml.safe_load((drive / "campaign.yaml").read_text())["base"]["position_ecef"]
     declare(drive, {"base": {"position_ecef": [x, y + 100, z]}})
     assert faults(checked(capsys, drive)[1]) == {"base_position": None}
+
+
+def test_the_navigators_fault_is_told_and_the_imu_is_not_blamed_for_it(original):
+    def reversed_doppler(log):
+        for item in open_recording(original).measurements(log):
+            if isinstance(item, GnssEpoch):
+                item.signals["doppler"] *= -1
+            yield item
+
+    found = survey(replace(open_recording(original), measurements=reversed_doppler)).findings
+    assert [each.code for each in found] == ["doppler_reversed"]
+
+
+def test_a_large_bias_at_rest_is_not_taken_for_another_unit(tmp_path, capsys):
+    simulate(Scenario(duration=20, parked_time=20, imu_rate=25), 0).write(tmp_path)
+    rewrite(tmp_path / "imu.csv", lambda rows: rows + np.eye(7)[4] * 0.2)
+    assert "gyro_unit" not in faults(checked(capsys, tmp_path)[1])
+    rewrite(tmp_path / "imu.csv", lambda rows: scaled(gyro=180 / math.pi)(rows - np.eye(7)[4] * 0.2))
+    assert faults(checked(capsys, tmp_path)[1]) == {"gyro_unit": {"imu": {"gyro_unit": "deg/s"}}}
+
+
+def test_a_robots_loose_fixes_and_sensors_are_drafted(tmp_path, capsys):
+    robot = replace(SCENARIOS["robot"], duration=20, fixes="rtk", compass_rate=5, odometry_rate=10)
+    simulate(robot, 0).write(tmp_path).unlink()
+    (tmp_path / "scenario.yaml").unlink(missing_ok=True)
+    status, report = checked(capsys, tmp_path, "--set", "platform=differential")
+    draft = yaml.safe_load(report["draft"]["text"])
+    assert (status, faults(report)) == (0, {})
+    assert set(report["sensors"]) == {"fix", "imu", "wheel", "heading", "odometry", "reference"}
+    assert (draft["gnss"]["fixes"], draft["wheel"]["yaw_rate"]) == ("fixes.pos", True)
+    assert main(["check", str(tmp_path), "--out", str(tmp_path / "imu.csv"), "--force"]) == 2
 
 
 def test_a_drive_with_no_turn_says_what_it_could_not_confirm(tmp_path, capsys):

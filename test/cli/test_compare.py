@@ -141,11 +141,11 @@ def test_a_navsatfix_topic_scores_as_the_trajectory_that_it_was_made_from(drive,
 def test_a_bad_recording_or_track_is_named_and_the_rest_is_reported(drive, tmp_path, capsys):
     no_imu = without("imu", shutil.copytree(drive, tmp_path / "no-imu"))
     (tmp_path / "empty.pos").touch()
-    words = ["--filter", "wls,ekf", "--track", tmp_path / "empty.pos"]
+    words = ["--filter", "wls,ukf", "--track", tmp_path / "empty.pos"]
     assert compare(tmp_path, tmp_path / "absent", no_imu, drive, *words) == 2
     assert [each["what"] for each in summary(tmp_path)["failures"]] == [
         "absent, every run",
-        "no-imu, ekf",
+        "no-imu, ukf",
         "empty.pos",
     ]
     assert [len(part["rows"]) for part in summary(tmp_path)["inputs"]] == [1, 2]
@@ -159,7 +159,7 @@ def test_a_bad_recording_or_track_is_named_and_the_rest_is_reported(drive, tmp_p
 def test_by_default_every_filter_that_a_recording_allows_is_run(drive, tmp_path, done):
     no_imu = without("imu", shutil.copytree(drive, tmp_path / "no-imu"))
     assert compare(tmp_path, drive, no_imu) == 0
-    assert [job.variant for job in done] == ["ekf", "ukf", "pf", "upf", "upf-split", "wls", "wls"]
+    assert [job.variant for job in done] == ["ekf", "ukf", "pf", "upf", "upf-split", "wls", "ekf", "wls"]
 
 
 @pytest.mark.parametrize(

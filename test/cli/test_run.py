@@ -14,11 +14,11 @@ from support.results import Page, content
 import tcnav_ros
 from tcnav_ros.cli.main import main
 from tcnav_ros.evaluation import playback, runs
-from tcnav_ros.formats.settings_file import read_settings
+from tcnav_ros.formats.recordings.settings_file import read_settings
 
 HEADER = (
     "gps_week,gps_tow,latitude_deg,longitude_deg,height_m,ve_mps,vn_mps,vu_mps,roll_deg,pitch_deg,heading_deg,"
-    "sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode"
+    "sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode,carrier,correction_age_s"
 )
 
 
@@ -120,12 +120,15 @@ def test_smoothing_narrows_the_uncertainty_and_exports_come_with_the_rest(origin
     assert "trajectory.kml" in metrics(tmp_path)["files"] and "trajectory.kml" in content(tmp_path)
 
 
-def test_with_no_imu_only_wls_runs(campaign, tmp_path, capsys):
+def test_with_no_imu_the_kalman_filter_is_the_default_and_only_wls_runs_besides(campaign, tmp_path, capsys):
     assert run(without("imu", campaign), tmp_path / "out") == 0
     rows = table(tmp_path / "out" / "trajectory.csv")
     assert [(row["mode"], row["heading_deg"]) for row in rows] == [("gnss", "")] * 21
-    assert run(campaign, tmp_path / "out", "--filter", "WLS") == 0
-    assert run(campaign, tmp_path / "out", "--filter", "ekf") == 2
+    assert not metrics(tmp_path / "out")["warnings"]
+    assert run(campaign, tmp_path / "wls", "--filter", "WLS") == 0
+    filtered, alone = (metrics(tmp_path / name)["accuracy"]["horizontal_m"]["rms"] for name in ("out", "wls"))
+    assert filtered < alone
+    assert run(campaign, tmp_path / "out", "--filter", "ukf") == 2
     assert "it has no IMU" in capsys.readouterr().err
 
 

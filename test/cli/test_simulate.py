@@ -6,8 +6,8 @@ import pytest
 from support.results import content
 
 from tcnav_ros.cli.main import main
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.gpstime import WEEK
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, WheelSpeed
 from tcnav_ros.simulation import simulate
@@ -60,7 +60,7 @@ def test_a_second_drive_leaves_no_file_of_the_first(tmp_path):
 def test_a_real_recording_is_not_overwritten(tmp_path, capsys):
     (tmp_path / "imu.csv").write_text("mine")
     assert write(tmp_path) == 2
-    assert "imu.csv: it was not made by tcnav simulate" in capsys.readouterr().err
+    assert "imu.csv: it was not written by tcnav" in capsys.readouterr().err
     assert content(tmp_path) == {"imu.csv": b"mine"}
 
 

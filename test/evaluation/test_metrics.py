@@ -5,7 +5,7 @@ import pytest
 from support.trajectories import road, solutions
 
 from tcnav_ros.evaluation.metrics import assess, summary
-from tcnav_ros.formats.trajectory import in_blocks
+from tcnav_ros.formats.trajectories.trajectory import in_blocks
 from tcnav_ros.solution import Mode
 
 

@@ -3,7 +3,7 @@ import pytest
 from support.trajectories import road, solutions
 
 from tcnav_ros.evaluation.scoring import Scorer, score
-from tcnav_ros.formats.trajectory import to_rows
+from tcnav_ros.formats.trajectories.trajectory import to_rows
 
 
 def test_the_trajectory_is_interpolated_to_the_reference_and_nothing_is_aligned():

@@ -2,12 +2,14 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.drives import flawless
 
 from tcnav_ros.gpstime import WEEK
+from tcnav_ros.simulation import SCENARIOS, simulate
 
 pytestmark = pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="needs RTKLIB's rnx2rtkp")
 
@@ -99,3 +101,11 @@ def test_carrier_phase_with_a_base_fixes_its_integers(tmp_path):
     )
     assert np.mean(quality == 1) > 0.9
     assert np.linalg.norm(position[quality == 1], axis=1).max() < 0.08
+
+
+def test_the_rtk_scenario_fixes_before_its_canyon(tmp_path):
+    drive = simulate(replace(SCENARIOS["rtk"], duration=38, gnss_rate=1, imu_rate=1, hidden_slip_rate=0))
+    options = {"pos1-posmode": "kinematic", "pos1-frequency": 2, "ant2-postype": "rinexhead"}
+    position, _, quality = solve(drive, tmp_path, options, "base.obs")
+    assert np.mean(quality == 1) > 0.8
+    assert np.linalg.norm(position[quality == 1], axis=1).max() < 0.1

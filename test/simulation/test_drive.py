@@ -1,3 +1,4 @@
+import math
 import re
 import tracemalloc
 from dataclasses import fields, replace
@@ -12,10 +13,9 @@ import tcnav_ros.simulation
 from tcnav_ros.errors import InputError
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gpstime import WEEK
-from tcnav_ros.measurements import KeplerEphemeris, NavigationData
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, KeplerEphemeris, NavigationData
 from tcnav_ros.signals import L1_FREQUENCY, Lock
 from tcnav_ros.simulation import SCENARIOS, Scenario, simulate
-from tcnav_ros.simulation.scenario_file import changed
 
 WAVELENGTH = SPEED_OF_LIGHT / L1_FREQUENCY
 
@@ -161,8 +161,42 @@ def test_a_bad_field_is_refused_with_the_valid_values(change, message):
         replace(SCENARIOS["city"], **change)
 
 
-def test_the_manual_gives_every_field_with_its_default():
-    manual = (Path(__file__).parents[2] / "docs" / "simulate.md").read_text(encoding="utf-8")
-    rows = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", manual.partition("## Fields")[2], flags=re.M))
-    assert list(rows) == [entry.name for entry in fields(Scenario)]
-    assert changed(SCENARIOS["demo"], rows) == Scenario()
+def test_a_drives_scenario_file_names_every_field(tmp_path):
+    simulate(Scenario(duration=2), 0).write(tmp_path)
+    named = re.findall(r"(?m)^(\w+):", (tmp_path / "scenario.yaml").read_text(encoding="utf-8"))
+    assert {entry.name for entry in fields(Scenario)} <= set(named)
+
+
+def test_a_released_scenario_keeps_its_measurements():
+    """The values are those of release 28eebd1."""
+    drive = simulate(
+        replace(SCENARIOS["demo"], duration=20, carrier_phase=True, base_rate=1, wheel_rate=5), 3
+    )
+    *_, rover = drive.gnss_epochs()
+    *_, base = drive.base_epochs()
+    *_, sample = drive.imu_samples()
+    *_, wheel = drive.wheel_speeds()
+    values = [rover.signals["pseudorange"][0], base.signals["phase"][0], sample.gyro[2], wheel.speed]
+    assert values == pytest.approx([22119555.84531, 116078331.489199, 0.004726, 11.681283], abs=1e-4)
+
+
+def test_corrections_can_stop_come_late_and_change_station():
+    faults = {"base_outages": ((2, 4),), "base_changes": ((6, 930, 1200, 15),), "base_delay": 1.5}
+    drive = flawless(duration=8, base_rate=1, imu_rate=1, **faults)
+    measurements = [each for each in drive.measurements() if isinstance(each, BaseEpoch | GnssEpoch)]
+    epochs = [each for each in measurements if isinstance(each, BaseEpoch)]
+    assert [each.time - drive.start_time for each in epochs] == [0, 1, 4, 5, 6, 7, 8]
+    assert [each.station for each in epochs] == [0, 0, 0, 0, 1, 1, 1]
+    assert math.dist(epochs[3].position_ecef, epochs[4].position_ecef) == pytest.approx(30, abs=1e-3)
+    assert measurements[measurements.index(epochs[2]) - 1].time == drive.start_time + 5
+
+
+def test_only_double_differences_of_phase_are_whole_cycles():
+    still = {"clock_bias": 0, "clock_drift": 0, "clock_bias_noise": 0, "clock_drift_noise": 0}
+    drive = flawless(
+        duration=1, carrier_phase=True, base_rate=1, base_offset=(0, 0, 0), phase_bias=9.3, **still
+    )
+    cycles = next(drive.gnss_epochs()).signals["phase"] - next(drive.base_epochs()).signals["phase"]
+    assert np.abs(cycles - cycles.round()).min() > 0.1
+    assert cycles - cycles[0] == pytest.approx((cycles - cycles[0]).round(), abs=0.05)
+    assert len(set(cycles.round())) > 3

@@ -19,6 +19,7 @@ def readings(drive):
         {"start": "reversing", "mount": (3, -5, 10)},
         {"start": "turning", "latitude": -33, "longitude": 179.999, "heading": 270, "imu_jitter": 0.5},
         {"start": "driving", "route": "highway", "speed": 35, "latitude": 70},
+        {"route": "yard", "speed": 1, "parked_time": 1, "turn_centre": 0.4, "skids": ((5, 8.5),)},
     ],
 )
 def test_python_ins_integrates_a_flawless_imu_to_the_truth(fields):

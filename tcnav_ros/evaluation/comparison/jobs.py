@@ -15,7 +15,8 @@ from tcnav_ros.evaluation.comparison.plan import Job, code_version
 from tcnav_ros.evaluation.results import METRICS, TRAJECTORY
 from tcnav_ros.evaluation.runs import run
 from tcnav_ros.evaluation.track_source import reference_of
-from tcnav_ros.formats.files import atomic_directory
+from tcnav_ros.formats.io.files import atomic_directory
+from tcnav_ros.formats.io.temporary import needing_temporary_room
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,10 @@ def execute(job: Job, elsewhere: bool = False) -> Outcome:
             return Outcome(failure=f"{job.source.path}: the worker's copy differs from this machine's")
         recording = job.source.open()
         reference = reference_of(recording, job.source.reference)
-        with tempfile.TemporaryDirectory(prefix="tcnav-") as folder:
+        with (
+            needing_temporary_room("a run's results"),
+            tempfile.TemporaryDirectory(prefix="tcnav-") as folder,
+        ):
             metrics = run(recording, folder, job.settings, reference=reference, report=False)
             return Outcome(
                 {name: zlib.compress(Path(folder, name).read_bytes(), 1) for name in metrics["files"]}
@@ -49,7 +53,7 @@ def execute(job: Job, elsewhere: bool = False) -> Outcome:
 
 def store(outcome: Outcome, folder: Path) -> None:
     """Write a run's files, all or none."""
-    with atomic_directory(folder, replace=True) as draft:
+    with atomic_directory(folder) as draft:
         for name, packed in outcome.files.items():
             (draft / Path(name).name).write_bytes(zlib.decompress(packed))
 

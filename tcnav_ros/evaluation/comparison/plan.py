@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,8 +15,19 @@ from typing import Any
 import tcnav_ros
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.track_source import split_source
-from tcnav_ros.formats.inputs import input_files, open_recording
-from tcnav_ros.formats.recording import Recording
+from tcnav_ros.formats.recordings.inputs import input_files, open_recording
+from tcnav_ros.formats.recordings.recording import Recording
+
+MOST_RUNS = 10_000  # in one comparison; each is stored, and is scored again for the report
+
+
+def check_count(runs: int) -> None:
+    """Raises InputError for more runs than a comparison takes."""
+    if runs > MOST_RUNS:
+        raise InputError(
+            f"recordings x settings x seeds come to {runs} runs, and the limit is {MOST_RUNS}; "
+            "vary fewer values at a time"
+        )
 
 
 @dataclass(frozen=True)
@@ -65,9 +77,10 @@ class Study:
     sectors: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # s; none takes the worst
 
     def __post_init__(self) -> None:
+        check_count(len(self.sources) * sum(len(each.seeds or self.seeds) for each in self.variants))
         rows = [*(variant.name for variant in self.variants), *self.tracks]
         for names in (rows, [source.name for source in self.sources]):
-            if repeated := [name for name in names if names.count(name) > 1]:
+            if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InputError(f"{repeated[0]!r:.80} is in the comparison twice")
         if self.baseline is not None and self.baseline not in rows:
             raise InputError(f"the baseline cannot be {self.baseline!r:.80}; valid: {'; '.join(rows)}")

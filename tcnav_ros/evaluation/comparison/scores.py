@@ -12,9 +12,10 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.evaluation.metrics import spread
-from tcnav_ros.formats.recording import Track
+from tcnav_ros.formats.recordings.recording import Track
 
 GAIN_LEVELS = (50, 75, 90)
+OF_RUNS = ("inside_95_ellipse", "protection_level_exceeded", "fixed", "wrong_fixes")  # means over the seeds
 _SECTOR_LENGTH = 60.0  # s
 _SECTOR_COUNT = 4
 
@@ -32,7 +33,7 @@ class Entry:
     def figures(self) -> dict[str, Any]:
         """Percentiles over the epochs of all seeds together."""
         by_seed = [each["p90"] for each in map(spread, self.errors) if each]
-        ellipses = [(run["accuracy"] or {}).get("inside_95_ellipse") for run in self.runs]
+        stated = {key: [(run["accuracy"] or {}).get(key) for run in self.runs] for key in OF_RUNS}
         costs = [run["cost"]["cpu_ms_per_epoch"] for run in self.runs]
         return {
             "name": self.name,
@@ -40,7 +41,7 @@ class Entry:
             "horizontal_m": spread(self.errors.ravel()),
             "p90_by_seed_m": by_seed,
             "availability": _mean(np.isfinite(self.errors).ravel()),
-            "inside_95_ellipse": _mean(np.array([share for share in ellipses if share is not None])),
+            **{key: _mean(np.array([each for each in stated[key] if each is not None])) for key in OF_RUNS},
             "cpu_ms_per_epoch": _mean(np.array(costs)),
         }
 
@@ -65,6 +66,11 @@ class Scores:
     def baseline(self) -> Entry:
         """The chosen entry, or the first if that one failed."""
         return next((entry for entry in self.entries if entry.name == self.chosen_baseline), self.entries[0])
+
+    @property
+    def doubts(self) -> list[str]:
+        """What the first run found wrong with the reference."""
+        return next((list(run["reference_doubts"]) for entry in self.entries for run in entry.runs), [])
 
     @property
     def elapsed(self) -> Array:
@@ -106,6 +112,7 @@ class Scores:
         return {
             "name": self.name,
             "note": self.note,
+            "reference_doubts": self.doubts,
             "baseline": self.baseline.name,
             "sectors_s": sectors,
             "rows": rows,

@@ -7,7 +7,7 @@ import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,16 @@ from tcnav_ros.evaluation.comparison.gather import gather
 from tcnav_ros.evaluation.comparison.jobs import Outcome, store, stored_metrics
 from tcnav_ros.evaluation.comparison.local import run_locally, usable_cores
 from tcnav_ros.evaluation.comparison.plan import Job, Source, Study, code_version
-from tcnav_ros.evaluation.comparison.scores import Scores
-from tcnav_ros.evaluation.results import REPORT, write_json, write_text
+from tcnav_ros.evaluation.comparison.scores import OF_RUNS, Scores
+from tcnav_ros.evaluation.results import METRICS, REPORT, SETTINGS, TRAJECTORY, write_json, write_text
 from tcnav_ros.evaluation.runs import settings_for
-from tcnav_ros.evaluation.track_source import split_source
-from tcnav_ros.formats.files import atomic_directory
+from tcnav_ros.evaluation.track_source import files_read, split_source
+from tcnav_ros.formats.io.guard import CAREFUL, Guard
 from tcnav_ros.navigator import validate
 from tcnav_ros.settings import Settings
 
 FORMAT_VERSION = 1
+_SUMMARY, _TABLE = "comparison.json", "comparison.csv"
 _LEVELS = ("p50", "p75", "p90", "p95", "max", "rms")
 
 
@@ -51,6 +52,7 @@ def compare(
     fresh: bool = False,
     report: bool = True,
     progress: Callable[[float], None] | None = None,
+    guard: Guard = CAREFUL,
 ) -> dict[str, Any]:
     """Do a study in `out`, and return what comparison.json holds.
 
@@ -58,9 +60,17 @@ def compare(
     """
     out = Path(out)
     _check(study)
+    for source in study.sources:
+        read = files_read(source.path, source.reference, *study.tracks.values())
+        guard = guard.reading([*read, *source.navigation])
+    names = [_SUMMARY, _TABLE, *[REPORT] * report]
+    guard.check(*(out / name for name in names))
     runs = [run for source in study.sources for run in _plan(study, source)]
     planned = {run.folder: run.job for run in runs if run.folder and run.job}
     pending = {name: job for name, job in planned.items() if fresh or not stored_metrics(out / "runs" / name)}
+    # A run's folder has a digest for its name, so a file there that does not look like ours is damaged.
+    stored = (out / "runs" / name / file for name in pending for file in (TRAJECTORY, METRICS, SETTINGS))
+    replace(guard, force=True).check(*stored)
     failed = _execute(pending, out / "runs", workers or usable_cores(), scheduler, progress)
     for run in runs:
         run.outcome = failed.get(run.folder or "", run.outcome)
@@ -96,9 +106,9 @@ def compare(
             *_track_failures(study, scores, unread),
         ],
     }
-    with atomic_directory(out, remove=[REPORT]) as draft:
-        write_json(draft / "comparison.json", summary)
-        write_text(draft / "comparison.csv", _as_csv(summary))
+    with guard.folder(out, names, stale=[REPORT]) as draft:
+        write_json(draft / _SUMMARY, summary)
+        write_text(draft / _TABLE, _as_csv(summary))
         if report:
             from tcnav_ros.evaluation.report.comparison import comparison_report
 
@@ -191,7 +201,7 @@ def _track_failures(
 def _as_csv(summary: dict[str, Any]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    others = ("availability", "inside_95_ellipse", "cpu_ms_per_epoch", "runs")
+    others = ("availability", "inside_95_ellipse", "cpu_ms_per_epoch", "runs", *OF_RUNS[1:])
     writer.writerow(["input", "note", "name", *(f"{level}_m" for level in _LEVELS), *others])
     for part in summary["inputs"]:
         for row in part["rows"]:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.imu_faults import ImuDeclaration
 from tcnav_ros.evaluation.inspection.wheel_faults import WheelDeclaration
-from tcnav_ros.formats.campaign import Campaign
-from tcnav_ros.formats.gnss_files import first_time
-from tcnav_ros.formats.inputs import campaign_of
-from tcnav_ros.formats.kinds import Kind, kind_of
-from tcnav_ros.formats.recording import Recording
-from tcnav_ros.formats.tables.sensors import ImuTable, WheelTable, as_read
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.campaign import Campaign
+from tcnav_ros.formats.recordings.campaign_recording import start_of
+from tcnav_ros.formats.recordings.inputs import campaign_of
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
+from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, WheelTable, open_table
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
+
+_Table = TypeVar("_Table", bound=SensorTable)
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,13 @@ class Declaration:
 
     @classmethod
     def of_campaign(cls, campaign: Campaign) -> Declaration:
-        near = min(map(first_time, campaign.observations))
+        near = start_of(campaign)
         return cls(
             ImuDeclaration(**_keys(campaign.imu, near, ImuDeclaration)),
             WheelDeclaration(**_keys(campaign.wheel, near, WheelDeclaration)),
-            "a campaign.yaml" if campaign.path in campaign.observations else campaign.path.name,
+            "a campaign.yaml"
+            if campaign.path in (*campaign.observations, campaign.fixes)
+            else campaign.path.name,
         )
 
     @classmethod
@@ -54,11 +59,21 @@ class Declaration:
         return replace(finding, message=message, file="the node's parameters, which --config also reads")
 
 
+def as_read(table: _Table, near: float) -> _Table:
+    """The same table, with the time scale and the units that were left to the file filled in."""
+    opened, found = open_table(table, near, ReadLog())
+    given: dict[str, Any] = {key: found.get(roles[0]) for key, roles in table.ROLES.items() if key}
+    return replace(table, time=opened.clock.scale, **given)  # type: ignore[type-var]
+
+
 def _keys(table: ImuTable | WheelTable | None, near: float, kind: Any) -> dict[str, Any]:
     if table is None:
         return {}
     if kind_of(table.path) is not Kind.ANDROID:
         with suppress(InputError):  # a table that cannot be read has no findings to word
-            table = as_read(table, near)  # type: ignore[type-var]
+            opened = open_table(table, near, ReadLog())[0]
+            read = {**opened.clock.columns, **{role.key: each for role, each in opened.columns.items()}}
+            columns = {key: column.index + 1 for key, column in read.items()}
+            table = replace(as_read(table, near), columns=columns)  # type: ignore[arg-type]
     values = {each.name: getattr(table, each.name) for each in fields(kind)}
     return {key: value for key, value in values.items() if value is not None}

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
-from tcnav_ros.evaluation.inspection.loose_files import LooseFiles, sort_files
+from tcnav_ros.evaluation.inspection.declaration import as_read
+from tcnav_ros.evaluation.inspection.findings import Finding
+from tcnav_ros.evaluation.inspection.loose_files import TABLES, LooseFiles, may_be_fixes, sort_files
 from tcnav_ros.evaluation.inspection.receivers import rover_and_base
 from tcnav_ros.evaluation.inspection.survey import Progress, Reading, Survey
-from tcnav_ros.formats.campaign import Campaign
-from tcnav_ros.formats.gnss_files import first_time
-from tcnav_ros.formats.inputs import campaign_of
-from tcnav_ros.formats.kinds import Kind
-from tcnav_ros.formats.tables.sensors import ImuTable, WheelTable, as_read
+from tcnav_ros.formats.recordings.campaign import Campaign
+from tcnav_ros.formats.recordings.campaign_recording import start_of
+from tcnav_ros.formats.recordings.gnss_files import first_time
+from tcnav_ros.formats.recordings.inputs import campaign_of
+from tcnav_ros.formats.recordings.kinds import Kind
 from tcnav_ros.settings import Settings
 
 _ROUNDS = 3  # of mending and looking again
@@ -41,37 +45,54 @@ def draft_campaign(
     progress: Progress | None = None,
 ) -> Draft:
     """A campaign to be saved as `target`, with every remedy that its own survey finds already applied."""
-    files = sort_files(folder)
-    files.navigation += navigation
+    files = sort_files(folder, navigation)
     campaign = _first_guess(files, target)
     reading = Reading(campaign, progress)
     settings = Settings({"platform": platform or _platform(reading.track.top_speed())})
-    survey = reading.survey(settings)
+    if campaign.wheel and settings["platform"] == "differential":
+        campaign = replace(campaign, wheel=replace(campaign.wheel, yaw_rate=True))
     for _ in range(_ROUNDS):
-        if (mended := _mended(campaign, survey)) == campaign:
+        if (mended := _mended(campaign, reading.declaration_faults(settings))) == campaign:
             break
-        campaign = mended
-        survey = Reading(campaign, progress).survey(settings)
+        campaign, reading = mended, Reading(mended, progress)
+    survey = reading.survey(settings)
+    if (mended := _mended(campaign, survey.findings)) != campaign:
+        campaign, survey = mended, Reading(mended, progress).survey(settings)
     lines = _lines(campaign, settings["platform"], files.left_out)
     return Draft("".join(f"{line}\n" for line in lines), survey)
 
 
 def _first_guess(files: LooseFiles, target: Path) -> Campaign:
     rover, base = rover_and_base(files)
-    near = min(map(first_time, rover))
-    imu, wheel, reference = (_choose(files, role) for role in ("imu", "wheel", "reference"))
-    imu_table = _completed(ImuTable(imu), near) if imu else None
-    if imu is None and files.observations[rover[0]] is Kind.ANDROID:
-        imu_table = getattr(campaign_of(rover[0]), "imu", None)
-    return Campaign(
+    fixes = None
+    if not rover:
+        tracks = [path for path in files.tables.get("reference", []) if may_be_fixes(path)]
+        if not tracks:
+            raise InputError(f"{target.parent}: no file holds fixes alone; write a campaign with gnss.fixes")
+        files.tables["reference"].remove(fixes := max(tracks, key=lambda path: path.stat().st_size))
+    campaign = Campaign(
         target,
         observations=tuple(rover),
-        navigation=tuple(files.navigation),
-        imu=imu_table,
-        wheel=_completed(WheelTable(wheel), near) if wheel else None,
+        navigation=tuple(files.navigation) if rover else (),
         base_observations=tuple(base),
-        reference=reference,
+        reference=_choose(files, "reference"),
+        fixes=fixes,
+        date=_date(files, rover),
     )
+    near = start_of(campaign)
+    tables = {
+        role: _completed(kind(path), near) for role, kind in TABLES.items() if (path := _choose(files, role))
+    }
+    if rover and files.observations[rover[0]] is Kind.ANDROID:
+        tables.setdefault("imu", getattr(campaign_of(rover[0]), "imu", None))
+    return replace(campaign, **tables)
+
+
+def _date(files: LooseFiles, rover: Sequence[Path]) -> datetime.date | None:
+    """RTCM has no week, and the file that gave it may be left out."""
+    if not rover or files.observations[rover[0]] is not Kind.RTCM:
+        return None
+    return gpstime.to_calendar(first_time(rover[0], files.context)).date()
 
 
 def _choose(files: LooseFiles, role: str) -> Path | None:
@@ -97,8 +118,8 @@ def _platform(top_speed: float) -> str:
     return "handheld" if top_speed < _FASTEST_WALK else "car"
 
 
-def _mended(campaign: Campaign, survey: Survey) -> Campaign:
-    for finding in survey.findings:
+def _mended(campaign: Campaign, findings: Sequence[Finding]) -> Campaign:
+    for finding in findings:
         changes: dict[str, Any] = {key: value for key, value in finding.changes.items() if key != "file"}
         if finding.section == "reference":
             campaign = replace(campaign, reference_options=changes)
@@ -115,20 +136,26 @@ def _lines(campaign: Campaign, platform: str, left_out: dict[Path, str]) -> Iter
         return [os.path.relpath(path.absolute(), campaign.path.parent.absolute()) for path in paths]
 
     yield "# Drafted by tcnav check from the files' contents. Read it over before you rely on it."
-    yield f"platform: {platform}  # car, handheld or generic; the track's speed cannot always tell"
+    yield f"platform: {platform}  # car, differential, handheld or generic; speed cannot always tell"
     yield "gnss:"
-    yield f"  observations: {_inline(named(*campaign.observations))}"
+    if campaign.fixes:
+        yield f"  fixes: {_inline(*named(campaign.fixes))}"
+    else:
+        yield f"  observations: {_inline(named(*campaign.observations))}"
+    if campaign.date:
+        yield f"  date: {campaign.date}"
     if campaign.navigation:
         yield f"  navigation: {_inline(named(*campaign.navigation))}"
     if campaign.imu:
         yield "  antenna_offset: [0, 0, 0]  # measure it: m from the IMU, forward-left-up"
-    for section, table in (("imu", campaign.imu), ("wheel", campaign.wheel)):
-        if table:
-            yield f"{section}:\n  file: {_inline(*named(table.path))}"
-            plain = type(table)(table.path)
-            for key in (each.name for each in fields(table)):
-                if key == "axes" or getattr(table, key) != getattr(plain, key):
-                    yield f"  {key}: {_inline(getattr(table, key))}"
+    for section, table in campaign.tables.items():
+        yield f"{section}:\n  file: {_inline(*named(table.path))}"
+        plain = vars(TABLES[section](table.path))
+        yield from (
+            f"  {key}: {_inline(value)}"
+            for key, value in vars(table).items()
+            if key == "axes" or value != plain[key]
+        )
     if campaign.base_observations:
         yield f"base:\n  observations: {_inline(named(*campaign.base_observations))}"
         yield "  # position_ecef: [x, y, z]  # the surveyed position; the file's header may be metres out"
@@ -144,6 +171,8 @@ def _inline(value: object) -> str:
     """A value on one line. Text is quoted unless it is plainly a word."""
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {_inline(each)}' for key, each in value.items())}}}"
     plain = not isinstance(value, str) or re.fullmatch(r"[A-Za-z][\w./^-]*", value)
     style = None if plain else '"'
     return yaml.safe_dump(

@@ -20,10 +20,7 @@ class Finding:
     @property
     def lines(self) -> list[str]:
         """The YAML to write under `section`."""
-        return [
-            f"{key}: {str(value).lower() if isinstance(value, bool) else value}"
-            for key, value in self.changes.items()
-        ]
+        return [f"{key}: {_as_yaml(value)}" for key, value in self.changes.items()]
 
     @property
     def fix(self) -> str:
@@ -36,3 +33,9 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.message} {self.fix}".strip()
+
+
+def _as_yaml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {each!r}" for key, each in value.items()) + "}"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -66,7 +66,7 @@ class GnssTrack:
 
 
 class GnssTracker:
-    """Solves epochs by least squares as they come. A receiver's finished fixes are taken as they are."""
+    """Solves epochs by least squares as they come, or takes fixes, once the Navigator has screened them."""
 
     def __init__(self, *, skip_stops: bool = False) -> None:
         self.tried = 0  # epochs
@@ -86,11 +86,10 @@ class GnssTracker:
             return
         self._latest = item.time
         self.tried += 1
-        if isinstance(item, PositionFix):
-            self._rows.append((item.time, 0.0, *item.geodetic, *_UNKNOWN))
-            return
-        self._lag = 0.0 if item.stamp is None else item.stamp - item.time
-        for fix in self._navigator.add(GnssEpoch(item.time, item.signals)):
+        if isinstance(item, GnssEpoch):
+            self._lag = 0.0 if item.stamp is None else item.stamp - item.time
+            item = GnssEpoch(item.time, item.signals)
+        for fix in self._navigator.add(item):
             velocity = _UNKNOWN if fix.velocity_enu is None else fix.velocity_enu[:2].tolist()
             self._rows.append((fix.time, self._lag, *fix.geodetic, *velocity))
             self._step = self._step_at_rest if math.hypot(*velocity) < MOVING / 2 else _STEP

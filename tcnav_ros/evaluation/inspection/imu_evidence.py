@@ -27,6 +27,8 @@ class ImuEvidence:
     up: Vector3 | None  # where the specific force points; None if the sensor does not keep one attitude
     still_rate: float  # rad/s: the usual size of the angular rate where the specific force stays put
     peak_rate: float  # rad/s
+    rate_noise: float = 0.0  # rad/s: how far the angular rate usually lies from its median
+    steady_rate: float = 0.0  # the usual size of the angular rate, if that holds as gravity's does
     intervals: int = 0  # of the GNSS track, in which the vehicle moved
     turning: bool = False  # whether the GNSS track has clear turns
     offset: float | None = None  # s to add to the IMU's times
@@ -44,12 +46,15 @@ def gather(imu: Series, moves: Manoeuvres) -> ImuEvidence:
     mean_up = np.mean(local_up, axis=0)
     rate = np.linalg.norm(gyro, axis=1)
     still = np.linalg.norm(accel - lasting, axis=1) < 0.01 * gravity
+    slow, usual, fast = np.percentile(rate, [25, 50, 75]).tolist()
     evidence = ImuEvidence(
         gravity=gravity,
         steady=high - low < 0.4 * gravity,
         up=_unit(mean_up) if np.linalg.norm(mean_up) > 0.95 else None,
         still_rate=float(np.median(rate[still])) if still.mean() > 0.9 else 0.0,
         peak_rate=float(np.percentile(rate, 99)),
+        rate_noise=float(np.median(np.linalg.norm(gyro - np.median(gyro, axis=0), axis=1))),
+        steady_rate=usual if fast - slow < 0.2 * usual else 0.0,
     )
     if not evidence.steady or len(moves) < FEWEST_INTERVALS:
         return evidence

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from tcnav_ros.solution import Level
 _GRAVITY_TOLERANCE = 1.2  # as a ratio
 _RATE_TOLERANCE = 1.35
 _FASTEST_TURN = 30.0  # rad/s; most gyros saturate at 35
-_LARGEST_BIAS = 0.1  # rad/s
-_LARGEST_MISALIGNMENT = 25.0  # deg
+_USUAL_BIAS, _LARGEST_BIAS = 0.1, 0.6  # rad/s; datasheets allow up to 30 deg/s
+_LOUDEST_REST = 0.01  # rad/s of noise in a tenth of a second
 # Seconds of offset that are left to the Navigator. A person's course lags behind a turn of the hand.
 _SMALL_OFFSET = {"car": 0.5, "generic": 1.0, "handheld": 1.0}
 _OFFSET_DOUBT = 6.0  # s; it falls with the root of the number of intervals
@@ -40,6 +40,7 @@ class ImuDeclaration:
     accel_sign: int = 1
     gyro_sign: int = 1
     increments: bool = False
+    columns: Mapping[str, str | int] = field(default_factory=dict)  # where each was read
 
 
 def imu_findings(
@@ -47,6 +48,11 @@ def imu_findings(
 ) -> Iterator[Finding]:
     """`interval` is the time between samples, and `when` a GPS time during the drive."""
     accel_unit, increments = _accel_unit(evidence, declared, interval)
+    if (accel_unit is None or increments != declared.increments) and (
+        swap := _swap(evidence, declared, interval)
+    ):
+        yield swap
+        return
     if accel_unit is None:
         yield _no_gravity(evidence)
         return
@@ -109,6 +115,31 @@ def _accel_unit(evidence: ImuEvidence, declared: ImuDeclaration, interval: float
     return as_declared, declared.increments
 
 
+def _swap(evidence: ImuEvidence, declared: ImuDeclaration, interval: float) -> Finding | None:
+    """The finding, if gravity is in the columns that were read as the gyro's."""
+    scale = units.ACCELERATION.size(declared.accel_unit) / units.ANGULAR_RATE.size(declared.gyro_unit)
+    if not (size := evidence.steady_rate * scale) > 3 * evidence.gravity:
+        return None
+    unit, increments = _accel_unit(replace(evidence, gravity=size, steady=True), declared, interval)
+    if unit is None:
+        return None
+    other = str.maketrans("ag", "ga")
+    columns = {key.translate(other) if len(key) == 2 else key: at for key, at in declared.columns.items()}
+    changes: dict[str, object] = {
+        "columns": dict(sorted(columns.items(), key=lambda each: str(each[1]).zfill(4)))
+    }
+    first = (
+        "come first, and the accelerometer's after them"
+        if declared.columns.get("ax") == 2
+        else "and the accelerometer's are swapped"
+    )
+    message = f"Gravity is in what was read as the angular rate: the gyro's columns {first}."
+    if increments != declared.increments:
+        message += " They hold increments of velocity and angle, not rates." * increments
+        changes["increments"] = increments
+    return Finding("imu_columns", Level.ERROR, message, "imu", changes)
+
+
 def _no_gravity(evidence: ImuEvidence) -> Finding:
     reading = f"The accelerometer reads about {evidence.gravity:.3g} m/s^2 where gravity alone is 9.8"
     if evidence.steady and evidence.gravity > 2:
@@ -116,17 +147,19 @@ def _no_gravity(evidence: ImuEvidence) -> Finding:
     return _error(
         "gravity_removed",
         f"{reading}: gravity seems to have been removed, or these are not its columns. Log the raw "
-        "specific force, not the linear or free acceleration; no setting can put gravity back.",
+        "specific force, not the linear or free acceleration, or name its columns under `columns`.",
     )
 
 
 def _gyro_unit(evidence: ImuEvidence, declared: ImuDeclaration, rescale: float) -> Iterator[Finding]:
     """`rescale` is what mending `increments` multiplies the readings by."""
+    # A wrong unit scales the noise with the offset, and a large bias does not.
+    bias = _USUAL_BIAS if evidence.rate_noise * rescale > _LOUDEST_REST else _LARGEST_BIAS
     if evidence.gyro_gain is not None:
         gain = abs(evidence.gyro_gain) / rescale
         unit = fitting_unit(units.ANGULAR_RATE, declared.gyro_unit, gain, _RATE_TOLERANCE)
         reading = f"The gyro reads {1 / gain:.3g} times the rate of turn of the GNSS track"
-    elif evidence.peak_rate * rescale > _FASTEST_TURN or evidence.still_rate * rescale > _LARGEST_BIAS:
+    elif evidence.peak_rate * rescale > _FASTEST_TURN or evidence.still_rate * rescale > bias:
         unit = "deg/s" if declared.gyro_unit == "rad/s" else None
         peak = math.degrees(evidence.peak_rate * rescale)
         reading = f"The gyro reads up to {peak:.0f} deg/s, too much for this motion"
@@ -172,8 +205,7 @@ def _axes(
     found = _true_axes(evidence, accel_sign)
     if found is None:
         return
-    rot_body_sensor_found = found[0] @ rot_body_sensor(declared.axes)
-    axes = nearest_mounting(rot_body_sensor_found)
+    axes = nearest_mounting(found[0] @ rot_body_sensor(declared.axes))
     if axes != declared.axes:
         x, y, z = (_DIRECTIONS[letter] for letter in axes)
         message = f"The IMU's axes are not {declared.axes}: x points {x}, y {y} and z {z}."
@@ -183,15 +215,3 @@ def _axes(
             if found[0][2, 2] < 0 and evidence.gyro_gain is None:
                 message += " If the axes are as declared, then gravity has the wrong sign (`accel_sign`)."
         yield Finding("imu_axes", level, message, "imu", {"axes": axes})
-    cosine = (np.sum(rot_body_sensor(axes) * rot_body_sensor_found) - 1) / 2
-    angle = math.degrees(math.acos(min(cosine, 1.0)))
-    # A hill or a banked corner bends either direction alone, so both must agree.
-    forward, left = evidence.forward, evidence.left
-    square = forward is not None and left is not None and abs(forward @ left) < 0.3
-    if angle > _LARGEST_MISALIGNMENT and square and level == Level.ERROR:
-        message = (
-            f"The IMU is turned about {angle:.0f} deg from {axes}, the nearest axes. Mount it squarely, "
-        )
-        yield Finding(
-            "imu_misaligned", Level.WARN, message + "or drop the car's constraints with `platform: generic`."
-        )

@@ -8,15 +8,31 @@ from itertools import islice
 from typing import Any
 
 from tcnav_ros.arrays import Triple
-from tcnav_ros.evaluation.inspection.gnss_track import GnssTracker
 from tcnav_ros.evaluation.inspection.sky import Sky
 from tcnav_ros.evaluation.inspection.timeline import Timeline
 from tcnav_ros.evaluation.inspection.watch import MotionWatch
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement, PositionFix, WheelSpeed
+from tcnav_ros.measurements import (
+    BaseEpoch,
+    GnssEpoch,
+    Heading,
+    ImuSample,
+    Measurement,
+    NavigationData,
+    OdometryPose,
+    PositionFix,
+    WheelSpeed,
+)
 
-SENSORS = {GnssEpoch: "gnss", PositionFix: "fix", ImuSample: "imu", WheelSpeed: "wheel", BaseEpoch: "base"}
+SENSORS = {
+    GnssEpoch: "gnss",
+    PositionFix: "fix",
+    ImuSample: "imu",
+    WheelSpeed: "wheel",
+    Heading: "heading",
+    OdometryPose: "odometry",
+    BaseEpoch: "base",
+}
 _BATCH = 512  # measurements
-_BASE_FIXES = 30
 
 
 class Inventory:
@@ -25,7 +41,6 @@ class Inventory:
         self.stamps = Timeline()  # of the GNSS epochs or fixes, on the clock that stamps the sensors
         self.sky = Sky()
         self.watch = MotionWatch(thorough=True)
-        self.base_tracker = GnssTracker()
         self.base_position_ecef: Triple | None = None
 
     def read(self, measurements: Iterable[Measurement], after_batch: Callable[[], None]) -> None:
@@ -44,14 +59,12 @@ class Inventory:
         for item in batch:
             by_sensor[SENSORS.get(type(item))].append(item)
         for data in by_sensor.pop(None, []):
-            self.sky.add_navigation(data)
-            self.base_tracker.add(data)
+            if isinstance(data, NavigationData):
+                self.sky.add_navigation(data)
         for name, items in by_sensor.items():
             self.timelines[str(name)].add(item.time for item in items)
         if epochs := by_sensor["gnss"]:
             self.sky.add_epochs(epochs)
         self.stamps.add(getattr(each, "stamp", None) or each.time for each in epochs + by_sensor["fix"])
         for epoch in by_sensor["base"]:
-            self.base_position_ecef = epoch.position_ecef or self.base_position_ecef
-            if len(self.base_tracker) < _BASE_FIXES:
-                self.base_tracker.add(GnssEpoch(epoch.time, epoch.signals))
+            self.base_position_ecef = self.base_position_ecef or epoch.position_ecef

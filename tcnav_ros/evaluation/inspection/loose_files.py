@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import gnss_files
-from tcnav_ros.formats.kinds import Kind, kind_of
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings import gnss_files
+from tcnav_ros.formats.recordings.campaign_aiding import HeadingTable, OdometryTable
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
+from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.tables.layout import MissingColumns
-from tcnav_ros.formats.tables.sensors import ImuTable, WheelTable, open_table
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, WheelTable, open_table
+from tcnav_ros.formats.trajectories.tracks import read_track
 
 MOST_FILES = 200
+TABLES: dict[str, Callable[[Path], SensorTable]] = {
+    "imu": ImuTable,
+    "wheel": WheelTable,
+    "heading": HeadingTable,
+    "odometry": OdometryTable,
+}
 _TEXT_KINDS = (Kind.TABLE, Kind.TEXT, Kind.NMEA)
 _PROSE = (".md", ".yaml", ".yml", ".html", ".json", ".py")
 
@@ -23,18 +33,18 @@ _PROSE = (".md", ".yaml", ".yml", ".html", ".json", ".py")
 class LooseFiles:
     observations: dict[Path, Kind] = field(default_factory=dict)
     navigation: list[Path] = field(default_factory=list)
-    tables: dict[str, list[Path]] = field(default_factory=dict)  # by "imu", "wheel" or "reference"
+    tables: dict[str, list[Path]] = field(default_factory=dict)  # by a key of TABLES, or "reference"
     left_out: dict[Path, str] = field(default_factory=dict)  # with the reason
+    context: Context | None = None  # for those that are RTCM
 
 
-def sort_files(folder: Path) -> LooseFiles:
-    """The files in a folder and in its subfolders. Raises InputError if none holds GNSS observations."""
-    found, texts = LooseFiles(), []
-    for path in _files(folder):
-        try:
+def sort_files(folder: Path, navigation: Sequence[Path] = ()) -> LooseFiles:
+    """The files in a folder and in its subfolders. Raises InputError if none holds observations or fixes."""
+    found, texts = LooseFiles(navigation=list(navigation)), []
+    for path in files_in(folder):
+        with _noted(found, path):
             kind = kind_of(path)
             if kind in gnss_files.OBSERVATION_KINDS:
-                gnss_files.first_time(path)
                 found.observations[path] = kind
             elif kind is Kind.NAVIGATION:
                 found.navigation.append(path)
@@ -42,25 +52,62 @@ def sort_files(folder: Path) -> LooseFiles:
                 texts.append(path)
             else:
                 found.left_out[path] = f"it is {kind.value}"
-        except InputError as error:
-            found.left_out[path] = _cause(path, error)
-    if not found.observations:
+    starts = _starts_of_observations(found) or _starts_of_tracks(texts)
+    if not starts:
         found.left_out.update(dict.fromkeys(found.navigation, "it holds ephemerides alone"))
         reasons = "".join(f"\n  {path.name}: {why}" for path, why in list(found.left_out.items())[:10])
         raise InputError(
-            f"{folder}: no campaign.yaml, no bag, and no RINEX, UBX or GnssLogger observations to draft a "
-            f"campaign from{reasons}"
+            f"{folder}: no campaign.yaml, no bag, no RINEX, UBX, SBF, RTCM or GnssLogger observations, and "
+            f"no dated fixes to draft a campaign from{reasons}"
         )
-    near = min(map(gnss_files.first_time, found.observations))
     for path in texts:
-        try:
-            found.tables.setdefault(_role(path, near), []).append(path)
-        except InputError as error:
-            found.left_out[path] = _cause(path, error)
+        with _noted(found, path):
+            role = _role(path, min(starts))
+            found.tables.setdefault(role, []).append(path)
     return found
 
 
-def _files(folder: Path) -> list[Path]:
+@contextmanager
+def _noted(found: LooseFiles, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        found.left_out[path] = str(error).removeprefix(str(path)).lstrip(":, ")
+
+
+def _starts_of_observations(found: LooseFiles) -> list[float]:
+    """Files that give no epoch are struck out, but for a receiver's log that holds ephemerides."""
+    starts: dict[Path, float] = {}
+    logs = gnss_files.with_navigation(found.observations)
+    for path in sorted(found.observations, key=lambda path: found.observations[path] is Kind.RTCM):
+        with _noted(found, path):
+            found.context = found.context or gnss_files.rtcm_context([path], [*found.navigation, *logs])
+            starts[path] = gnss_files.first_time(path, found.context)
+    for path in logs:
+        with suppress(InputError):
+            if path not in starts and any(gnss_files.navigation_data([path], ReadLog(), found.context)):
+                found.navigation.append(path)
+                del found.left_out[path]
+    found.observations = {path: kind for path, kind in found.observations.items() if path in starts}
+    return list(starts.values())
+
+
+def may_be_fixes(track: Path) -> bool:
+    """A track that is named as a reference must not reach the filter."""
+    return not re.search("ref|truth|ppk", track.name, re.IGNORECASE)
+
+
+def _starts_of_tracks(paths: Sequence[Path]) -> list[float]:
+    starts = []
+    for path in filter(may_be_fixes, paths):
+        with suppress(InputError):
+            starts.append(float(read_track(path, as_fixes=True).time[0]))
+    return starts
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Those that may belong to the drive."""
+
     def visible(parent: Path) -> list[Path]:
         return sorted(each for each in parent.iterdir() if not each.name.startswith("."))
 
@@ -76,20 +123,12 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _role(path: Path, near: float) -> str:
-    """A table with positions often has a speed too, so the wheel comes last."""
-    readers: dict[str, Callable[[], object]] = {
-        "imu": lambda: open_table(ImuTable(path), near, ReadLog()),
-        "reference": lambda: read_track(path, near=near),
-        "wheel": lambda: open_table(WheelTable(path), near, ReadLog()),
-    }
-    for role, read in readers.items():
-        try:
-            read()
-        except MissingColumns:
-            continue
-        return role
-    raise InputError("no IMU, wheel or position columns are known in it; `columns` can name them")
-
-
-def _cause(path: Path, error: InputError) -> str:
-    return str(error).removeprefix(str(path)).lstrip(":, ")
+    """A table with positions often has a speed or a heading too, so those come last."""
+    for role in ("imu", "reference", "odometry", "wheel", "heading"):
+        with suppress(MissingColumns):
+            if role == "reference":
+                read_track(path, near=near)
+            else:
+                open_table(TABLES[role](path), near, ReadLog())
+            return role
+    raise InputError("no columns of a sensor or of positions are known in it; `columns` can name them")

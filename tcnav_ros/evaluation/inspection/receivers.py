@@ -10,10 +10,10 @@ from pathlib import Path
 from tcnav_ros.evaluation.inspection.gnss_track import GnssTracker
 from tcnav_ros.evaluation.inspection.loose_files import LooseFiles
 from tcnav_ros.evaluation.inspection.timeline import Timeline
-from tcnav_ros.formats import gnss_files
-from tcnav_ros.formats.kinds import Kind
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.rinex import read_header
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings import gnss_files
+from tcnav_ros.formats.recordings.base_files import stated_position
+from tcnav_ros.formats.recordings.kinds import Kind
 
 _BASE_NAME = re.compile(r"base|station|cors|(?<![a-z])ref", re.IGNORECASE)
 _LONGEST_PAUSE = 600.0  # s between the files of one drive
@@ -29,16 +29,16 @@ class _Log:
 
 def rover_and_base(files: LooseFiles) -> tuple[list[Path], list[Path]]:
     """The files of each. Those of neither are added to `files.left_out`."""
-    if len(files.observations) == 1:
+    if len(files.observations) <= 1:
         return list(files.observations), []
     logs = list(_logs(files))
-    # Among equals, a UBX log goes before its RINEX copy: it has the ephemerides too.
+    # Among equals, a receiver's log goes before its RINEX copy: it has the ephemerides too.
     # Likewise a phone's own log, which may have its IMU, goes before a table made from it.
     logs.sort(
         key=lambda log: (
             not log.moves,
             bool(_BASE_NAME.search(log.path.name)),
-            files.observations[log.path] is not Kind.UBX,
+            files.observations[log.path] not in (Kind.UBX, Kind.SBF),
             files.observations[log.path] is Kind.ANDROID and log.path.suffix.lower() == ".csv",
             -log.times.count,
         )
@@ -78,14 +78,15 @@ def _one_receiver(logs: list[_Log]) -> list[_Log]:
 
 
 def _logs(files: LooseFiles) -> Iterator[_Log]:
-    with_ephemerides = [path for path, kind in files.observations.items() if kind is Kind.UBX]
-    navigation = list(gnss_files.navigation_data([*files.navigation, *with_ephemerides], ReadLog()))
-    for path, kind in files.observations.items():
+    with_ephemerides = gnss_files.with_navigation(files.observations)
+    navigation = list(
+        gnss_files.navigation_data([*files.navigation, *with_ephemerides], ReadLog(), files.context)
+    )
+    for path in files.observations:
         tracker, times = GnssTracker(), Timeline()
         for data in navigation:
             tracker.add(data)
-        for epoch in gnss_files.epochs([path], ReadLog()):
+        for epoch in gnss_files.epochs([path], ReadLog(), context=files.context):
             tracker.add(epoch)
             times.add([epoch.time])
-        stated = kind is Kind.OBSERVATION and read_header(path).position_ecef is not None
-        yield _Log(path, times, tracker.track().top_speed() > 0, stated)
+        yield _Log(path, times, tracker.track().top_speed() > 0, stated_position(path) is not None)

@@ -1,12 +1,9 @@
-"""Faults of a recording as a whole: no fix, sensors that miss each other, a misplaced base."""
+"""Faults of a recording as a whole: no fix, and sensors that miss each other."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-import numpy as np
-
-from tcnav_ros.arrays import Triple
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.gnss_track import GnssTrack
 from tcnav_ros.evaluation.inspection.imu_evidence import ImuEvidence
@@ -14,13 +11,10 @@ from tcnav_ros.evaluation.inspection.inventory import Inventory
 from tcnav_ros.evaluation.inspection.timeline import reading
 from tcnav_ros.solution import Level
 
-_LONGEST_IMU_GAP = 1.0  # s; beyond it the Navigator falls back to GNSS alone
 _SLOWEST_IMU = 9.0  # Hz
-_BASE_ERROR = 40.0  # m; well beyond the error of a single-point fix in the open
-_FARTHEST_BASE = 100e3  # m
 
 
-def fix_findings(track: GnssTrack, tried: int) -> Iterator[Finding]:
+def fix_findings(track: GnssTrack, tried: int, raw: bool) -> Iterator[Finding]:
     solved, jumps = len(track), track.jumps()
     if len(jumps) > max(2, solved / 50):
         yield Finding(
@@ -30,7 +24,10 @@ def fix_findings(track: GnssTrack, tried: int) -> Iterator[Finding]:
             f"{reading(jumps[-1])}. Jamming, a loose antenna or a damaged file can do this.",
         )
     if not solved:
-        message = "GNSS gives no fix: no epoch has four usable satellites with an ephemeris."
+        cause = (
+            "no epoch has four usable satellites with an ephemeris" if raw else "none of its own is usable"
+        )
+        message = f"GNSS gives no fix: {cause}."
         yield Finding("no_fix", Level.ERROR, message)
     elif solved < tried / 2:
         yield Finding(
@@ -42,7 +39,7 @@ def timing_findings(
     inventory: Inventory, sensors: Collection[str], mended: Collection[str]
 ) -> Iterator[Finding]:
     """`sensors` were read without error, and `mended` are the codes of the findings so far."""
-    for name in (name for name in ("imu", "wheel", "base") if name in sensors):
+    for name in (name for name in ("imu", "wheel", "heading", "odometry", "base") if name in sensors):
         timeline = inventory.timelines.get(name)
         gnss = inventory.timelines.get("gnss", inventory.stamps) if name == "base" else inventory.stamps
         if f"{name}_time" in mended or not gnss.count:
@@ -56,38 +53,20 @@ def timing_findings(
                 f"{name}_overlap",
                 Level.ERROR,
                 f"The {name} data does not overlap GNSS in time: it starts at {reading(timeline.first)}, and "
-                f"GNSS at {reading(gnss.first)}. If it is of this drive, check its `time` and `time_offset`.",
+                f"GNSS at {reading(gnss.first)}. If it is of this drive, check its `time`, `time_unit` and "
+                "`time_offset`.",
             )
     imu = inventory.timelines.get("imu")
-    if imu and imu.gaps and imu.gaps[0][0] > _LONGEST_IMU_GAP:
-        length, start = imu.gaps[0]
-        message = f"The IMU stops for {length:.1f} s at {reading(start)}; only GNSS is used meanwhile."
-        yield Finding("imu_gaps", Level.WARN, message)
     if imu and imu.rate is not None and imu.rate < _SLOWEST_IMU:
         message = (
-            f"The IMU's rate is {imu.rate:.3g} Hz, too slow to follow a vehicle. Log it at 50 Hz or more."
+            f"The IMU's rate is {imu.rate:.3g} Hz, too slow to follow a vehicle. Log it at 50 Hz or more, "
+            "or check its `time_unit`."
         )
         yield Finding("imu_rate", Level.WARN, message)
     for name, timeline in inventory.timelines.items():
         if timeline.backward > max(2, timeline.count / 100):
-            message = f"Of the {name} times, {timeline.backward} repeat or go back."
+            message = f"Of the {name} times, {timeline.backward} go back."
             yield Finding(f"{name}_order", Level.WARN, message)
-
-
-def base_findings(position_ecef: Triple, base: GnssTrack, rover: GnssTrack) -> Iterator[Finding]:
-    error = float(np.linalg.norm(base.centre_ecef() - position_ecef)) if len(base) else 0.0
-    distance = float(np.linalg.norm(rover.centre_ecef() - position_ecef)) if len(rover) else 0.0
-    if error > _BASE_ERROR:
-        x, y, z = base.centre_ecef()
-        yield Finding(
-            "base_position",
-            Level.ERROR,
-            f"The base's own observations put it {error:.0f} m from its stated position, near "
-            f"[{x:.0f}, {y:.0f}, {z:.0f}]. Give its surveyed position as base.position_ecef.",
-        )
-    elif distance > _FARTHEST_BASE:
-        message = f"The base is {distance / 1e3:.0f} km away, too far for its corrections to help much."
-        yield Finding("base_distance", Level.WARN, message)
 
 
 def untested(evidence: ImuEvidence, platform: str) -> Iterator[Finding]:

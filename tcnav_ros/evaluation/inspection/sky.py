@@ -51,6 +51,9 @@ class Sky:
             return "no_ephemeris"
         return "usable" if self._store.healthy(ephemeris) else "unhealthy"
 
+    def has_phase(self) -> bool:
+        return any(counts[1 + OBSERVABLES.index("phase")] for counts in self._signals.values())
+
     def facts(self) -> dict[str, Any]:
         """By constellation: its satellites by their usual state, and the share of signals with each value."""
         facts: dict[str, Any] = defaultdict(lambda: {"satellites": {}, "signals": {}})
@@ -76,11 +79,6 @@ class Sky:
                 "or give it with --navigation."
             )
             yield Finding("missing_ephemerides", level, message)
-        if self._signals and not any(
-            counts[1 + OBSERVABLES.index("doppler")] for counts in self._signals.values()
-        ):
-            message = "The observations have no Doppler, so velocity and heading are slower to settle."
-            yield Finding("no_doppler", Level.OK, message)
         if states["usable"] and not self.has_ionosphere:
             yield Finding(
                 "no_ionosphere", Level.OK, "There are no ionosphere terms; a default model is used."

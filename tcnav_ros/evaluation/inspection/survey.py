@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,17 +15,18 @@ from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.inventory import SENSORS, Inventory
 from tcnav_ros.evaluation.inspection.reference_faults import reference_findings
 from tcnav_ros.evaluation.inspection.timeline import Timeline
-from tcnav_ros.formats.campaign import Campaign
-from tcnav_ros.formats.campaign_recording import campaign_recording
-from tcnav_ros.formats.kinds import Kind, kind_of
-from tcnav_ros.formats.recording import ReadLog, Recording, Track
-from tcnav_ros.formats.tables import read_imu, read_wheel
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.evaluation.inspection.trial import Trial, play
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.campaign import Campaign
+from tcnav_ros.formats.recordings.campaign_recording import campaign_recording, sensor_measurements
+from tcnav_ros.formats.recordings.recording import Recording, Track
+from tcnav_ros.formats.trajectories.tracks import read_track
 from tcnav_ros.measurements import Measurement
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Level
 
 Progress = Callable[[float], None]
+_READING = 0.4  # of the work; the Navigator does the rest
 
 
 @dataclass(frozen=True)
@@ -63,20 +64,14 @@ class Reading:
         self._reference = self._read_reference()
 
     def _read(self, measurements: Iterable[Measurement]) -> None:
-        self._inventory.read(measurements, lambda: self._progress(self._log.fraction))
+        self._inventory.read(measurements, lambda: self._progress(_READING * self._log.fraction))
 
     def _read_campaign(self, campaign: Campaign) -> None:
-        in_log = campaign.imu is not None and kind_of(campaign.imu.path) is Kind.ANDROID
-        gnss = replace(campaign, imu=campaign.imu if in_log else None, wheel=None)
+        gnss = _without(campaign, campaign.tables)
         self._read(campaign_recording(gnss, strict=False).measurements(self._log))
-        near = self._inventory.stamps.first
-        tables: dict[str, Iterable[Measurement]] = {
-            "imu": read_imu(campaign.imu, near, self._log) if campaign.imu and not in_log else (),
-            "wheel": read_wheel(campaign.wheel, near, self._log) if campaign.wheel else (),
-        }
-        for name, measurements in tables.items():
+        for name in campaign.tables:
             try:
-                self._read(measurements)
+                self._read(sensor_measurements(campaign, name, self._inventory.stamps.first, self._log))
             except InputError as error:
                 self._unreadable[name] = Finding(f"{name}_unreadable", Level.ERROR, str(error))
 
@@ -92,10 +87,33 @@ class Reading:
             return None
 
     def survey(self, settings: Settings) -> Survey:
-        findings = sorted(self._findings(settings), key=lambda finding: -finding.level)
-        return Survey(self._facts(settings["platform"]), findings)
+        """What is declared wrongly, and what the Navigator finds wrong with the rest."""
+        found = self.declaration_faults(settings)
+        # The Navigator would only name what follows from those, and less clearly.
+        spoilt = {each.section or each.code.partition("_")[0] for each in found if each.level == Level.ERROR}
+        trial = self._play(settings, spoilt)
+        told = {each.code for each in found}
+        found += (each for each in trial.findings if each.code not in told)
+        if self._reference is not None:
+            found += reference_findings(self._reference, trial, self._campaign)
+        if (evidence := self._inventory.watch.imu_evidence) is not None and evidence.steady:
+            found += faults.untested(evidence, settings["platform"])
+        found += (Finding("reading", Level.WARN, message) for message in self._log.warnings)
+        found += (
+            Finding("skipped", Level.OK, f"{what}: {n} skipped") for what, n in self._log.skipped.items()
+        )
+        return Survey(self._facts(settings["platform"], trial), sorted(found, key=lambda each: -each.level))
 
-    def _findings(self, settings: Settings) -> list[Finding]:
+    def _play(self, settings: Settings, spoilt: Collection[str]) -> Trial:
+        recording, log = self.recording, ReadLog()
+        if campaign := self._campaign:
+            recording = campaign_recording(_without(campaign, spoilt), strict=False)
+        left_out = {kind for kind, name in SENSORS.items() if name in spoilt}
+        measurements = (each for each in recording.measurements(log) if type(each) not in left_out)
+        return play(measurements, settings, lambda: self._progress(_READING + (1 - _READING) * log.fraction))
+
+    def declaration_faults(self, settings: Settings) -> list[Finding]:
+        """What the files, gravity and the GNSS-only track show."""
         inventory, watch, platform = self._inventory, self._inventory.watch, settings["platform"]
         declared = (
             Declaration.of_campaign(self._campaign)
@@ -107,20 +125,10 @@ class Reading:
         found += faults.timing_findings(inventory, readable, [finding.code for finding in found])
         found += inventory.sky.findings()
         if not any(each.code == "missing_ephemerides" and each.level == Level.ERROR for each in found):
-            found += faults.fix_findings(self.track, watch.tracker.tried)
-        if any(position := inventory.base_position_ecef or settings["base.position_ecef"]):
-            found += faults.base_findings(position, inventory.base_tracker.track(), self.track)
-        if self._reference is not None:
-            found += reference_findings(self._reference, self.track, self._campaign)
-        if watch.imu_evidence is not None and watch.imu_evidence.steady:
-            found += faults.untested(watch.imu_evidence, platform)
-        found += (Finding("reading", Level.WARN, message) for message in self._log.warnings)
-        found += (
-            Finding("skipped", Level.OK, f"{what}: {n} skipped") for what, n in self._log.skipped.items()
-        )
+            found += faults.fix_findings(self.track, watch.tracker.tried, "gnss" in readable)
         return found
 
-    def _facts(self, platform: str) -> dict[str, Any]:
+    def _facts(self, platform: str, trial: Trial) -> dict[str, Any]:
         timelines = {name: self._inventory.timelines.get(name) for name in SENSORS.values()}
         if self._reference is not None:
             timelines["reference"] = reference = Timeline(self._reference.time.tolist())
@@ -130,13 +138,24 @@ class Reading:
             "note": self.recording.note,
             "platform": platform,
             "sensors": {name: each.facts() for name, each in timelines.items() if each and each.count},
+            "rtk_lacks": self._rtk_lacks(),
             "constellations": self._inventory.sky.facts(),
             "measured": {
-                key: round(value, 3) for key, value in self._measured().items() if value is not None
+                key: round(value, 3) for key, value in self._measured(trial).items() if value is not None
             },
         }
 
-    def _measured(self) -> dict[str, float | None]:
+    def _rtk_lacks(self) -> str | None:
+        """What rules RTK out from the start. The Navigator names what hinders it on the way."""
+        if "gnss" not in self.recording.sensors:
+            return None
+        needs = {
+            "a base station": "base" in self.recording.sensors,
+            "the rover's carrier phase": self._inventory.sky.has_phase(),
+        }
+        return " and ".join(need for need, met in needs.items() if not met) or None
+
+    def _measured(self, trial: Trial) -> dict[str, float | None]:
         watch = self._inventory.watch
         measured: dict[str, float | None] = {"gnss_fix_share": len(self.track) / max(watch.tracker.tried, 1)}
         if imu := watch.imu_evidence:
@@ -146,4 +165,11 @@ class Reading:
             measured["wheel_time_offset_s"], measured["wheel_scale"] = wheel.offset, wheel.scale
         if (position := self._inventory.base_position_ecef) and len(self.track):
             measured["base_distance_m"] = float(np.linalg.norm(self.track.centre_ecef() - position))
+        if "base" in self.recording.sensors or trial.fixed_share:
+            measured["rtk_fixed_share"] = trial.fixed_share
         return measured
+
+
+def _without(campaign: Campaign, sensors: Collection[str]) -> Campaign:
+    unwanted: dict[str, Any] = {name: None for name in campaign.tables if name in sensors}
+    return replace(campaign, **unwanted)

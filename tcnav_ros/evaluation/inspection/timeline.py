@@ -28,7 +28,7 @@ class Timeline:
     def __init__(self, times: Iterable[float] = ()) -> None:
         self.count = 0
         self.first, self.last = math.inf, -math.inf
-        self.backward = 0  # times that are no later than the one before
+        self.backward = 0  # times that are earlier than the one before
         self.gap_count = 0
         self.gaps: list[tuple[float, float]] = []  # length and start of the longest, longest first
         self._held: list[float] = []
@@ -50,7 +50,7 @@ class Timeline:
         time = np.array(self._held)
         steps = np.diff(time)
         del self._held[:-1]
-        self.backward += int(np.sum(steps <= 0))
+        self.backward += int(np.sum(steps < 0))
         if not np.any(steps > 0):
             return
         if len(steps) > 100 or math.isnan(self._usual):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
+from typing import get_args
 
 import numpy as np
 
@@ -17,8 +18,16 @@ from tcnav_ros.evaluation.inspection.imu_faults import imu_findings
 from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres
 from tcnav_ros.evaluation.inspection.series import BIN, LONGEST_SPAN, SeriesBuilder
 from tcnav_ros.evaluation.inspection.wheel_faults import WheelEvidence, gather_wheel, wheel_findings
-from tcnav_ros.formats.recording import Recording
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement, PositionFix, WheelSpeed
+from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.measurements import (
+    BaseEpoch,
+    GnssEpoch,
+    ImuSample,
+    Measurement,
+    PositionFix,
+    Reading,
+    WheelSpeed,
+)
 
 _BATCH = 2048  # measurements
 _GLANCE = 3600.0  # s of each sensor, at most, that a watch beside a run looks at
@@ -58,7 +67,7 @@ class MotionWatch:
             self._wheel.add(np.fromiter(speeds, float).reshape(-1, 2))
         if not self._tracking:
             return
-        unwanted: tuple[type, ...] = (WheelSpeed, BaseEpoch)
+        unwanted: tuple[type, ...] = (*get_args(Reading), BaseEpoch)
         if not (self._thorough or self._seconds()):  # there is no sensor yet to compare a track with
             unwanted += (GnssEpoch, PositionFix)
         for item in rest:

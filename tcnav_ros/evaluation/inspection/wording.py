@@ -20,6 +20,7 @@ _MEASURED = {
     "wheel_scale": ("Wheel speed over GNSS speed", "{:.3f}"),
     "wheel_time_offset_s": ("Wheel times behind GNSS", "{:.1f} s"),
     "base_distance_m": ("Distance to the base", "{:.0f} m"),
+    "rtk_fixed_share": ("Solutions with fixed ambiguities", "{:.0%}"),
 }
 
 
@@ -50,6 +51,7 @@ def as_text(survey: Survey) -> str:
         ),
         _table([*_constellations(facts["constellations"])]),
         _table(measured),
+        facts["rtk_lacks"] and f"An RTK fix would need {facts['rtk_lacks']}.",
         *map(_finding, survey.findings),
         verdict(survey),
     ]

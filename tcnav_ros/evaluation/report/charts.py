@@ -19,6 +19,7 @@ from tcnav_ros.geodesy import rot_enu_ecef, to_ecef
 # After Okabe and Ito's palette, which holds up under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f6000")
 BLUE, RED, GREEN = COLOURS[:3]
+AMBER = COLOURS[4]
 REFERENCE = "#b4bcc6"
 BAND = "#cfe3f3"
 SHADE = "#fbe6cf"

@@ -32,6 +32,7 @@ def comparison_report(scores: Sequence[Scores], summary: Mapping[str, Any]) -> s
 
 
 def _one_input(scores: Scores, rows: Sequence[Mapping[str, Any]]) -> Iterator[Html]:
+    yield page.alert("The reference is in doubt", scores.doubts)
     yield _percentiles(scores, rows)
     yield _tracks(scores)
     if scores.is_scored:
@@ -78,6 +79,7 @@ def _across_inputs(inputs: Sequence[Mapping[str, Any]]) -> Html:
 
 
 def _percentiles(scores: Scores, rows: Sequence[Mapping[str, Any]]) -> Html:
+    fixing = any(row["fixed"] for row in rows)
     seeded = any(len(row["p90_by_seed_m"]) > 1 for row in rows)
     best = {
         level: min((row["horizontal_m"][level] for row in rows if row["horizontal_m"]), default=0)
@@ -96,10 +98,12 @@ def _percentiles(scores: Scores, rows: Sequence[Mapping[str, Any]]) -> Html:
             else number(None)
         )
         shares = (number(row[key], ".1%") for key in ("availability", "inside_95_ellipse"))
+        fixes = [number(row["fixed"], ".1%"), number(row["wrong_fixes"], ".3g")] * fixing
         lines.append(
-            [_key(scores, entry), *cells, *[span] * seeded, *shares, number(row["cpu_ms_per_epoch"])]
+            [_key(scores, entry), *cells, *[span] * seeded, *shares, *fixes, number(row["cpu_ms_per_epoch"])]
         )
-    header = ["", *_LEVELS, *["p90 by seed"] * seeded, "Available", "In 95% ellipse", "CPU (ms/epoch)"]
+    header = ["", *_LEVELS, *["p90 by seed"] * seeded, "Available", "In 95% ellipse"]
+    header += [*["Fixed", "Wrong fixes"] * fixing, "CPU (ms/epoch)"]
     caption = (
         "In metres, over the epochs of all seeds. "
         if scores.is_scored

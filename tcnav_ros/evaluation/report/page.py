@@ -25,7 +25,7 @@ section > p, footer { color: #586675; font-size: 13.5px; margin-top: 2px }
 section.alert { border-left: 4px solid #d9822b }
 footer { padding: 20px }
 summary { cursor: pointer; font-weight: 600 }
-.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 12px;
+.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(135px, 1fr)); gap: 12px;
   margin-top: 20px }
 .tile { padding: 12px 14px; color: #586675; font-size: 13px }
 .tile b { display: block; color: #1c2530; font-size: 23px; font-weight: 650 }

@@ -10,15 +10,16 @@ import numpy as np
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Array
-from tcnav_ros.evaluation.metrics import Assessment
+from tcnav_ros.evaluation.metrics import WRONG_FIX, Assessment, calibration, metres_format, uses_carrier
 from tcnav_ros.evaluation.report import charts, page
-from tcnav_ros.evaluation.report.charts import BLUE, GREEN, HALF, RED, WIDE, chart, series
+from tcnav_ros.evaluation.report.charts import AMBER, BLUE, GREEN, HALF, RED, WIDE, chart, series
 from tcnav_ros.evaluation.report.page import Html, legend, number, section, swatch
+from tcnav_ros.evaluation.report.sky_plot import sky_plot
 from tcnav_ros.evaluation.scoring import REACH, Errors
-from tcnav_ros.formats.recording import Track
-from tcnav_ros.formats.trajectory import MODES
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
 from tcnav_ros.geodesy import STANDARD_GRAVITY
-from tcnav_ros.solution import Mode
+from tcnav_ros.solution import NO_SIGNALS, Mode
 
 _TIME = "Time from the first solution (s)"
 _SPREADS = {
@@ -37,6 +38,7 @@ def run_report(
     assessment: Assessment,
     reference: Track | None,
     settings: Mapping[str, Any],
+    signals: Array = NO_SIGNALS,
 ) -> str:
     """The whole page."""
     rows, errors = assessment.overview.sample, assessment.errors
@@ -52,7 +54,8 @@ def run_report(
         parts.append(_error_by_axis(rows, errors))
     else:
         parts.append(_uncertainty(rows))
-    parts += [_satellites(rows), _motion(rows), _biases(rows), *_details(metrics, settings)]
+    parts += [page.beside(_satellites(rows, bool(len(signals))), sky_plot(signals))]
+    parts += [_calibration(metrics), _motion(rows), _biases(rows), *_details(metrics, settings)]
     start = gpstime.to_calendar(rows["time"][0] - gpstime.leap_seconds(rows["time"][0]))
     chosen = [f"{key} {settings[key]}" for key in ("filter", "noise", "preset") if key in settings]
     facts = [f"{start:%Y-%m-%d %H:%M:%S} UTC", *chosen, *(["smoothed"] if settings.get("smooth") else [])]
@@ -63,14 +66,18 @@ def _headlines(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     trajectory, accuracy = metrics["trajectory"], metrics["accuracy"]
     if accuracy and accuracy["horizontal_m"]:
         for name, meaning in (("p50", "median"), ("p90", "90th percentile"), ("max", "largest")):
-            yield number(accuracy["horizontal_m"][name], unit=" m"), f"horizontal error, {meaning}"
+            errors = accuracy["horizontal_m"]
+            yield number(errors[name], metres_format(errors), " m"), f"horizontal error, {meaning}"
         yield number(accuracy["availability"], ".1%"), "of reference epochs have a solution"
         yield number(accuracy["inside_95_ellipse"], ".1%"), "lie in the 95% ellipse"
     else:
         yield number(trajectory["median_horizontal_sigma_m"], unit=" m"), "median horizontal sigma"
-        yield number(trajectory["median_protection_level_m"], ".1f", " m"), "median protection level"
+        yield number(trajectory["median_protection_level_m"], unit=" m"), "median protection level"
         yield number(trajectory["median_satellites"], ".0f"), "satellites in use, median"
         yield number(trajectory["mode_shares"]["coasting"], ".1%"), "of solutions are coasting"
+    if uses_carrier(metrics):
+        wrong = f"; {accuracy['wrong_fixes']} wrongly" if accuracy and accuracy["scored_epochs"] else ""
+        yield number(trajectory["carrier_shares"]["fixed"], ".1%"), f"of solutions are fixed{wrong}"
     yield f"{trajectory['distance_m'] / 1000:.2f} km", f"in {trajectory['duration_s'] / 60:.1f} minutes"
 
 
@@ -102,19 +109,27 @@ def _keys(rows: Array, *swatches: Html) -> Html:
 
 def _track(rows: Array, reference: Track | None) -> Html:
     origin, coasting = rows["geodetic"][0], _is_coasting(rows)
+    floating, fixed = (~coasting & (rows["carrier"] == CARRIERS.index(name)) for name in ("float", "fixed"))
+    plain = "No RTK" if floating.any() or fixed.any() else "Solution"
+    # The worse states are drawn over the better, so that a second lap does not hide them.
+    layers = [("RTK fixed", GREEN, fixed), ("RTK float", AMBER, floating)]
+    layers += [(plain, BLUE, ~(coasting | floating | fixed)), ("Coasting without GNSS", RED, coasting)]
+    layers = [layer for layer in layers if layer[2].any()]
 
     def draw(axes: Any) -> None:
         if reference is not None:
             charts.plot_reference(axes, reference.time, reference.geodetic, origin)
-        charts.plot_path(axes, rows["time"], rows["geodetic"], origin, color=BLUE)
+        charts.plot_path(axes, rows["time"], rows["geodetic"], origin, color="none")
         plan = charts.east_north(rows["geodetic"], origin)
-        axes.plot(*np.where(coasting[:, None], plan, np.nan).T, color=RED, linewidth=1.8)
+        for _, colour, chosen in layers:
+            joined = chosen | np.append(False, chosen[:-1])  # on to the next stretch's first point
+            line = charts.broken(rows["time"], np.where(joined[:, None], plan, np.nan))
+            axes.plot(*line.T, color=colour, linewidth=1.8)
         for point, name, marker in ((plan[0], "start", "o"), (plan[-1], "end", "s")):
             axes.plot(*point, marker, color="#1c2530", markerfacecolor="white", markeredgewidth=1.5)
             axes.annotate(name, point, xytext=(8, 6 if name == "start" else -12), textcoords="offset points")
 
-    keys = [swatch("Solution", BLUE)]
-    keys += [swatch("Coasting without GNSS", RED)] if coasting.any() else []
+    keys = [swatch(name, colour) for name, colour, _ in layers]
     keys += [swatch("Reference", charts.REFERENCE, "area")] if reference is not None else []
     caption = f"From latitude {math.degrees(origin[0]):.6f}, longitude {math.degrees(origin[1]):.6f}."
     return section("Track", caption, legend(keys), chart("Track", (WIDE, 5.6), draw))
@@ -158,7 +173,7 @@ def _error_by_axis(rows: Array, errors: Errors) -> Html:
                 *series(errors.time - rows["time"][0], errors.error_enu[:, axis]), color=BLUE, linewidth=1
             )
             usual = np.percentile(np.nan_to_num(bound), 75)
-            limit = 1.15 * max(np.nanmax(np.abs(errors.error_enu[:, axis])), usual, 0.01)
+            limit = 1.15 * max(np.abs(np.nan_to_num(errors.error_enu[:, axis])).max(), usual, 0.01)
             axes.set(ylabel=f"{name} (m)", ylim=(-limit, limit))
         _time_axis(rows, *panels)
 
@@ -177,14 +192,20 @@ def _ecdf(errors: Errors) -> Html:
 
 def _percentiles(accuracy: Mapping[str, Any]) -> Html:
     known = {name: accuracy[key] for key, name in _SPREADS.items() if accuracy[key]}
-    spreads = [[name, *(number(figures[level]) for level in _LEVELS)] for name, figures in known.items()]
+    form = metres_format(accuracy["horizontal_m"])
+    spreads = [
+        [name, *(number(figures[level], form) for level in _LEVELS)] for name, figures in known.items()
+    ]
+    offset = accuracy["mean_offset_enu_m"]
     honesty = [
-        ("Mean offset east, north, up", ", ".join(map(number, accuracy["mean_offset_enu_m"])) + " m"),
-        ("Median horizontal sigma", number(accuracy["median_horizontal_sigma_m"], unit=" m")),
+        ("Mean offset east, north, up", ", ".join(number(each, form) for each in offset) + " m"),
+        ("Median horizontal sigma", number(accuracy["median_horizontal_sigma_m"], form, " m")),
         ("That sigma over the RMS error", number(accuracy["median_sigma_over_rms"])),
-        ("Median protection level", number(accuracy["median_protection_level_m"], ".1f", " m")),
+        ("Median protection level", number(accuracy["median_protection_level_m"], unit=" m")),
         ("Epochs beyond the protection level", number(accuracy["protection_level_exceeded"], ".2%")),
     ]
+    if accuracy["fixed"]:
+        honesty.append((f"Fixed epochs that are over {WRONG_FIX} m off", str(accuracy["wrong_fixes"])))
     caption = (
         f"At {accuracy['scored_epochs']} of {accuracy['reference_epochs']} reference epochs: "
         f"those with a solution within {REACH} s on both sides."
@@ -192,16 +213,24 @@ def _percentiles(accuracy: Mapping[str, Any]) -> Html:
     return section("Percentiles", caption, page.table(["Error", *_LEVELS], spreads), page.table([], honesty))
 
 
-def _satellites(rows: Array) -> Html:
-    def draw(axes: Any) -> None:
-        axes.plot(
-            *series(_elapsed(rows), rows["satellites"]), color=BLUE, drawstyle="steps-post", linewidth=1
-        )
-        axes.set(ylabel="Satellites", ylim=(0, rows["satellites"].max() + 1))
-        axes.locator_params(axis="y", integer=True, nbins=5)
-        _time_axis(rows, axes)
+def _satellites(rows: Array, beside_sky: bool) -> Html:
+    lines = {"Satellites": rows["satellites"], "Age of corrections (s)": rows["correction_age"]}
+    lines = {name: values for name, values in lines.items() if np.isfinite(values).any()}
 
-    return section("Satellites in use", "", _keys(rows), chart("Satellites in use", (WIDE, 2.1), draw))
+    def draw(*panels: Any) -> None:
+        for axes, (name, values) in zip(panels, lines.items(), strict=True):
+            axes.plot(*series(_elapsed(rows), values), color=BLUE, drawstyle="steps-post", linewidth=1)
+            axes.set(ylabel=name, ylim=(0, np.nanmax(values) + 1))
+            axes.locator_params(axis="y", integer=True, nbins=5)
+        _time_axis(rows, *panels)
+
+    size = (HALF, HALF) if beside_sky else (WIDE, 2.1 * len(lines))
+    return section("Satellites in use", "", _keys(rows), chart("Satellites in use", size, draw, len(lines)))
+
+
+def _calibration(metrics: Mapping[str, Any]) -> Html:
+    lines = [page.tag("li", line) for line in calibration(metrics)]
+    return section("Calibration", "At the end of the drive.", page.tag("ul", *lines)) if lines else Html()
 
 
 def _motion(rows: Array) -> Html:
@@ -251,7 +280,8 @@ def _details(metrics: Mapping[str, Any], settings: Mapping[str, Any]) -> Iterato
         **{f"skipped: {k}": v for k, v in metrics.get("skipped", {}).items()},
     }
     facts = {"input": metrics.get("input", ""), **metrics["trajectory"], **metrics.get("cost", {})}
-    facts.update({f"share of mode {mode}": share for mode, share in facts.pop("mode_shares").items()})
+    for kind in ("mode", "carrier"):
+        facts |= {f"share of {kind} {name}": share for name, share in facts.pop(f"{kind}_shares").items()}
     groups = {
         "This run": facts,
         "Final estimates": metrics.get("estimates", {}),

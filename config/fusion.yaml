@@ -6,7 +6,7 @@
 /**:
   ros__parameters:
     output.rate: 50.0                         # Hz, up to the IMU's rate
-    # platform: generic                       # car (no side-slip; the default) | handheld | generic
+    # platform: generic                       # car (the default) | differential | handheld | generic
     # preset: thesis                          # default | thesis | aupf
     # filter: upf                             # wls | ekf | ukf | pf | upf | upf-split
     # noise: cn0                              # constant | cn0 | cn0-elevation | cn0-fade | iae | rae | rmnce
@@ -28,10 +28,17 @@
     frames.base: base_link                    # frame; the root of your URDF, such as base_footprint
     tf.mode: both                             # both | map_to_odom | odom_to_base | none
     tf.time_offset: 0.0                       # s by which map to odom is post-dated
+    # planar: true                            # true | false: z, roll and pitch stay zero, for costmaps
+    # alert_limit: 0.5                        # m of protection level, beyond which the topic stop is true
+    # odom.max_speed: 3.0                     # m/s that the vehicle cannot reach
 
     # gnss.constellations: GE                 # RINEX letters, of GRECJ
     # gnss.elevation_mask: 15.0               # deg
     # base.position_ecef: [4472000.0, 601000.0, 4492000.0]  # m, if the base's messages lack it
 
     ephemeris_cache: auto                     # auto | none | a file
+    calibration: auto                         # auto | none | a file
     autostart: true                           # true | false, to leave it to a lifecycle manager
+
+# The other nodes that fusion.launch.py starts take a section each, such as:
+# ubx_node: {ros__parameters: {configure: false}}

@@ -6,17 +6,18 @@ ros2 launch tcnav_ros nav2.launch.py port:=/dev/ttyACM0 nav2_params:=my_nav2.yam
 """
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
-from ament_index_python.packages import get_package_share_directory
 from launch.actions import OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 
 from launch import Action, LaunchContext, LaunchDescription
 from tcnav_ros.errors import InputError
-from tcnav_ros.nodes.launching import argument, include, shared_file
+from tcnav_ros.nodes import launching, vehicle_launch
+from tcnav_ros.nodes.launching import argument
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -27,31 +28,43 @@ def generate_launch_description() -> LaunchDescription:
                 "",
                 "Nav2's parameter file. Empty takes nav2_bringup's, changed by config/nav2.yaml.",
             ),
-            include(shared_file("launch", "fusion.launch.py")),
-            OpaqueFunction(function=navigation),
+            *vehicle_launch.arguments(),
+            OpaqueFunction(function=nodes),
         ]
     )
 
 
-def navigation(context: LaunchContext) -> list[Action]:
+def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     if given["namespace"]:
         raise InputError(
             "this example has no namespace: Nav2 calls /fromLL, and moves /tf into its namespace"
         )
-    bringup = Path(get_package_share_directory("nav2_bringup"))
-    actions, path = [], given["nav2_params"]
-    if not path:
-        files = (bringup / "params" / "nav2_params.yaml", shared_file("config", "nav2.yaml"))
+    bringup = launching.require("nav2_bringup")
+    fusion = vehicle_launch.parameters(context, {"planar": True})
+    ours, actions = vehicle_launch.nodes(context, fusion), []
+    if given["nav2_params"]:
+        path = launching.existing(context, "nav2_params")
+    else:
+        files = (bringup / "params" / "nav2_params.yaml", launching.shared_file("config", "nav2.yaml"))
+        values = merged(*(yaml.safe_load(each.read_text()) for each in files))
         with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
-            yaml.safe_dump(merged(*(yaml.safe_load(each.read_text()) for each in files)), file)
+            yaml.safe_dump(in_frames(values, launching.renamed_frames(fusion)), file)
         path = file.name
         remove = OnShutdown(on_shutdown=lambda *_: Path(path).unlink(missing_ok=True))
         actions.append(RegisterEventHandler(remove))
-    return [*actions, include(bringup / "launch" / "navigation_launch.py", params_file=path)]
+    # Nav2 goes first: its file looks more packages up, and may yet fail.
+    navigation = launching.include(bringup / "launch" / "navigation_launch.py", params_file=path)
+    return [*actions, navigation, *ours]
 
 
 def merged(base: Any, changes: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
     return {**base, **{key: merged(base.get(key), value) for key, value in changes.items()}}
+
+
+def in_frames(values: Any, renamed: Mapping[str, str], key: str = "") -> Any:
+    if isinstance(values, dict):
+        return {name: in_frames(value, renamed, name) for name, value in values.items()}
+    return renamed.get(values, values) if key.endswith(("_frame", "_frame_id")) else values

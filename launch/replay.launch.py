@@ -8,7 +8,7 @@ from pathlib import Path
 from launch.actions import OpaqueFunction, Shutdown, TimerAction
 
 from launch import Action, LaunchContext, LaunchDescription
-from tcnav_ros.formats.inputs import open_recording
+from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.nodes import launching
 from tcnav_ros.nodes.launching import argument
 from tcnav_ros.settings import flatten
@@ -23,6 +23,9 @@ def generate_launch_description() -> LaunchDescription:
             argument("rate", "1.0", "Times real time."),
             argument("loop", "false", "Start again at the end."),
             argument("topics", "", "Which of a bag's topics to play, where several fit: 'imu=/x gnss=/y'."),
+            argument(
+                "navigation_file", "", "A further navigation file, for a recording with no ephemerides."
+            ),
             *launching.fusion_arguments(""),
             OpaqueFunction(function=nodes),
         ]
@@ -33,13 +36,15 @@ def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     path = Path(given["input"]).expanduser()
     topics = dict(pair.partition("=")[::2] for pair in given["topics"].split())
-    declared = flatten(open_recording(path, topics=topics).settings)
+    navigation = [launching.existing(context, "navigation_file")] if given["navigation_file"] else []
+    declared = flatten(open_recording(path, topics=topics, navigation=[*map(Path, navigation)]).settings)
     parameters = launching.fusion_parameters(context, declared) | {"use_sim_time": True}
     playing = {"input": str(path), "rate": given["rate"], "loop": given["loop"], "topics": given["topics"]}
+    playing["navigation"] = "".join(navigation)
     # With RViz, the track stays on the screen until Ctrl-C.
     ending = [] if launching.flag(context, "rviz") else [TimerAction(period=LINGER, actions=[Shutdown()])]
     return [
-        launching.node(context, "fusion_node", parameters),
-        launching.node(context, "player", playing, on_exit=ending),
         *launching.rviz(context, parameters),
+        launching.node(context, "fusion_node", parameters),
+        launching.node(context, "player", playing, on_exit=launching.ending("player", ending)),
     ]

@@ -10,6 +10,7 @@ uint8 NO_RANGE=5       # the pseudorange is missing or impossible
 uint8 DISABLED=6       # its constellation or band is unsupported or switched off
 uint8 DUPLICATE=7      # another code on the same band is used
 uint8 OUTLIER=8        # its residual took nearly all of its weight
+uint8 FAULTY=9         # fault detection has excluded its satellite; the notices say why
 
 uint8 constellation           # a constant of GnssSignal
 uint8 prn

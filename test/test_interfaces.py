@@ -13,6 +13,7 @@ RELEASED = {
     "msg/GnssEphemeris": "62f8964add70d7f8f0cd5303fadef957b6b400b5a8166d2bf513d30c0bd650fb",
     "msg/GnssObservations": "0c7d6cc2c4eac42d728863a54a358b19eb91043f4a496ae461e45c2a24c64a74",
     "msg/GnssSignal": "0338b97005fb55358bb6a40bf2a49be687ef8def5c46a34a16afdbc8ad133ca0",
+    "msg/Integrity": "15ca23598fd2e358e8cd223d1331bdf3c47506bc687d9b8dcde523aee1a35686",
     "msg/NavigationStatus": "f252eb0856af1d8f4251393991b4a0ded4f75d6ed1b27080dbc9ec6211bbb9dc",
     "msg/SignalStatus": "b6e919e2970f9cdebdcd8fc567c8ffe423017aa3f37edf7befae6718b8fa9880",
     "srv/FromMap": "b4de996a93b8f3e68384b4d615e5729ea90252f65f26eb5feb44b76ecb9aebd2",
@@ -49,7 +50,7 @@ def test_rclpy_reads_a_stored_bag_as_we_do():
     from rclpy.serialization import deserialize_message
     from support.bags import bits, one_of_each
 
-    from tcnav_ros.formats import messages
+    from tcnav_ros.formats.ros import messages
     from tcnav_ros.nodes.message_types import message_class
 
     roles = {f"/{channel.topic}": channel.role for channel in messages.CHANNELS.values()}

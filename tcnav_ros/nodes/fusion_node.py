@@ -1,8 +1,8 @@
 """The fusion node: a lifecycle shell on the Navigator. docs/ros.md is its manual.
 
-Subscribes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix, wheel/twist,
-    /tf_static, /tf
-Publishes: odometry/global, odometry/local, fix, status, markers, /tf, /diagnostics
+Subscribes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix, gnss/fix_velocity,
+    rtcm, wheel/twist, heading, odometry/in, /tf_static, /tf
+Publishes: odometry/global, odometry/local, fix, status, integrity, stop, markers, bond, /tf, /diagnostics
 Services: ~/reset, ~/set_datum, ~/to_map, ~/from_map, and robot_localization's fromLL and toLL
 Parameters: every key of settings/catalogue.py and of settings/node_catalogue.py
 
@@ -25,6 +25,8 @@ from std_srvs.srv import Trigger
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.navigator import warm_up
+from tcnav_ros.nodes.fusion import bond
+from tcnav_ros.nodes.fusion.calibration import CalibrationStore
 from tcnav_ros.nodes.fusion.configuration import Configuration
 from tcnav_ros.nodes.fusion.outputs import Outputs
 from tcnav_ros.nodes.fusion.pipeline import Pipeline
@@ -34,7 +36,7 @@ from tcnav_ros.nodes.fusion.session import Session
 from tcnav_ros.nodes.qos import wall_timer
 from tcnav_ros.nodes.runner import spin
 
-SAVE_PERIOD = 5.0  # s
+SAVE_PERIOD, CALIBRATION_PERIOD = 5.0, 60.0  # s
 # Python's default lets one thread keep the interpreter for 5 ms, which is a whole period of a 200 Hz IMU.
 SWITCH_INTERVAL = 5e-5
 # The executor has nothing urgent, and a fast /clock would otherwise keep it busy.
@@ -56,9 +58,13 @@ class FusionNode(LifecycleNode):
         self._outputs = Outputs(self, self._configuration.options, self._configuration.datum())
         self._reporter = Reporter(self, self._configuration, self._outputs, self._lock)
         self._map_services = MapServices(self, self._outputs, self._lock)
+        self._calibration = CalibrationStore(self._configuration.calibration_path())
+        self._bond = bond.Bond(self)
         self.create_service(Trigger, "~/reset", reporting(self._reset))
         self.add_on_set_parameters_callback(self._on_parameters)
         wall_timer(self, 1 / self._configuration.options["diagnostics.rate"], self._keep_house)
+        wall_timer(self, bond.PERIOD, self._beat)
+        wall_timer(self, CALIBRATION_PERIOD, self._save_calibration)
         wall_timer(self, SAVE_PERIOD, self._save_cache)
         if self._configuration.options["autostart"]:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -69,14 +75,14 @@ class FusionNode(LifecycleNode):
         self._reporter.report_warming_up()
         try:
             warm_up(self._configuration.settings)
-            self._pipeline = Pipeline(self, self._configuration, self._outputs)
+            self._pipeline = Pipeline(self, self._configuration, self._outputs, self._calibration)
         except Exception as error:  # rclpy would swallow it without a word
             self._failure = str(error) if isinstance(error, InputError) else repr(error)
             self.get_logger().error(self._failure)
             return TransitionCallbackReturn.FAILURE
         for warning in self._pipeline.cache.log.warnings:
             self.get_logger().warning(warning)
-        # A full collection would walk all that numba has loaded, and pause the output for 100 ms.
+        # A full collection would walk all that has been loaded, and pause the output.
         gc.collect()
         gc.freeze()
         return TransitionCallbackReturn.SUCCESS
@@ -85,6 +91,7 @@ class FusionNode(LifecycleNode):
         assert self._pipeline is not None
         capacity = self._configuration.options["shedding.queue"]
         self._session = Session(self, self._pipeline, self._outputs.tf, self._lock, capacity)
+        self._bond.form()
         self.get_logger().info("Active.")
         return TransitionCallbackReturn.SUCCESS
 
@@ -92,7 +99,11 @@ class FusionNode(LifecycleNode):
         if self._session is not None:
             self._session.stop()
             self._session = None
+            self._bond.end()
+            if self.context.ok():
+                self._outputs.integrity.publish(self.get_clock().now().seconds_nanoseconds(), None)
         self._save_cache()
+        self._save_calibration()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState | None) -> TransitionCallbackReturn:
@@ -139,11 +150,25 @@ class FusionNode(LifecycleNode):
         else:
             self._reporter.report(self._pipeline, self._session)
 
+    def _beat(self) -> None:
+        with self._lock:  # so a filter that hangs breaks the bond
+            self._bond.beat()
+            if self._pipeline is None or self._session is None:
+                self._outputs.integrity.publish(self.get_clock().now().seconds_nanoseconds(), None)
+            else:
+                self._pipeline.check_age()
+
     def _save_cache(self) -> None:
         if self._pipeline is not None:
             with self._lock:
                 data = self._pipeline.cache.unsaved()
             self._pipeline.cache.save(data)
+
+    def _save_calibration(self) -> None:
+        if self._pipeline is not None:
+            with self._lock:
+                learnt, setup = self._pipeline.navigator.calibration(), self._pipeline.setup()
+            self._calibration.save(learnt, setup)
 
 
 def main(args: Sequence[str] | None = None) -> int:

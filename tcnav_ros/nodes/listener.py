@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,17 +15,19 @@ from sensor_msgs.msg import NavSatFix
 from transforms3d.quaternions import quat2mat
 
 from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Vector3
-from tcnav_ros.msg import NavigationStatus
+from tcnav_ros.arrays import Array, Vector3
+from tcnav_ros.msg import Integrity, NavigationStatus
 from tcnav_ros.nodes.qos import DEPTH, STREAM
-from tcnav_ros.solution import Mode, Solution
+from tcnav_ros.signals import Carrier
+from tcnav_ros.solution import SIGNAL_REPORT, Mode, Solution
 
-_TOPICS = {"fix": NavSatFix, "odometry/global": Odometry, "status": NavigationStatus}
+_TOPICS = {"fix": NavSatFix, "odometry/global": Odometry, "status": NavigationStatus, "integrity": Integrity}
 _MODES = {getattr(NavigationStatus, f"MODE_{mode.name}"): mode for mode in Mode}
+_CARRIERS = {getattr(Integrity, f"CARRIER_{carrier.name}"): carrier for carrier in Carrier}
 
 
 class Listener(Node):
-    """Adds to `solutions` when the three messages of one stamp have come, so `status.rate` must be high."""
+    """Adds to `solutions` when the four messages of one stamp have come, so `status.rate` must be high."""
 
     def __init__(self) -> None:
         super().__init__("listener")
@@ -62,7 +65,15 @@ def _vector(field: Any) -> Vector3:
     return np.array([field.x, field.y, field.z])
 
 
-def _solution(fix: Any, odometry: Any, status: Any) -> Solution:
+def _sky(signals: Sequence[Any]) -> Array:
+    """SIGNAL_REPORT rows with what a sky plot needs."""
+    rows = np.zeros(len(signals), dtype=SIGNAL_REPORT)
+    for name in ("constellation", "prn", "use", "azimuth", "elevation"):
+        rows[name] = [getattr(signal, name) for signal in signals]
+    return rows
+
+
+def _solution(fix: Any, odometry: Any, status: Any, integrity: Any) -> Solution:
     geodetic = math.radians(fix.latitude), math.radians(fix.longitude), fix.altitude
     datum = math.radians(status.datum_latitude), math.radians(status.datum_longitude), status.datum_altitude
     turn = odometry.pose.pose.orientation
@@ -85,4 +96,7 @@ def _solution(fix: Any, odometry: Any, status: Any) -> Solution:
         heading_valid=status.heading_valid,
         accel_bias=_vector(status.accel_bias) if has_imu else None,
         gyro_bias=_vector(status.gyro_bias) if has_imu else None,
+        signals=_sky(status.signals),
+        carrier=_CARRIERS[integrity.carrier],
+        correction_age=integrity.correction_age if integrity.correction_age >= 0 else math.nan,
     )

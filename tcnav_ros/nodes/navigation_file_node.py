@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.msg import GnssObservations
@@ -36,8 +37,8 @@ SETTINGS = (
 
 
 class NavigationFileNode(SourceNode):
-    def __init__(self) -> None:
-        super().__init__("navigation_file_node")
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("navigation_file_node", **node_options)
         values = declare(self, SETTINGS)
         if not values["path"]:
             raise InputError("parameter path is empty; give a RINEX navigation file")
@@ -45,7 +46,6 @@ class NavigationFileNode(SourceNode):
         self._path = Path(os.path.expanduser(values["path"]))
         self._version: tuple[int, ...] | None = None
         self._fault = ""
-        self._log = ReadLog()
         self._schedule = Schedule([])
         self._published: set[NavigationData] = set()
         self._time = math.inf
@@ -57,9 +57,9 @@ class NavigationFileNode(SourceNode):
         version = _version_of(self._path)
         if version == self._version:
             return
-        self._version, self._log = version, ReadLog()
+        self._version, self.log = version, ReadLog()
         try:
-            self._schedule, self._fault = Schedule(read_navigation(self._path, self._log)), ""
+            self._schedule, self._fault = Schedule(read_navigation(self._path, self.log)), ""
         except InputError as error:  # perhaps caught half written; what was read before stays in use
             self._fault = str(error)
         self._publish_new()
@@ -78,8 +78,8 @@ class NavigationFileNode(SourceNode):
     def current(self) -> list[NavigationData]:
         return self._schedule.around(self._time, each_side=1)
 
-    def counts(self) -> dict[str, int]:
-        return {**super().counts(), **{f"skipped {what}": n for what, n in self._log.skipped.items()}}
+    def counts(self) -> dict[str, object]:
+        return {**super().counts(), **{f"skipped {what}": n for what, n in self.log.skipped.items()}}
 
     def report(self) -> Report:
         toes = [item.toe for item in self._published if not isinstance(item, IonosphereTerms)]

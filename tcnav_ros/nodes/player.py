@@ -1,7 +1,8 @@
 """Plays a campaign, a bag or a receiver's log into the fusion node.
 
-Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix, wheel/twist,
-    /tf_static, /clock. The IMU is in the vehicle's axes and SI units, whatever the recording's were.
+Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix,
+    gnss/fix_velocity, wheel/twist, heading, odometry/in, /tf_static, /clock. The IMU is in the vehicle's axes
+    and SI units, and RTCM and SBF are decoded, whatever the recording's were.
 Subscribes: fix, to slow down when the fusion node falls behind
 Parameters: see PARAMETERS
 """
@@ -23,10 +24,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats import messages
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.schedule import schedule
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.recordings.schedule import schedule
+from tcnav_ros.formats.recordings.vehicle import VEHICLE_KEYS
+from tcnav_ros.formats.ros import messages
 from tcnav_ros.measurements import ImuSample, NavigationData
 from tcnav_ros.nodes.message_types import make, message_class
 from tcnav_ros.nodes.pacing import Follower, Pacer, Stopped, rest
@@ -34,7 +36,6 @@ from tcnav_ros.nodes.parameters import declare
 from tcnav_ros.nodes.qos import LATCHED, STREAM, wall_timer
 from tcnav_ros.nodes.runner import spin
 from tcnav_ros.settings import Setting, Settings
-from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
 PARAMETERS = (
     Setting("input", "", "", "A campaign.yaml or its folder, a bag, or a receiver's log."),
@@ -60,9 +61,9 @@ def _pairs(parameter: str, text: str) -> dict[str, str]:
 
 
 def _vehicle(text: str) -> dict[str, str]:
-    valid = [key for key in NODE_CATALOGUE if key.startswith(("imu.", "frames."))]
-    if unknown := (pairs := _pairs("vehicle", text)).keys() - valid:
-        raise InputError(f"the parameter vehicle cannot set {min(unknown)!r:.80}; valid: {', '.join(valid)}")
+    if unknown := (pairs := _pairs("vehicle", text)).keys() - VEHICLE_KEYS:
+        valid = ", ".join(VEHICLE_KEYS)
+        raise InputError(f"the parameter vehicle cannot set {min(unknown)!r:.80}; valid: {valid}")
     return pairs
 
 
@@ -87,8 +88,8 @@ class Player(Node):
                 channel.topic,
                 LATCHED if channel.role == "ephemeris" else STREAM,
             )
-            for channel in set(messages.CHANNELS.values())
-            if channel.role in {"ephemeris", *self._recording.sensors}
+            for channel in {*messages.CHANNELS.values(), messages.FIX_VELOCITY}
+            if channel.role.removesuffix("_velocity") in {"ephemeris", *self._recording.sensors}
         }
         self._clock_outlet = self.create_publisher(Clock, "/clock", 10) if options["clock"] else None
         self._publish_mounts()
@@ -192,12 +193,12 @@ class Player(Node):
             pacer.wait_until(now)
             start = now if start is None else start
             self._played = now - start
-            outlet = self._outlets[messages.CHANNELS[type(measurement)].role]
             if isinstance(measurement, NavigationData):
-                outlet.publish(self._encoder.navigation(measurement, now))
+                self._outlets["ephemeris"].publish(self._encoder.navigation(measurement, now))
                 rest(self._stop, EPHEMERIS_PAUSE)
             else:
-                outlet.publish(self._encoder.encode(measurement))
+                for channel, message in self._encoder.publications(measurement):
+                    self._outlets[channel.role].publish(message)
             if isinstance(measurement, ImuSample):
                 self._follower.sent(measurement.time)
             count += 1

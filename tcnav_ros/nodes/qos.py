@@ -32,6 +32,13 @@ def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
+class NotForTheExecutor(CallbackGroup):
+    """For subscriptions whose messages their owner takes itself."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
 class Listener:
     """The subscriptions that together hear every publisher of one topic.
 

@@ -7,7 +7,9 @@ Parameters: driver, frame_id.
 
 from __future__ import annotations
 
-from tcnav_ros.formats.drivers import DGNSS_RAWX, DGNSS_SFRBX, UBLOX_RAWX, UBLOX_SFRBX
+from typing import Any
+
+from tcnav_ros.formats.ros.drivers import DGNSS_RAWX, DGNSS_SFRBX, UBLOX_RAWX, UBLOX_SFRBX
 from tcnav_ros.nodes.receiver.adapter import Adapter, Driver, Input
 from tcnav_ros.nodes.runner import spin
 from tcnav_ros.settings import Setting
@@ -32,8 +34,8 @@ _DRIVER = Setting(
 
 
 class UbloxAdapter(Adapter):
-    def __init__(self) -> None:
-        super().__init__("ublox_adapter", [_DRIVER])
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("ublox_adapter", [_DRIVER], **node_options)
         self.listen(driver for name, driver in _DRIVERS.items() if self.values["driver"] in ("auto", name))
 
 

@@ -1,4 +1,6 @@
-"""ubx_node: reads a u-blox receiver from a serial port or TCP, with no other driver.
+"""ubx_node: reads a receiver from a serial port or TCP, with no other driver.
+
+It takes u-blox's UBX, which it can switch on, Septentrio's SBF, and any maker's RTCM 3.
 
 Publishes: gnss/observations (stamped on arrival), gnss/ephemeris, /diagnostics.
 Parameters: port, baud_rate, configure, receiver_port, timeout, frame_id.
@@ -6,16 +8,17 @@ Parameters: port, baud_rate, configure, receiver_port, timeout, frame_id.
 
 from __future__ import annotations
 
-import itertools
 import os
 import time
 from contextlib import ExitStack
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from tcnav_ros.formats.receiver.decoder import ReceiverDecoder, holds_navigation, holds_observations
+from tcnav_ros.formats.receiver.framing import Framer, Protocol
+from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.ubx import commands
-from tcnav_ros.formats.ubx.decoder import RXM_RAWX, RXM_SFRBX, UbxDecoder
-from tcnav_ros.formats.ubx.frames import FrameParser
 from tcnav_ros.nodes.qos import wall_timer
 from tcnav_ros.nodes.receiver.links import link_opener
 from tcnav_ros.nodes.receiver.live import SILENCE, SUBFRAME_SILENCE, LiveSource
@@ -44,60 +47,62 @@ SETTINGS = (
 
 
 class UbxNode(LiveSource):
-    def __init__(self) -> None:
+    def __init__(self, **node_options: Any) -> None:
         self._cleanup = ExitStack()  # rclpy also destroys a node whose construction failed
-        super().__init__("ubx_node", SETTINGS)
+        super().__init__("ubx_node", SETTINGS, **node_options)
         self.hardware_id = self.values["port"]
         open_link = link_opener(self.values["port"], self.values["baud_rate"])
-        self._parser = FrameParser(self.log.skip)
-        self._decoder = UbxDecoder(self.log.skip)
+        self._framer = Framer(self.log.skip)
+        self._decoder = ReceiverDecoder(self.log.skip, Context())
         self._last_bytes = self._last_message = NEVER
-        self._attempts = itertools.count()
+        self._attempts = 0
         arrived = self.create_guard_condition(self._take_chunks)
         self._reader = LinkReader(open_link, self.values["timeout"], self.stamp, arrived.trigger)
         self._cleanup.callback(self._reader.close)
         if self.values["configure"]:
             wall_timer(self, CONFIGURE_PERIOD, self._configure)
 
-    def destroy_node(self) -> None:
+    def destroy_node(self, **node_options: Any) -> None:
         self._cleanup.close()
         super().destroy_node()
 
     def _take_chunks(self) -> None:
         for data, stamp in self._reader.chunks():
-            now, other_messages = time.monotonic(), self._parser.other_messages
-            frames = self._parser.feed(data) if data else self._parser.finish()
+            now = time.monotonic()
             if data:
                 self._last_bytes = now
-            if frames or self._parser.other_messages > other_messages:
+            for message in self._framer.feed(data) if data else self._framer.finish():
+                self.publish(self._decoder.decode(message, stamp))
                 self._last_message = now
-            for frame in frames:
-                if frame.message == RXM_RAWX:
+                if holds_observations(message) and message.protocol is self._decoder.source:
                     self.last_measurements = now
-                elif frame.message == RXM_SFRBX:
+                elif holds_navigation(message) and message.protocol is Protocol.UBX:
                     self.last_subframe = now
-                self.publish(self._decoder.decode(frame, stamp))
 
     def _configure(self) -> None:
         """A receiver forgets at each restart, and may restart without the link noticing."""
-        if self._reader.fault:
+        if self._reader.fault or self._framer.counts[Protocol.SBF]:
             return
-        if age(self.last_measurements) < SILENCE and age(self.last_subframe) < SUBFRAME_SILENCE:
-            self._attempts = itertools.count()
-        elif next(self._attempts) % 2 == 0:  # first, as it cannot pick the wrong port
-            self._reader.send(commands.enable_on_this_port())
-        else:
-            self._reader.send(commands.enable_on(self._receiver_port()))
+        is_measuring, is_ubx = age(self.last_measurements) < SILENCE, self._decoder.source is Protocol.UBX
+        if is_measuring and is_ubx and age(self.last_subframe) < SUBFRAME_SILENCE:
+            self._attempts = 0
+        elif is_ubx or not is_measuring or self._attempts < 2:  # a u-blox may have been left sending RTCM
+            # The older command goes first, as it cannot pick the wrong port.
+            newer = self._attempts % 2
+            self._reader.send(
+                commands.enable_on(self._receiver_port()) if newer else commands.enable_on_this_port()
+            )
+            self._attempts += 1
 
     def _receiver_port(self) -> str:
         if self.values["receiver_port"] != "auto":
             return str(self.values["receiver_port"])
         return "usb" if "ttyACM" in os.path.realpath(self.values["port"]) else "uart1"
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, object]:
         return {
             "connections": self._reader.connections,
-            "UBX frames": self._parser.frames,
+            **{f"{protocol.value} frames": self._framer.counts[protocol] for protocol in Protocol},
             **super().counts(),
         }
 
@@ -110,14 +115,18 @@ class UbxNode(LiveSource):
         else:
             advice = "switch it on in the receiver, or set configure to true"
         if age(self.last_measurements) < SILENCE:
-            return self.reception(advice)
+            return self.reception(advice if self._decoder.source is Protocol.UBX else None)
         if age(self._last_bytes) > SILENCE:
             cause = "it is open and silent; check the receiver's power and cable"
         elif age(self._last_message) > SILENCE:
-            cause = "its bytes are not UBX, NMEA or RTCM; check baud_rate, and that this is the right port"
+            cause = (
+                "its bytes are not UBX, SBF, NMEA or RTCM; check baud_rate, and that this is the right port"
+            )
+        elif self._framer.counts[Protocol.SBF]:
+            cause = "it sends other SBF blocks only; switch MeasEpoch on in the receiver"
         else:
             cause = f"it sends other messages only; {advice}"
-        return Report(DiagnosticStatus.WARN, f"waiting for RXM-RAWX from {port}: {cause}")
+        return Report(DiagnosticStatus.WARN, f"waiting for RXM-RAWX, MeasEpoch or MSM from {port}: {cause}")
 
 
 def main() -> int:

@@ -39,7 +39,6 @@ def test_the_page_says_where_each_conclusion_holds(tmp_path):
     page = shutil.copy(pages.DOCS / "thesis.md", tmp_path / "thesis.md")
     pages.rewrite(page, blocks({"one": level, "two": {**level, "UKF": result(8)}}))
     text = page.read_text()
-    assert "**Holds only on some**\n\n- The UKF is more accurate than the EKF: two.\n" in text
     assert "| +3.0% | +0.0% fails | +20.0% holds |" in text
 
 

@@ -1,10 +1,14 @@
 """The launch files under the real `ros2 launch`. Other packages are stand-ins."""
 
+import base64
 import os
 import shutil
+import signal
+import socket
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -13,7 +17,11 @@ if not shutil.which("ros2"):
     pytest.skip("the ros2 command is not installed", allow_module_level=True)
 
 from support.fusion import Rig
+from support.ros import PATIENCE
 from support.streams import between, drive
+
+# isort: split
+from rcl_interfaces.srv import GetParameters
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +30,16 @@ LAUNCH = Path(__file__).parents[2] / "launch"
 
 def launch(rig, name, **arguments):
     return rig.run("ros2", "launch", LAUNCH / name, *(f"{key}:={value}" for key, value in arguments.items()))
+
+
+def is_alone(process):
+    """Whether a launch that has ended left no node behind in its process group."""
+    try:
+        os.killpg(process.popen.pid, 0)
+    except ProcessLookupError:
+        return True
+    os.killpg(process.popen.pid, signal.SIGKILL)
+    return False
 
 
 def stand_in(rig, package, path, text):
@@ -44,6 +62,19 @@ def test_replay_plays_a_campaign_with_its_own_settings_and_ends(tmp_path):
         errors = rig.errors(simulated)
         assert errors.worst() < 5 and errors.elapsed[-1] > 44
         assert rig.heard["status"][-1].filter == "ukf"
+
+
+def test_replay_takes_a_navigation_file_for_a_recording_that_has_none(tmp_path):
+    simulated, _ = drive()
+    campaign = simulated.write(tmp_path / "drive")
+    declared = yaml.safe_load(campaign.read_text())
+    (name,) = np.atleast_1d(declared["gnss"].pop("navigation"))
+    campaign.write_text(yaml.safe_dump(declared))
+    orbits = (campaign.parent / name).rename(tmp_path / name)
+    with Rig(tmp_path) as rig:
+        process = launch(rig, "replay.launch.py", input=campaign, rate=15, navigation_file=orbits)
+        rig.until(lambda: process.popen.poll() is not None)
+        assert process.wait() == 0 and rig.errors(simulated).worst() < 5
 
 
 def test_fusion_reads_a_receivers_port_and_layers_its_parameters(tmp_path, shared):
@@ -87,17 +118,67 @@ def test_fusion_starts_the_adapter_for_a_driver(tmp_path, receiver, topic):
 def test_a_bad_argument_ends_the_launch_with_the_cause(tmp_path, arguments, message):
     with Rig(tmp_path) as rig:
         process = launch(rig, "fusion.launch.py", **arguments)
-        process.wait()
+        assert process.wait() == 1 and is_alone(process)
         assert message in process.output and "Traceback" not in process.output
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "package"),
+    [
+        ("nav2.launch.py", {}, "nav2_bringup"),
+        ("robot_localization.launch.py", {}, "robot_localization"),
+        ("fusion.launch.py", {"rviz": "true"}, "rviz2"),
+    ],
+)
+def test_a_missing_package_is_named_before_any_node_starts(tmp_path, name, arguments, package):
+    with Rig(tmp_path) as rig:
+        prefixes = rig.environment["AMENT_PREFIX_PATH"].split(os.pathsep)
+        kept = [each for each in prefixes if not Path(each, "share", package).exists()]
+        if not any(Path(each, "share", "rclpy").exists() for each in kept):
+            pytest.skip(f"{package} cannot be hidden, being installed beside rclpy")
+        rig.environment["AMENT_PREFIX_PATH"] = os.pathsep.join(kept)
+        process = launch(rig, name, **arguments)
+        assert process.wait() == 1 and is_alone(process)
+        assert f"{package} is not installed" in process.output and "process started" not in process.output
+
+
+def test_another_nodes_section_of_the_config_file_reaches_it(tmp_path):
+    config = tmp_path / "vehicle.yaml"
+    config.write_text("/**: {ros__parameters: {seed: 3}}\nubx_node: {ros__parameters: {configure: false}}\n")
+    receiver, port = os.openpty()
+    with Rig(tmp_path) as rig:
+        launch(rig, "fusion.launch.py", port=os.ttyname(port), config=config)
+        assert rig.get("seed") == 3
+        (value,) = rig.call(GetParameters, "/ubx_node/get_parameters", names=["configure"]).values
+        assert (value.type, value.bool_value) == (1, False)
+    os.close(receiver)
+    os.close(port)
+
+
+def test_corrections_reach_their_node_with_the_password_in_no_parameter_or_log(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as caster, Rig(tmp_path) as rig:
+        caster.settimeout(PATIENCE)
+        address = f"127.0.0.1:{caster.getsockname()[1]}/MOUNT"
+        process = launch(
+            rig, "fusion.launch.py", corrections=f"ntrip://me:sesame@{address}", rtcm_topic="base"
+        )
+        with caster.accept()[0] as connection:
+            assert base64.b64encode(b"me:sesame") in connection.recv(4096)
+        (url,) = rig.call(GetParameters, "/corrections_node/get_parameters", names=["url"]).values
+        assert url.string_value == f"ntrip://me@{address}"
+        assert process.stop() == 0 and "sesame" not in process.output
+        assert not [each for each in tmp_path.rglob("*.log") if b"sesame" in each.read_bytes()]
 
 
 def test_the_robot_localization_example_leaves_odom_to_the_ekf(tmp_path):
     with Rig(tmp_path) as rig:
         script = f"#!{sys.executable}\nimport sys\nprint('ekf got', *sys.argv[1:])\n"
+        script += "print([open(each).read() for each in sys.argv[1:] if 'launch_params' in each], 'done')\n"
         stand_in(rig, "robot_localization", "lib/robot_localization/ekf_node", script)
-        process = launch(rig, "robot_localization.launch.py", imu_topic="/xsens/imu")
+        process = launch(rig, "robot_localization.launch.py", imu_topic="/xsens/imu", set="frames.base=hull")
         assert rig.get("tf.mode") == "map_to_odom"
-        rig.until(lambda: "ekf got" in process.output)
+        rig.until(lambda: "done" in process.output)
+        assert "base_link_frame: hull" in process.output and "odom_frame" not in process.output
         assert "robot_localization.yaml" in process.output and "imu/data:=/xsens/imu" in process.output
 
 
@@ -113,10 +194,11 @@ def test_the_nav2_example_gives_nav2_a_rolling_costmap_and_our_odometry(tmp_path
         )
         stand_in(rig, "nav2_bringup", "share/nav2_bringup/params/nav2_params.yaml", yaml.safe_dump(theirs))
         stand_in(rig, "nav2_bringup", "share/nav2_bringup/launch/navigation_launch.py", script)
-        launch(rig, "nav2.launch.py")
+        launch(rig, "nav2.launch.py", set="frames.base=hull")
         rig.await_active()
         rig.play(between(measurements, 0, 5))
         given = yaml.safe_load((tmp_path / "given.yaml").read_text())
         costmap = given["global_costmap"]["global_costmap"]["ros__parameters"]
         assert (costmap["rolling_window"], costmap["width"], costmap["robot_radius"]) == (True, 200, 0.2)
+        assert given["collision_monitor"]["ros__parameters"]["base_frame_id"] == "hull" and rig.get("planar")
         assert rig.heard[given["controller_server"]["ros__parameters"]["odom_topic"]]

@@ -12,7 +12,7 @@ import pytest
 from support.fusion import Rig, stamp_of  # first: it skips where ROS is absent
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rcl_interfaces.srv import GetParameters
 from rosgraph_msgs.msg import Clock
 from support import receivers
@@ -23,17 +23,19 @@ from tcnav_ros.msg import GnssObservations
 
 from tcnav_ros import gpstime
 from tcnav_ros.evaluation.scoring import score, track_rows
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import ReadLog, Track
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import ImuSample
+from tcnav_ros.nodes.qos import DEPTH
 
 pytestmark = pytest.mark.slow
 
 LATENCY = (0.03, 0.09)  # s from a measurement to its arrival
 FIRST_FIX = 12.0  # s: the log starts with no ephemeris, and completes its first ones at 10 s
-LEAD = 5.0  # s that the test may run ahead of the fusion node
+LEAD = DEPTH // 4  # IMU samples by which the test may run ahead. Beyond DEPTH, DDS drops them without a word
 DRIVER_TOPICS = {
     "ublox_ubx_msgs": {RAWX: "ubx_rxm_rawx", SFRBX: "ubx_rxm_sfrbx"},
     "ublox_msgs": {RAWX: "rxmraw", SFRBX: "rxmsfrb"},
@@ -77,9 +79,9 @@ class Vehicle(Rig):
         self._source = executable
         self.receiver = self.start(executable, {"use_sim_time": True, **parameters})
         self.start_fusion({"use_sim_time": True, "platform": "handheld"})
-        self.await_source("")
-        fed = ("/gnss/observations", "/gnss/ephemeris")
-        self.until(lambda: all(self.node.count_publishers(topic) > 1 for topic in fed), "for its topics")
+        # What it publishes before it has itself found the fusion node and the test is lost.
+        found = KeyValue(key="subscribers", value="2")
+        self.until(lambda: found in self.await_source("").values, "for its subscribers")
 
     def await_source(self, words):
         """Wait for a report of the receiver node that holds `words`, and shows that it hears the clock."""
@@ -90,9 +92,9 @@ class Vehicle(Rig):
         def has_reported():
             self._set_clock(self._walk.imu[self._samples_sent].time - 2)
             ours = (r for r in reports if r.status[0].name.startswith(self._source) and r.header.stamp.sec)
-            return any(words in report.status[0].message for report in ours)
+            return next((report.status[0] for report in ours if words in report.status[0].message), None)
 
-        self.until(has_reported, f"for {self._source} to say {words!r}")
+        return self.until(has_reported, f"for {self._source} to say {words!r}")
 
     def _set_clock(self, time):
         sec, nanosec = gpstime.to_stamp(time)
@@ -109,13 +111,18 @@ class Vehicle(Rig):
         self.call(GetParameters, f"{self._source}/get_parameters", names=[])
 
     def walk_on(self, pieces, deliver):
-        fixes = self.heard["fix"]
         for arrival, piece in pieces:
             self.advance(arrival)
             deliver(arrival, piece)
             self._epochs += 1
             self.until(lambda: len(self.heard["gnss/observations"]) == self._epochs, "for the epoch")
-            self.until(lambda t=arrival: not fixes or stamp_of(fixes[-1]) > t - LEAD, "for the fusion node")
+            self.until(self._is_keeping_up, "for the fusion node")
+
+    def _is_keeping_up(self):
+        """By its own count, since it gives no fix to judge by for the first 10 s."""
+        values = self.values()
+        handled = int(values["received on imu/data"]) - int(values["messages waiting"])
+        return handled > self._samples_sent - LEAD
 
     def scored(self):
         """The errors of `fix`, and which reference epochs come after the first fix is due."""

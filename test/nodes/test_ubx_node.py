@@ -12,7 +12,7 @@ from support.receiver_links import Outputs, Terminal, by_epoch
 from support.receivers import TOW, assert_same_epochs, rawx, split
 
 from tcnav_ros import gpstime
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ubx import commands, read_ubx
 from tcnav_ros.signals import Lock
 

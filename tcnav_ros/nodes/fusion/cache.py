@@ -7,8 +7,8 @@ from collections.abc import Hashable
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.ephemeris_cache import load_cache, save_cache
-from tcnav_ros.formats.recording import ReadLog
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.ephemeris_cache import load_cache, save_cache
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.solution import Level, Notice
 

@@ -17,10 +17,13 @@ from tcnav_ros.navigator import validate
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees
 from tcnav_ros.nodes.parameters import declare_values, overrides, strangers, to_parameter_value
 from tcnav_ros.settings import CATALOGUE, Settings
-from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
+from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE, without_dumped_defaults
 from tcnav_ros.settings.resolved import PLUGIN_PREFIX
 
 PARTICLE_FILTERS = ("pf", "upf", "upf-split")
+_MOTION_INPUTS = ("wheel/twist", "odometry/in")
+# Each output, and the inputs that take its type.
+OWN_OUTPUTS = {"fix": ("gnss/fix",), "odometry/global": _MOTION_INPUTS, "odometry/local": _MOTION_INPUTS}
 
 
 def _is_setting(key: str) -> bool:
@@ -32,7 +35,7 @@ class Configuration:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        given = overrides(node)
+        given = without_dumped_defaults(overrides(node))
         chosen = {key: value for key, value in given.items() if _is_setting(key)}
         self.ignored = strangers(given.keys() - chosen.keys(), [*CATALOGUE, *NODE_CATALOGUE])
         # The vehicle's file may also serve `tcnav run`, but a smoother needs the future.
@@ -42,6 +45,8 @@ class Configuration:
         self.settings = Settings(chosen, {"smooth": False})
         validate(self.settings)
         self.given = {key: s.parse(given[key]) for key, s in NODE_CATALOGUE.items() if key in given}
+        if "odometry.offset" in chosen:  # it then wins over /tf_static, as the node's own mounts do
+            self.given["odometry.offset"] = self.settings["odometry.offset"]
         self.options = {key: self.given.get(key, s.default) for key, s in NODE_CATALOGUE.items()}
         self._check_options()
         self._is_syncing = False
@@ -67,10 +72,13 @@ class Configuration:
             self.options[key] = self.options[key].lstrip("/")  # tf2 refuses a leading slash
         if len({self.options[key] for key in keys} - {""}) < len(keys):
             raise InputError(f"parameters {', '.join(keys)} must be three different names")
-        if self._node.resolve_topic_name("gnss/fix") == (output := self._node.resolve_topic_name("fix")):
-            raise InputError(
-                f"the node would fuse its own output {output}: remap that too, as fix:=fused/fix"
-            )
+        resolve = self._node.resolve_topic_name
+        for name, inputs in OWN_OUTPUTS.items():
+            if resolve(name) in map(resolve, inputs):
+                raise InputError(
+                    f"the node would fuse its own output {resolve(name)}: "
+                    f"remap that too, as {name}:=fused/{name}"
+                )
 
     def datum(self) -> Datum | None:
         place = self.options["datum"]
@@ -89,11 +97,19 @@ class Configuration:
         return 0.0 if self.is_replay and "shedding.lag" not in self.given else self.options["shedding.lag"]
 
     def cache_path(self) -> Path | None:
-        choice = self.options["ephemeris_cache"]
+        return self._kept_file("ephemeris_cache", "ephemerides.json")
+
+    def calibration_path(self) -> Path | None:
+        """Each node has its own, since one computer may serve several vehicles."""
+        name = self._node.get_fully_qualified_name().strip("/").replace("/", ".")
+        return self._kept_file("calibration", f"calibration/{name}.json")
+
+    def _kept_file(self, key: str, usual_name: str) -> Path | None:
+        choice = self.options[key]
         if choice.lower() in ("", "none") or (choice == "auto" and self.is_replay):
             return None
         if choice == "auto":
-            choice = os.path.join(os.environ.get("ROS_HOME") or "~/.ros", "tcnav_ros", "ephemerides.json")
+            choice = os.path.join(os.environ.get("ROS_HOME") or "~/.ros", "tcnav_ros", usual_name)
         return Path(os.path.expanduser(choice))
 
     def proposed(self, changes: Mapping[str, Any]) -> Settings | None:

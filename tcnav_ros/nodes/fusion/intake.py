@@ -11,24 +11,19 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from rclpy.callback_groups import CallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 from tcnav_ros.nodes.fusion.shedding import Shedder
-from tcnav_ros.nodes.qos import DEPTH, REFRESH_PERIOD, Listener
+from tcnav_ros.nodes.message_types import installed, type_name
+from tcnav_ros.nodes.qos import DEPTH, REFRESH_PERIOD, Listener, NotForTheExecutor
 
 IDLE_WAIT = 100_000_000  # ns, and so the longest that `stop` takes
 BATCH = 32  # messages handled between looks at DDS, whose own queues drop without telling
-
-
-class _NotForTheExecutor(CallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        return False
 
 
 class _Letter(NamedTuple):
@@ -43,12 +38,14 @@ class Inlet:
     """One topic, with the messages that wait on it and an account of those that came."""
 
     topic: str
-    message_type: type
+    message_type: type | None  # None until it is found among `type_names`
     handle: Callable[[Any], None]
+    type_names: Sequence[str] = ()  # those that it may have, if several; its publisher decides
     latched: bool = False  # its messages stay true, so they are never dropped as stale
     raw: bool = False  # `handle` takes the serialised bytes
     wanted: bool = True  # clear it to unsubscribe
     listener: Listener | None = None
+    offered: list[str] = field(default_factory=list)  # its publishers' types, when it was last silent
     received: int = 0
     dropped: int = 0
     opened_at: float = field(default_factory=time.monotonic)
@@ -90,11 +87,13 @@ class Intake:
         self._sources: dict[int, tuple[Any, Inlet, bool]] = {}
         self._wait_set: Any = None
         self._running = True
-        group = _NotForTheExecutor()
-        for inlet in inlets:
-            inlet.listener = Listener(
-                node, inlet.message_type, inlet.topic, inlet.handle, latched=inlet.latched, group=group
-            )
+        self._group = NotForTheExecutor()
+        names = [node.resolve_topic_name(inlet.topic) for inlet in inlets]
+        for inlet, name in zip(inlets, names, strict=True):
+            # DDS allows a process one type for each topic, so a guess must not stand in another inlet's way.
+            if inlet.type_names and names.count(name) == 1:
+                inlet.message_type = installed(inlet.type_names)
+            self._subscribe(inlet)
         self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
         self._thread.start()
 
@@ -108,13 +107,40 @@ class Intake:
             if inlet.listener is not None:
                 inlet.listener.close()
 
+    def _subscribe(self, inlet: Inlet) -> None:
+        if inlet.message_type is not None:
+            inlet.listener = Listener(
+                self._node,
+                inlet.message_type,
+                inlet.topic,
+                inlet.handle,
+                latched=inlet.latched,
+                group=self._group,
+            )
+
+    def _follow_publishers(self, inlet: Inlet) -> None:
+        """Subscribe in the way, and with the type, that the topic is published in."""
+        if inlet.listener is not None:
+            inlet.listener.refresh()
+            inlet.offered = inlet.listener.publisher_types
+        else:
+            inlet.offered = [each.topic_type for each in self._node.get_publishers_info_by_topic(inlet.topic)]
+        if inlet.listener is not None and type_name(inlet.message_type) in inlet.offered:
+            return
+        if (found := installed(name for name in inlet.type_names if name in inlet.offered)) is not None:
+            if inlet.listener is not None:
+                self._sources = {}  # their handles would keep the old type's topic alive
+                inlet.listener.close()
+            inlet.listener, inlet.message_type = None, found
+            self._subscribe(inlet)
+
     def _run(self) -> None:
         refresh_at = 0.0
         while self._running:
             try:
                 if (now := time.monotonic()) >= refresh_at:
-                    self._refresh(now)
                     refresh_at = now + REFRESH_PERIOD
+                    self._refresh(now)
                 # Whatever came before a message is in hand only once every topic has been looked at again.
                 settled = self._newest
                 self._collect()
@@ -126,16 +152,20 @@ class Intake:
                 time.sleep(IDLE_WAIT * 1e-9)
 
     def _refresh(self, now: float) -> None:
+        try:
+            for inlet in self._inlets:
+                if not inlet.wanted and inlet.listener is not None:
+                    inlet.listener.close()
+                elif inlet.wanted and (inlet.heard_at is None or now - inlet.heard_at > REFRESH_PERIOD):
+                    self._follow_publishers(inlet)
+        finally:  # one topic that cannot be subscribed to must not silence the rest
+            self._gather_sources()
+
+    def _gather_sources(self) -> None:
         sources = {}
         for inlet in self._inlets:
-            listener = inlet.listener
-            assert listener is not None
-            if not inlet.wanted:
-                listener.close()
-            elif inlet.heard_at is None or now - inlet.heard_at > REFRESH_PERIOD:
-                listener.refresh()
-            several = len(listener.subscriptions) > 1
-            sources.update({s.handle.pointer: (s.handle, inlet, several) for s in listener.subscriptions})
+            own = [] if inlet.listener is None else inlet.listener.subscriptions
+            sources.update({each.handle.pointer: (each.handle, inlet, len(own) > 1) for each in own})
         if len(sources) != len(self._sources):
             context: Any = self._node.context.handle
             self._wait_set = rclpy_implementation.WaitSet(len(sources), 0, 0, 0, 0, 0, context)

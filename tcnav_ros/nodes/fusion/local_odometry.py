@@ -1,98 +1,269 @@
-"""The odom frame of REP-105: a pose that drifts, and never jumps.
+"""The odom frame of REP-105: a pose that drifts, and neither jumps nor runs away.
 
-It integrates the gyro, less the filter's bias, and the filter's velocity in the vehicle's own axes.
-A correction of position or heading, a restart and a new datum therefore leave it alone.
+It integrates a rate of turn and a velocity in the vehicle's own axes, each from the best source at hand. A
+correction of position or heading, a restart and a new datum therefore leave it alone. It goes on by dead
+reckoning where the Navigator has no solution, or one that cannot be believed.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.axangles import axangle2mat
 from transforms3d.euler import euler2mat, mat2euler
 
-from tcnav_ros.arrays import ZERO3, Array, Matrix3, Triple, Vector3
-from tcnav_ros.formats.transforms import Transform
-from tcnav_ros.geodesy import EARTH_RATE
-from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, VehicleState, skew
+from tcnav_ros.arrays import ZERO3, Array, Matrix3, Vector3
+from tcnav_ros.formats.ros.transforms import Transform
+from tcnav_ros.geodesy import EARTH_RATE, STANDARD_GRAVITY
+from tcnav_ros.nodes.fusion.body_sensors import BodySensors, Sensed
+from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, Twist, VehicleState, gyro_variances, skew
 from tcnav_ros.solution import Solution
 
 MAX_STEP = 2.5  # s; over a longer gap the motion is unknown, and the pose stays where it was
-MAX_RATE = 70.0  # rad/s: beyond any gyro's range
+MAX_ACCELERATION = 12.0  # m/s^2: more than tyres give
+MAX_SPEED_SIGMA = 3.0  # m/s, beyond which the filter's velocity is a guess
+DISAGREEMENT = 1.0, 0.3  # m/s, and a share of the speed, between the filter and the wheels
+FADING_TIME = 5.0  # s in which a velocity that nothing confirms falls to a third
 LEVELLING_RATE = math.radians(5.0)  # rad/s at which roll and pitch follow the filter's
+LEVELLING_TIME = 3.0  # s in which they follow the accelerometer, which also feels each start and stop
+COURSE_SPEED, COURSE_RATE = 1.0, 0.8  # m/s from which, and rad/s at which, heading follows the GNSS course
+STILL_RATE = 0.02  # rad/s from the gyro's known bias, within which the vehicle may be at rest
+MAX_BIAS = 0.3  # rad/s
+BIAS_TIME = 10.0  # s of rest over which that bias is averaged
 ERROR_TIME = 10.0  # s for which an error of velocity or gyro bias is taken to last
+# Variances of what is sensed with no filter.
+SPEED_VARIANCE, SPEED_SHARE = 0.05**2, 0.03
+RATE_VARIANCE, TILT_VARIANCE, UNKNOWN_VARIANCE = 0.02**2, 0.05**2, 1.0
+_EYE = np.eye(3)
+
+
+class LocalState(NamedTuple):
+    pose: Transform
+    covariance: Array  # (6, 6), of the drift since the start
+    twist: Twist
 
 
 class LocalOdometry:
-    """It starts at the origin, level with the filter, with the vehicle heading along x."""
+    """It starts at the origin, with the vehicle heading along x."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_speed: float) -> None:
+        self.sensors = BodySensors()
+        self._max_speed = max_speed
         self._pose: Transform | None = None
-        self._time = 0.0
-        self._velocity = ZERO3  # in the odom frame
-        self._covariance = np.zeros((6, 6))
-        self._gyro_sum = (0.0, 0.0, 0.0)
-        self._gyro_count = 0
+        self._stamp = 0.0
+        self._time: float | None = None  # of the last step, if a solution made it
+        self._velocity = ZERO3  # in the vehicle's axes
+        self._covariance = 1e-9 * np.eye(6)
+        self._gyro_bias, self._rest_time = ZERO3, 0.0  # and how much rest it is the mean of
+        self._rot_body_imu: Matrix3 | None = None
+        self._wheel_scale = 1.0
+        self._rot_odom_enu: Matrix3 | None = None  # fixed while the solutions have no attitude
 
-    def add_gyro(self, gyro: Triple) -> None:
-        """Take every sample: at the rate of the solutions, vibration would alias into heading."""
-        x, y, z = gyro
-        if x * x + y * y + z * z < MAX_RATE * MAX_RATE:
-            sum_x, sum_y, sum_z = self._gyro_sum
-            self._gyro_sum = (sum_x + x, sum_y + y, sum_z + z)
-            self._gyro_count += 1
-
-    def advance(
-        self, solution: Solution, state: VehicleState, gyro_variances: tuple[float, float]
-    ) -> tuple[Transform, Array]:
-        """The pose at this solution, and the covariance of its drift since the start."""
-        step = solution.time - self._time
+    def advance(self, solution: Solution, state: VehicleState, settings: Mapping[str, Any]) -> LocalState:
+        """Step to a solution."""
+        step, is_break = self._step_to(solution.stamp, solution.time)
+        sensed = self.sensors.take(step)
         if self._pose is None:
             roll, pitch, _ = mat2euler(state.rot_enu_base)
             self._pose = Transform(euler2mat(roll, pitch, 0.0), ZERO3)
-            self._covariance[LINEAR, LINEAR] = self._covariance[ANGULAR, ANGULAR] = 1e-9 * np.eye(3)
-        elif 0 < step <= MAX_STEP:
-            rotation = self._turned(self._pose.rotation, solution, state, step)
-            moved = ZERO3 if solution.at_rest else 0.5 * step * (self._velocity + rotation @ state.velocity)
-            self._pose = Transform(rotation, self._pose.translation + moved)
-            if not solution.at_rest:
-                self._drift(rotation, moved, state, gyro_variances, step)
-        self._time, self._velocity = solution.time, self._pose.rotation @ state.velocity
-        self._gyro_sum, self._gyro_count = (0.0, 0.0, 0.0), 0
-        return self._pose, self._with_tilt(state)
+        rotation, velocity, rate = self._pose.rotation, state.velocity, state.angular_rate
+        covariance = state.twist_covariance.copy()
+        if solution.rot_enu_body is not None:
+            self._learn(solution)
+            if sensed.gyro is not None and not solution.at_rest:
+                earth = EARTH_RATE * (state.rot_enu_ecef[:, 2] @ state.rot_enu_base)
+                rotation = rotation @ _rotation((self._rate(sensed.gyro) - earth) * step)
+            rotation = _levelled(rotation, state.rot_enu_base[2], 1.0, step)
+            self._rot_odom_enu = None
+        else:
+            rotation, velocity = self._by_gnss(rotation, solution, state, sensed, step, settings)
+            covariance[LINEAR, LINEAR] = _EYE * solution.covariance.diagonal()[3:5].max()
+        velocity, covariance[LINEAR, LINEAR] = self._chosen(
+            velocity, covariance[LINEAR, LINEAR], solution, self._sensed_velocity(sensed, settings), step
+        )
+        if is_break:
+            self._velocity = velocity
+        noise, bias = gyro_variances(settings)
+        wander = noise + 2 * ERROR_TIME * (RATE_VARIANCE if solution.rot_enu_body is None else bias)
+        tilt = max(state.pose_covariance[3, 3], state.pose_covariance[4, 4])
+        return self._move(rotation, Twist(velocity, rate, covariance), step, solution.at_rest, wander, tilt)
 
-    def _turned(self, rotation: Matrix3, solution: Solution, state: VehicleState, step: float) -> Matrix3:
-        if solution.gyro_bias is None or solution.rot_enu_body is None:
-            return rotation
-        if self._gyro_count and not solution.at_rest:
-            rate = np.array(self._gyro_sum) / self._gyro_count - solution.gyro_bias
-            rate -= EARTH_RATE * (state.rot_enu_ecef[:, 2] @ state.rot_enu_base)
-            rotation = rotation @ _rotation(rate * step, math.inf)
-        up_x, up_y, _ = (rotation @ state.rot_enu_base[2]).tolist()  # the filter's up, in the odom frame
-        return _rotation(np.array([up_y, -up_x, 0.0]), LEVELLING_RATE * step) @ rotation
+    def reckon(self, stamp: float, settings: Mapping[str, Any]) -> LocalState:
+        """Step to an IMU sample that no solution answers."""
+        step, _ = self._step_to(stamp, None)
+        sensed = self.sensors.take(step)
+        self._pose = self._pose or Transform(_EYE, ZERO3)
+        measured = self._sensed_velocity(sensed, settings)
+        velocity, speed_covariance = measured or self._faded(step)
+        is_still = not np.abs(velocity).max() > 0.01 and self._learn_at_rest(sensed, step, settings)
+        rate, rate_variance = ZERO3, RATE_VARIANCE
+        if sensed.gyro is not None:
+            rate = ZERO3 if is_still else self._rate(sensed.gyro)
+        elif sensed.wheel_rate is not None:
+            rate = np.array([0.0, 0.0, sensed.wheel_rate])
+        else:
+            rate_variance = UNKNOWN_VARIANCE
+        rotation = self._pose.rotation @ _rotation(rate * step)
+        # A reading far from the vertical, or from 1 g, is of a mounting or a unit that is not yet known.
+        if sensed.accel is not None and 0.7 < sensed.accel[2] / STANDARD_GRAVITY < 1.2:
+            up = sensed.accel / np.linalg.norm(sensed.accel)
+            if np.isfinite(up).all():
+                rotation = _levelled(rotation, up, min(step / LEVELLING_TIME, 1.0), step)
+        covariance = np.zeros((6, 6))
+        covariance[LINEAR, LINEAR], covariance[ANGULAR, ANGULAR] = speed_covariance, rate_variance * _EYE
+        noise, bias = gyro_variances(settings)
+        is_calibrated = sensed.gyro is not None and self._rest_time > 1.0
+        wander = noise + 2 * ERROR_TIME * (bias if is_calibrated else rate_variance)
+        at_rest = is_still and measured is not None
+        return self._move(rotation, Twist(velocity, rate, covariance), step, at_rest, wander, TILT_VARIANCE)
 
-    def _drift(
-        self, rotation: Matrix3, moved: Vector3, state: VehicleState, gyro: tuple[float, float], step: float
-    ) -> None:
-        transition = np.eye(6)
-        transition[LINEAR, ANGULAR] = -skew(moved)
-        self._covariance = transition @ self._covariance @ transition.T
-        # A Gauss-Markov error integrates, in the long run, to a random walk of 2 sigma^2 tau.
-        velocity_covariance = rotation @ state.twist_covariance[LINEAR, LINEAR] @ rotation.T
-        self._covariance[LINEAR, LINEAR] += 2 * ERROR_TIME * step * velocity_covariance
-        noise, bias = gyro
-        self._covariance[ANGULAR, ANGULAR][2, 2] += (noise + 2 * ERROR_TIME * bias) * step
+    def forget_bias(self) -> None:
+        """For when the IMU's axes change, or what it gave is found to have been wrong."""
+        self._gyro_bias, self._rest_time, self._rot_body_imu = ZERO3, 0.0, None
 
-    def _with_tilt(self, state: VehicleState) -> Array:
+    def _step_to(self, stamp: float, time: float | None) -> tuple[float, bool]:
+        """The seconds that have passed, and whether a break in time has made the last velocity void."""
+        # The stamps' clock may step, and so may its tie to GPS time. The shorter span is the true one.
+        spans = [stamp - self._stamp]
+        if time is not None and self._time is not None:
+            spans.append(time - self._time)
+        self._stamp, self._time = stamp, time
+        if self.sensors.is_imu_faulty:
+            self.forget_bias()
+        if self._pose is None or not min(map(abs, spans)) <= MAX_STEP:
+            self._velocity = ZERO3
+            return 0.0, True
+        return min((span for span in spans if 0 < span <= MAX_STEP), default=0.0), False
+
+    def _learn(self, solution: Solution) -> None:
+        if solution.gyro_bias is not None and np.abs(solution.gyro_bias).max() < 1.0:
+            self._gyro_bias, self._rest_time = solution.gyro_bias, BIAS_TIME
+        yaw = solution.estimates.get("imu_yaw")  # the Navigator has turned the samples by this
+        self._rot_body_imu = None if yaw is None else euler2mat(0.0, 0.0, yaw)
+        if 0.5 < (scale := solution.estimates.get("wheel_scale", 0.0)) < 2:
+            self._wheel_scale = scale
+
+    def _rate(self, gyro: Vector3) -> Vector3:
+        return (gyro if self._rot_body_imu is None else self._rot_body_imu @ gyro) - self._gyro_bias
+
+    def _learn_at_rest(self, sensed: Sensed, step: float, settings: Mapping[str, Any]) -> bool:
+        """Whether a vehicle that goes nowhere does not turn on the spot either. If so, average the bias."""
+        if sensed.gyro is None or abs(sensed.wheel_rate or 0.0) > STILL_RATE / 4:
+            return False
+        rate = self._rate(sensed.gyro)
+        allowed = STILL_RATE + (0.0 if self._rest_time > 1.0 else 3 * math.radians(settings["imu.gyro_bias"]))
+        if sensed.wheel_rate is not None:  # the wheels say that it does not turn
+            allowed = MAX_BIAS
+        if np.abs(rate).max() > allowed:
+            return False
+        if step:
+            self._rest_time = min(self._rest_time + step, BIAS_TIME)
+            self._gyro_bias = self._gyro_bias + rate * step / self._rest_time
+        return True
+
+    def _by_gnss(
+        self,
+        rotation: Matrix3,
+        solution: Solution,
+        state: VehicleState,
+        sensed: Sensed,
+        step: float,
+        settings: Mapping[str, Any],
+    ) -> tuple[Matrix3, Vector3]:
+        """Attitude and velocity while the IMU is silent or distrusted, and so its gyro is of no use."""
+        if self._rot_odom_enu is None:
+            self._rot_odom_enu = euler2mat(0.0, 0.0, mat2euler(rotation @ state.rot_enu_base.T)[2])
+        in_odom = ZERO3 if solution.velocity_enu is None else self._rot_odom_enu @ solution.velocity_enu
+        forward, left, _ = (in_odom @ rotation).tolist()
+        if settings["side_slip.enabled"] and COURSE_SPEED < math.hypot(forward, left) < self._max_speed:
+            off_course = math.remainder(math.atan2(left, forward), math.pi)  # it may be in reverse
+            turn = max(-COURSE_RATE * step, min(off_course, COURSE_RATE * step))
+        else:
+            turn = (sensed.wheel_rate or 0.0) * step
+        rotation = rotation @ _rotation(np.array([0.0, 0.0, turn]))
+        return rotation, in_odom @ rotation
+
+    def _sensed_velocity(self, sensed: Sensed, settings: Mapping[str, Any]) -> tuple[Vector3, Matrix3] | None:
+        if sensed.wheel_speed is not None and settings["wheel.enabled"]:
+            velocity = np.array([sensed.wheel_speed / self._wheel_scale, 0.0, 0.0])
+        elif sensed.odometry_velocity is not None:
+            velocity = sensed.odometry_velocity
+        else:
+            return None
+        speed = math.hypot(*velocity.tolist())
+        if speed > self._max_speed:
+            return None
+        return velocity, (SPEED_VARIANCE + (SPEED_SHARE * speed) ** 2) * _EYE
+
+    def _chosen(
+        self,
+        velocity: Vector3,
+        covariance: Matrix3,
+        solution: Solution,
+        measured: tuple[Vector3, Matrix3] | None,
+        step: float,
+    ) -> tuple[Vector3, Matrix3]:
+        """The filter's velocity where it can be believed, and else the best other."""
+        speed = math.hypot(*velocity.tolist())
+        is_credible = (
+            solution.velocity_enu is not None
+            and speed <= self._max_speed
+            and solution.covariance[3, 3] + solution.covariance[4, 4] < MAX_SPEED_SIGMA**2
+        )
+        if measured is None:
+            return (velocity, covariance) if is_credible else self._faded(step)
+        # With no heading, the filter knows the speed but not its direction in the vehicle.
+        is_blind = solution.rot_enu_body is not None and not solution.heading_valid
+        # Of two that disagree either may be wrong, but the slower does not run away.
+        is_faster = speed > DISAGREEMENT[0] + (1 + DISAGREEMENT[1]) * math.hypot(*measured[0].tolist())
+        return (velocity, covariance) if is_credible and not is_blind and not is_faster else measured
+
+    def _faded(self, step: float) -> tuple[Vector3, Matrix3]:
+        variance = UNKNOWN_VARIANCE + self._velocity @ self._velocity
+        return self._velocity * math.exp(-step / FADING_TIME), variance * _EYE
+
+    def _move(
+        self, rotation: Matrix3, twist: Twist, step: float, at_rest: bool, wander: float, tilt: float
+    ) -> LocalState:
+        """`wander` is the heading's random walk (rad^2/s), and `tilt` the variance of roll and pitch."""
+        assert self._pose is not None
+        velocity, moved = twist.velocity, ZERO3
+        if (change := math.dist(velocity.tolist(), self._velocity.tolist())) > MAX_ACCELERATION * step:
+            velocity = self._velocity + (velocity - self._velocity) * (MAX_ACCELERATION * step / change)
+        if step and not at_rest:
+            moved = 0.5 * step * (self._pose.rotation @ self._velocity + rotation @ velocity)
+            transition = np.eye(6)
+            transition[LINEAR, ANGULAR] = -skew(moved)
+            self._covariance = transition @ self._covariance @ transition.T
+            # A Gauss-Markov error integrates, in the long run, to a random walk of 2 sigma^2 tau.
+            in_odom = rotation @ twist.covariance[LINEAR, LINEAR] @ rotation.T
+            self._covariance[LINEAR, LINEAR] += 2 * ERROR_TIME * step * in_odom
+            self._covariance[5, 5] += wander * step
+        self._pose, self._velocity = Transform(rotation, self._pose.translation + moved), velocity
         covariance = self._covariance.copy()
-        filtered, angles = state.pose_covariance[ANGULAR, ANGULAR], covariance[ANGULAR, ANGULAR]
-        angles[0, 0] = angles[1, 1] = max(filtered[0, 0], filtered[1, 1])
-        return covariance
+        covariance[3, 3] = covariance[4, 4] = tilt
+        return LocalState(self._pose, covariance, Twist(velocity, twist.angular_rate, twist.covariance))
 
 
-def _rotation(vector: Vector3, limit: float) -> Matrix3:
-    """The rotation about a vector by its length, or by `limit` if that is less."""
+def _levelled(rotation: Matrix3, up: Vector3, share: float, step: float) -> Matrix3:
+    """Tilted by a share of what would make `up`, in the vehicle's axes, point along odom's z."""
+    x, y, _ = (rotation @ up).tolist()
+    return _rotation(np.array([share * y, -share * x, 0.0]), LEVELLING_RATE * step) @ rotation
+
+
+def _rotation(vector: Vector3, limit: float = math.inf) -> Matrix3:
+    """The rotation about a vector by its length, or by `limit` if that is less (Rodrigues' formula)."""
     x, y, z = vector.tolist()
-    angle = math.hypot(x, y, z)
-    return axangle2mat((x, y, z), min(angle, limit)) if angle > 1e-12 else np.eye(3)
+    if not (length := math.hypot(x, y, z)) > 1e-12:
+        return _EYE
+    x, y, z, angle = x / length, y / length, z / length, min(length, limit)
+    c, s, t = math.cos(angle), math.sin(angle), 1 - math.cos(angle)
+    return np.array(
+        [
+            [t * x * x + c, t * x * y - s * z, t * x * z + s * y],
+            [t * x * y + s * z, t * y * y + c, t * y * z - s * x],
+            [t * x * z - s * y, t * y * z + s * x, t * z * z + c],
+        ]
+    )

@@ -31,9 +31,10 @@ _CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
 
 
 class MarkerOutput:
-    def __init__(self, node: Node, frame: str) -> None:
+    def __init__(self, node: Node, frame: str, is_planar: bool = False) -> None:
         self.publisher = node.create_publisher(MarkerArray, "markers", 2)
         self._frame = frame
+        self._kept_axes = np.array([1.0, 1.0, not is_planar])
         self._track: deque[list[float]] = deque(maxlen=TRACK_POINTS)
 
     def extend_track(self, position: Vector3) -> None:
@@ -49,7 +50,7 @@ class MarkerOutput:
 
     def publish(self, solution: Solution, state: VehicleState, datum: Datum) -> None:
         """It only reads, so it needs no lock, and does not hold up the odometry."""
-        centre = datum.ecef_to_map(state.position_ecef)
+        centre = datum.ecef_to_map(state.position_ecef) * self._kept_axes
         rot_map_enu = datum.rot_map_ecef @ state.rot_enu_ecef.T
         variances, axes = np.linalg.eigh(state.pose_covariance[:2, :2])
         ellipse = (_CIRCLE * CHI_95 * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
@@ -73,7 +74,7 @@ class MarkerOutput:
             level = math.cos(elevation)
             toward = (level * math.sin(azimuth), level * math.cos(azimuth), math.sin(elevation))
             place = (centre + SKY_RADIUS * (rot_map_enu @ toward)).tolist()
-            colour = {Use.USED: _GREEN, Use.OUTLIER: _RED}.get(row["use"], _GREY)
+            colour = {Use.USED: _GREEN, Use.OUTLIER: _RED, Use.FAULTY: _RED}.get(row["use"], _GREY)
             ray = self._line("satellite_rays", [centre.tolist(), place], colour, width=0.05)
             label = self._marker("satellites", Marker.TEXT_VIEW_FACING, colour)
             label.text, label.scale.z, label.pose.position = name, 2.0, _point(place)

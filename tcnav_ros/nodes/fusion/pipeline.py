@@ -7,42 +7,57 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 
 from tcnav_ros import gpstime
-from tcnav_ros.formats import messages
-from tcnav_ros.formats.mounts import Mounts
-from tcnav_ros.measurements import ImuSample, Measurement
+from tcnav_ros.calibration import Calibration
+from tcnav_ros.formats.ros import messages
+from tcnav_ros.formats.ros.fields import int32
+from tcnav_ros.formats.ros.mounts import Mounts
+from tcnav_ros.formats.ros.sensors import SensorDecoder
+from tcnav_ros.measurements import ImuSample, Measurement, NavigationData
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.nodes.fusion.cache import Cache
+from tcnav_ros.nodes.fusion.calibration import CalibrationStore
 from tcnav_ros.nodes.fusion.configuration import Configuration
+from tcnav_ros.nodes.fusion.corrections import Corrections
 from tcnav_ros.nodes.fusion.imu_bytes import read_imu
 from tcnav_ros.nodes.fusion.outputs import Outputs
 from tcnav_ros.nodes.fusion.shedding import Shedder
 from tcnav_ros.nodes.fusion.status import Account
 from tcnav_ros.nodes.fusion.troubles import Troubles
+from tcnav_ros.nodes.fusion.wire import Stamp
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Level, Notice, Solution
 
 USUAL_IMU_PERIOD = 0.01  # s, until it has been measured
 MAX_IMU_PERIOD = 0.5
 NAVIGATOR_SHED_LEVELS = 2
+STALE = 0.5  # s on the steady clock by which a solution may be overdue before the vehicle is told to stop
+# s by which a solution may be overdue before odom goes on by dead reckoning; receivers may be as slow as 1 Hz
+FUSED_PATIENCE, GNSS_PATIENCE = 0.1, 1.5
 
 
 class Pipeline:
     """One Navigator, from `configure` to `cleanup`. Call everything with the node's lock held."""
 
-    def __init__(self, node: Node, configuration: Configuration, outputs: Outputs) -> None:
+    def __init__(
+        self, node: Node, configuration: Configuration, outputs: Outputs, calibration: CalibrationStore
+    ) -> None:
         self._clock = node.get_clock()
         self._configuration = configuration
         self._outputs = outputs
         self.mounts = Mounts(configuration.options, configuration.given)
+        self.sensors = SensorDecoder(self.mounts)
+        self.corrections = Corrections()
         self.cache = Cache(configuration.cache_path())
+        self.calibration = calibration
+        self._calibrated_for: dict[str, Any] | None = None
         self.shedder = Shedder(configuration.shedding_lag())
         self.troubles = Troubles()
         self.node_notices: Sequence[Notice] = ()  # renewed by the node, at the pace of the diagnostics
         self.published = 0
+        self._has_fused = False
         self.solved_at = -math.inf  # steady clock
         settings = configuration.settings
         self.navigator = Navigator(settings, background=configuration.background(settings))
@@ -51,7 +66,10 @@ class Pipeline:
         self._imu_time: float | None = None
         self._imu_handled_at = 0.0
         self._imu_period = USUAL_IMU_PERIOD
+        self._reckon_in = 0.0  # s of IMU samples
         self._status_slot: int | None = None
+        outputs.local.forget_bias()
+        self.reconfigure(settings)
 
     def on_imu(self, data: bytes) -> None:
         (sec, nanosec, frame, accel, rate), mounts = read_imu(data), self.mounts
@@ -60,24 +78,33 @@ class Pipeline:
             self._remount()
         stamp = (sec, nanosec) if sec or nanosec else self._clock.now().seconds_nanoseconds()
         instant = gpstime.from_stamp(*stamp)
-        if self._imu_time is not None and 0 < instant - self._imu_time < MAX_IMU_PERIOD:
-            self._imu_period += 0.05 * (instant - self._imu_time - self._imu_period)
+        interval = 0.0 if self._imu_time is None else instant - self._imu_time
+        is_first, is_in_step = self._imu_time is None, 0 < interval < MAX_IMU_PERIOD
+        if is_in_step:
+            self._imu_period += 0.05 * (interval - self._imu_period)
+            self._reckon_in -= interval
         self._imu_stamp, self._imu_time, self._imu_handled_at = stamp, instant, time.monotonic()
-        gyro = mounts.gyro(rate)
-        self._outputs.local.add_gyro(gyro)
-        self._add(ImuSample(instant, mounts.accel(accel), gyro))
+        sample = ImuSample(instant, mounts.accel(accel), mounts.gyro(rate))
+        self._outputs.local.sensors.add_imu(sample.accel, sample.gyro)
+        self._add(sample)
+        # A stray stamp is never published: one from the future would empty every tf buffer.
+        if self._reckon_in < self._imu_period / 2 and (is_first or is_in_step):
+            settings = self.navigator.settings
+            self._reckon_in = 1 / settings["output.rate"]
+            self._outputs.publish_reckoning(instant, stamp, settings)
 
     def on_observations(self, message: Any) -> None:
         self._prepare_gnss(message.header)
-        epoch = messages.decode_epoch(message)
+        epoch = messages.decode_epoch(message, self._arrival(message))
         for data in self.cache.recall(epoch.time):
             self._add(data)
+            self.corrections.note(data)
+        self.corrections.note(epoch)
         self._add(epoch)
 
     def on_fix(self, message: Any) -> None:
         self._prepare_gnss(message.header)
-        if (fix := messages.decode_fix(message)) is not None:
-            self._add(fix)
+        self.on_sensor("fix", message)
 
     def on_base_observations(self, message: Any) -> None:
         self._add(messages.decode_base(message))
@@ -86,10 +113,18 @@ class Pipeline:
         data = messages.decode_navigation(message)
         self._add(data)
         self.cache.remember(data)
+        self.corrections.note(data)
 
-    def on_wheel(self, message: Any) -> None:
-        self._stamp_on_arrival(message.header)
-        self._add(messages.decode_wheel(message))
+    def on_rtcm(self, message: Any) -> None:
+        for measurement in self.corrections.decode(message, self._arrival(message)):
+            self._add(measurement)
+            if isinstance(measurement, NavigationData):
+                self.cache.remember(measurement)
+
+    def on_sensor(self, role: str, message: Any) -> None:
+        for measurement in self.sensors.decode(role, message, self._arrival(message)):
+            self._outputs.local.sensors.add(measurement)
+            self._add(measurement)
 
     def on_tf(self, message: Any) -> None:
         self._outputs.tf.hear(message, static=False)
@@ -104,13 +139,32 @@ class Pipeline:
             settings = Settings({"gnss.antenna_offset": self.mounts.antenna_offset}, settings.given)
         if settings != self.navigator.settings:
             self.navigator.reconfigure(settings, background=self._configuration.background(settings))
+        if (setup := self.setup()) != self._calibrated_for and not self._has_fused:
+            self._calibrated_for = setup
+            self.navigator.calibrate(self.calibration.load(setup) or Calibration({}))
+
+    def setup(self) -> dict[str, Any]:
+        """All that gives a calibration its meaning."""
+        units = {key: self._configuration.options[key] for key in ("imu.accel_unit", "imu.gyro_unit")}
+        return {**self.navigator.settings, **units, "imu.axes": self.mounts.rotation.ravel().tolist()}
 
     def reset(self) -> None:
         self.navigator.reset()
         self._outputs.latest = None
 
+    def check_age(self) -> None:
+        """Say on `integrity` and `stop` when solutions have ceased, which no message will tell."""
+        latest = self._outputs.latest
+        patience = GNSS_PATIENCE if latest is None or latest[0].rot_enu_body is None else STALE
+        overdue = time.monotonic() - self.solved_at - 1 / self.navigator.settings["output.rate"]
+        if latest is None or overdue > patience:
+            self._outputs.integrity.publish(self._clock.now().seconds_nanoseconds(), None)
+        else:
+            self._outputs.integrity.repeat_stop()
+
     def account(self) -> Account:
         health = self.navigator.health()
+        self._outputs.local.sensors.heed(health.notices)
         # Where the node knows why a sensor is missing, the Navigator's word that it is adds nothing.
         explained = {f"no_{notice.code.partition('_')[0]}" for notice in self.node_notices}
         others = [notice for notice in health.notices if notice.code not in explained]
@@ -121,25 +175,23 @@ class Pipeline:
         if header.frame_id != self.mounts.antenna_frame:
             self.mounts.antenna_frame = header.frame_id
             self._remount()
-        self._stamp_on_arrival(header)
+        self._outputs.local.sensors.heed(self.navigator.health().notices)  # diagnostics may be far slower
         if (level := min(self.shedder.level, NAVIGATOR_SHED_LEVELS)) != self._shed_level:
             self._shed_level = level
             self.navigator.shed(level)
 
-    def _stamp_on_arrival(self, header: Any) -> None:
-        """Give a message with no stamp the present time on the IMU's clock, which may not be the node's."""
-        if _is_set(header.stamp):
-            return
+    def _arrival(self, message: Any) -> float | None:
+        """For a message with no stamp: the present time on the IMU's clock, which may not be the node's."""
+        if hasattr(message, "header") and (message.header.stamp.sec or message.header.stamp.nanosec):
+            return None
         if self._imu_time is None:
-            header.stamp = self._clock.now().to_msg()
-        else:
-            header.stamp = _to_time(
-                *gpstime.to_stamp(self._imu_time + time.monotonic() - self._imu_handled_at)
-            )
+            return gpstime.from_stamp(*self._clock.now().seconds_nanoseconds())
+        return self._imu_time + time.monotonic() - self._imu_handled_at
 
     def _remount(self) -> None:
         if self.mounts.resolve(self._outputs.tree) and self._imu_time is not None:
             self.reset()  # attitude and biases were learnt in the wrong axes
+            self._outputs.local.forget_bias()
         self.reconfigure(self._configuration.settings)
 
     def _add(self, measurement: Measurement) -> None:
@@ -149,7 +201,7 @@ class Pipeline:
     def _publish(self, solution: Solution) -> None:
         # A float holds time to 0.24 microseconds; the IMU's own stamp lets subscribers match the two exactly.
         is_imu_instant = self._imu_time is not None and abs(solution.stamp - self._imu_time) < 1e-6
-        stamp = _to_time(*(self._imu_stamp if is_imu_instant else gpstime.to_stamp(solution.stamp)))
+        stamp = self._imu_stamp if is_imu_instant else _stamp_of(solution.stamp)
         outputs, settings = self._outputs, self.navigator.settings
         if not outputs.publish(solution, stamp, self.mounts.imu_offset, 1 / self._imu_period, settings):
             text = "A solution was not finite. It was withheld, and the filter started again."
@@ -158,16 +210,16 @@ class Pipeline:
             return
         self.published += 1
         self.solved_at = time.monotonic()
+        is_fused = solution.rot_enu_body is not None
+        self._has_fused = self._has_fused or is_fused
+        self._reckon_in = 2 / settings["output.rate"] + (FUSED_PATIENCE if is_fused else GNSS_PATIENCE)
         slot = math.floor(solution.stamp * self._configuration.options["status.rate"] + 1e-3)
-        if slot != self._status_slot:
-            self._status_slot = slot
-            if outputs.status.publisher.get_subscription_count():
-                outputs.status.publish(stamp, settings, self.account(), outputs.datum, outputs.latest)
+        is_due, self._status_slot = slot != self._status_slot, slot
+        outputs.integrity.publish(stamp, solution, is_due=is_due, is_behind=self.shedder.is_behind)
+        if is_due and outputs.status.publisher.get_subscription_count():
+            outputs.status.publish(stamp, settings, self.account(), outputs.datum, outputs.latest)
 
 
-def _is_set(stamp: Time) -> bool:
-    return bool(stamp.sec or stamp.nanosec)
-
-
-def _to_time(sec: int, nanosec: int) -> Time:
-    return Time(sec=max(-(2**31), min(sec, 2**31 - 1)), nanosec=nanosec)
+def _stamp_of(time: float) -> Stamp:
+    sec, nanosec = gpstime.to_stamp(time)
+    return int32(sec), nanosec

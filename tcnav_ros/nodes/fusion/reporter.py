@@ -29,9 +29,7 @@ class Reporter:
         self._diagnostics = DiagnosticsOutput(node)
 
     def report_warming_up(self) -> None:
-        text = (
-            "Loading the filter. The first start after an install compiles it, which can take a few minutes."
-        )
+        text = "Loading the filter."
         self._diagnostics.publish(Account([Notice("warming_up", Level.OK, text)], {}), {})
 
     def report_inactive(self, *, is_configured: bool) -> None:
@@ -41,18 +39,26 @@ class Reporter:
 
     def report(self, pipeline: Pipeline, session: Session) -> None:
         outputs = self._outputs
-        notices = [*session.review(), *pipeline.cache.notices(), *self._clock_notices()]
+        notices = [
+            *session.review(),
+            *pipeline.cache.notices(),
+            *pipeline.calibration.notices(),
+            *self._clock_notices(),
+        ]
         with self._lock:
             notices += [*pipeline.shedder.notices(), *pipeline.troubles.notices(), *outputs.tf.notices()]
-            pipeline.node_notices = notices
+            pipeline.node_notices = notices + pipeline.corrections.notices()
             account, faults = pipeline.account(), pipeline.navigator.health().faults
             counts = session.counts()
             latest = outputs.latest if time.monotonic() - pipeline.solved_at < SILENCE else None
+            base = pipeline.corrections.values(None if latest is None else latest[0])
             if latest is None:
-                now = self._node.get_clock().now().to_msg()
+                now = self._node.get_clock().now().seconds_nanoseconds()
                 outputs.status.publish(now, pipeline.navigator.settings, account, outputs.datum, None)
         values = {
             **({"mode": "waiting"} if latest is None else solution_values(*latest)),
+            "trusted": not outputs.integrity.reason,
+            **base,
             **self._setup_values(pipeline),
             "backlog (s)": f"{pipeline.shedder.lag:.2f}",
             **counts,
@@ -77,6 +83,7 @@ class Reporter:
             "datum": "none yet"
             if datum is None
             else "{:.8f}, {:.8f}, {:.3f}".format(*to_degrees(datum.geodetic)),
+            "calibration": pipeline.calibration.state,
             "IMU axes": f"{nearest_mounting(mounts.rotation)} ({mounts.imu_source})",
             "IMU offset (m)": "{:.3f}, {:.3f}, {:.3f}".format(*mounts.imu_offset),
             "antenna offset (m)": "{:.3f}, {:.3f}, {:.3f}".format(*settings["gnss.antenna_offset"]),

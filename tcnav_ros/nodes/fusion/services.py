@@ -74,7 +74,7 @@ class MapServices:
 
     def _from_map(self, request: Any, response: Any) -> None:
         point = request.point
-        place = self._datum().from_map((point.x, point.y, point.z))
+        place = self._place_of(point)
         response.latitude, response.longitude, response.altitude = to_degrees(place)
 
     def _from_ll(self, request: Any, response: Any) -> Any:
@@ -89,17 +89,25 @@ class MapServices:
         except InputError as error:
             self._node.get_logger().error(f"fromLL answers with the vehicle's own position: {error}")
             fill_vector(response.map_point, datum.to_map(self._present_place(datum)))
+        if self._outputs.is_planar:
+            response.map_point.z = 0.0
         return response
 
     def _to_ll(self, request: Any, response: Any) -> Any:
         point, answer, datum = request.map_point, response.ll_point, self._datum()
         try:
-            place = datum.from_map((point.x, point.y, point.z))
+            place = self._place_of(point)
         except InputError as error:
             self._node.get_logger().error(f"toLL answers with the vehicle's own position: {error}")
             place = self._present_place(datum)
         answer.latitude, answer.longitude, answer.altitude = to_degrees(place)
         return response
+
+    def _place_of(self, point: Any) -> tuple[float, float, float]:
+        """In planar mode, z = 0 is wherever the vehicle is."""
+        datum = self._datum()
+        floor = datum.to_map(self._present_place(datum))[2] if self._outputs.is_planar else 0.0
+        return datum.from_map((point.x, point.y, point.z + floor))
 
     def _present_place(self, datum: Datum) -> tuple[float, float, float]:
         latest = self._outputs.latest

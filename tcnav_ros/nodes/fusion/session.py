@@ -5,18 +5,31 @@ from __future__ import annotations
 import threading
 import time
 import traceback
+from functools import partial
 
-from geometry_msgs.msg import TwistWithCovarianceStamped
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
 
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.ros.messages import TYPES
 from tcnav_ros.msg import GnssEphemeris, GnssObservations
-from tcnav_ros.nodes.fusion.diagnostics import input_notice
+from tcnav_ros.nodes.fusion.diagnostics import input_notice, is_remapped
 from tcnav_ros.nodes.fusion.intake import Inlet, Intake
 from tcnav_ros.nodes.fusion.pipeline import Pipeline
 from tcnav_ros.nodes.fusion.tf_output import TFMessage, TfOutput
 from tcnav_ros.solution import Level, Notice
+
+OPTIONAL_TOPICS = {
+    "wheel": "wheel/twist",
+    "heading": "heading",
+    "odometry": "odometry/in",
+    "fix_velocity": "gnss/fix_velocity",
+}
+BLANKS = {
+    "fix": "The receiver says that it has no fix: check its antenna and its view of the sky.",
+    "heading": "The messages on heading hold no valid heading. Two antennas need fixed ambiguities for one.",
+    "odometry": "The source of odometry/in says that it has lost track.",
+}
 
 
 class Session:
@@ -32,13 +45,18 @@ class Session:
         self._observations = Inlet("gnss/observations", GnssObservations, pipeline.on_observations)
         self._fix = Inlet("gnss/fix", NavSatFix, self._on_fix)
         self._tf = Inlet("/tf", TFMessage, pipeline.on_tf, wanted=tf.needs_tf)
+        self._optional = {
+            role: Inlet(topic, None, partial(pipeline.on_sensor, role), TYPES[role])
+            for role, topic in OPTIONAL_TOPICS.items()
+        }
+        self._optional["RTCM"] = Inlet("rtcm", None, pipeline.on_rtcm, TYPES["rtcm"])
         # A player may start as soon as it sees the IMU's subscription, so that one is made last.
         self._inlets = [
             *([Inlet("/tf_static", TFMessage, pipeline.on_tf_static, latched=True)] if TFMessage else []),
             *([self._tf] if self._tf.wanted else []),
             Inlet("gnss/ephemeris", GnssEphemeris, pipeline.on_ephemeris, latched=True),
             Inlet("gnss/base_observations", GnssObservations, pipeline.on_base_observations),
-            Inlet("wheel/twist", TwistWithCovarianceStamped, pipeline.on_wheel),
+            *self._optional.values(),
             self._fix,
             self._observations,
             self._imu,
@@ -54,11 +72,17 @@ class Session:
         self._tf.wanted = self._tf_output.needs_tf
         dropped = sum(inlet.dropped for inlet in self._inlets)
         now = time.monotonic()
-        uses_fixes = self._fix.received and not self._observations.received
+        raw, fix = self._observations, self._fix
+        expects_fixes = not raw.offered and (fix.offered or is_remapped(self._node, fix.topic))
+        uses_fixes = not raw.received and (fix.received or expects_fixes)
         needed = {"GNSS": self._fix if uses_fixes else self._observations}
         if self._pipeline.navigator.settings["filter"] != "wls":
             needed["IMU"] = self._imu
         notices = [input_notice(self._node, inlet, sensor, now) for sensor, inlet in needed.items()]
+        for role, inlet in self._optional.items():
+            notices.append(input_notice(self._node, inlet, role, now, is_needed=False))
+        blank = self._pipeline.sensors.blank_now.copy() - (set() if uses_fixes else {"fix"})
+        notices += [Notice(f"{role}_blank", Level.WARN, BLANKS[role]) for role in sorted(blank)]
         if dropped > self._dropped:
             text = f"The node cannot keep up, and has dropped {dropped} messages: see shedding.queue."
             notices.append(Notice("messages_dropped", Level.ERROR, text))

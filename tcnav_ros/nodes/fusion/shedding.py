@@ -37,6 +37,11 @@ class Shedder:
             self.level -= 1
         return self.level
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether what is published now is too old to steer by."""
+        return self.lag > self._limit > 0
+
     def is_stale(self, lag: float) -> bool:
         return self.level == DROPPING and lag > self._limit
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import ZERO3, Array
-from tcnav_ros.formats.messages import signal_code
+from tcnav_ros.formats.ros.messages import signal_code
 from tcnav_ros.msg import NavigationStatus, SignalStatus
 from tcnav_ros.nodes.fusion.datum import Datum, to_degrees
 from tcnav_ros.nodes.fusion.odometry_output import fill_vector
 from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, VehicleState
+from tcnav_ros.nodes.fusion.wire import Stamp
 from tcnav_ros.nodes.qos import STREAM
 from tcnav_ros.solution import NO_SIGNALS, Level, Notice, Solution
 
@@ -63,14 +63,14 @@ class StatusOutput:
 
     def publish(
         self,
-        stamp: Time,
+        stamp: Stamp,
         settings: Mapping[str, Any],
         account: Account,
         datum: Datum | None,
         latest: tuple[Solution, VehicleState] | None,
     ) -> None:
         message = NavigationStatus(filter=settings["filter"], noise=settings["noise"])
-        message.header.stamp, message.header.frame_id = stamp, self._frame
+        (message.header.stamp.sec, message.header.stamp.nanosec), message.header.frame_id = stamp, self._frame
         message.level, message.shed_level = int(account.level), account.shed_level
         message.notice_codes = [notice.code for notice in account.notices]
         message.notice_levels = [int(notice.level) for notice in account.notices]

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
-from tcnav_ros.formats.transforms import Transform, TransformTree
-from tcnav_ros.nodes.fusion.odometry_output import fill_quaternion, fill_vector
+from tcnav_ros.formats.ros.transforms import Transform, TransformTree
+from tcnav_ros.nodes.fusion.wire import Link, Stamp, TfWire, pose_numbers
 from tcnav_ros.nodes.qos import STREAM
 from tcnav_ros.solution import Level, Notice
 
@@ -21,6 +21,8 @@ except ImportError:
     TFMessage = None
 
 MAX_ODOMETRY_DELAY = 1.0  # s by which another source's odometry may trail our solutions
+RIVAL_WATCH = 5.0  # s from the first solution; hearing /tf for good would cost as much as the filter
+OWN_LINKS = 10_000  # remembered while watching, to tell our own messages by
 _BILLION = 1_000_000_000
 
 
@@ -30,29 +32,34 @@ class TfOutput:
         self._mode = options["tf.mode"]
         self._map, self._odom, self._base = (options[f"frames.{name}"] for name in ("map", "odom", "base"))
         self._lead = round(options["tf.time_offset"] * _BILLION)
-        self._map_to_odom = _link(self._map, self._odom)
-        self._odom_to_base = _link(self._odom, self._base)
+        map_to_odom = (self._map, self._odom)
+        odom_to_base = (self._odom, self._base)
         links = {
-            "both": [self._map_to_odom, self._odom_to_base],
-            "map_to_odom": [self._map_to_odom],
-            "odom_to_base": [self._odom_to_base],
+            "both": [map_to_odom, odom_to_base],
+            "map_to_odom": [map_to_odom],
+            "odom_to_base": [odom_to_base],
             "none": [],
         }[self._mode]
-        self._children = [link.child_frame_id for link in links]
+        self._children = [child for _, child in links]
         self.publisher = None
         if links and TFMessage is not None:
             self.publisher = node.create_publisher(TFMessage, "/tf", STREAM)
-            self._message = TFMessage(transforms=links)
+        self._wire, self._local_wire = TfWire(links), TfWire([odom_to_base])
         self._unmatched: deque[tuple[float, Transform]] = deque(maxlen=1000)
         self._correction: Transform | None = None
         self._lacks_odometry = False
         self._rivals: dict[str, str] = {}
-        self.has_published = False
+        self._watch_until = math.inf  # steady clock
+        self._own: dict[Link, None] = {}
 
     @property
     def needs_tf(self) -> bool:
-        """Whether /tf is worth hearing: for another source's odometry, or for rivals until we speak."""
-        return self.publisher is not None and (self._mode == "map_to_odom" or not self.has_published)
+        """Whether /tf is worth hearing: for another source's odometry, or for rivals at the start."""
+        return self.publisher is not None and (self._mode == "map_to_odom" or self._is_watching)
+
+    @property
+    def _is_watching(self) -> bool:
+        return time.monotonic() < self._watch_until
 
     def hear(self, message: Any, *, static: bool) -> None:
         """Take a TFMessage."""
@@ -60,28 +67,44 @@ class TfOutput:
             child = transform.child_frame_id.lstrip("/")
             if child not in self._children:
                 self._tree.add(transform, static=static)
-            elif static or not self.has_published:
+            elif static or (self._is_watching and _link_of(transform) not in self._own):
                 self._rivals[child] = transform.header.frame_id
 
-    def publish(self, stamp: Time, in_map: Transform, in_odom: Transform) -> None:
+    def publish(self, stamp: Stamp, in_map: Transform, in_odom: Transform) -> None:
         if self.publisher is None:
             return
         if self._mode == "map_to_odom":
-            correction = self._correction_over_other_source(stamp.sec + stamp.nanosec * 1e-9, in_map)
+            correction = self._correction_over_other_source(stamp[0] + stamp[1] * 1e-9, in_map)
             if correction is None:
                 return
         else:
             correction = in_map.then(in_odom.inverse())
-            _fill(self._odom_to_base, stamp, in_odom)
-        sec, nanosec = divmod(stamp.sec * _BILLION + stamp.nanosec + self._lead, _BILLION)
-        _fill(self._map_to_odom, Time(sec=sec, nanosec=nanosec) if self._lead else stamp, correction)
-        self.has_published = True
-        self.publisher.publish(self._message)
+        ahead = divmod(stamp[0] * _BILLION + stamp[1] + self._lead, _BILLION)
+        links = {self._odom: (ahead, correction), self._base: (stamp, in_odom)}
+        if self._watch_until == math.inf:
+            self._watch_until = time.monotonic() + RIVAL_WATCH
+        self._send(self._wire, [links[child] for child in self._children])
 
-    def _correction_over_other_source(self, time: float, in_map: Transform) -> Transform | None:
+    def publish_local(self, stamp: Stamp, in_odom: Transform) -> None:
+        """Odom to base alone, while there is no place in the map."""
+        if self.publisher is not None and self._base in self._children:
+            self._send(self._local_wire, [(stamp, in_odom)])
+
+    def _send(self, wire: TfWire, poses: list[tuple[Stamp, Transform]]) -> None:
+        assert self.publisher is not None
+        links = [Link(stamp, pose_numbers(pose)) for stamp, pose in poses]
+        if self._is_watching:
+            self._own.update(dict.fromkeys(links))
+            while len(self._own) > OWN_LINKS:
+                del self._own[next(iter(self._own))]
+        elif self._own:
+            self._own = {}
+        self.publisher.publish(wire.pack(links))
+
+    def _correction_over_other_source(self, now: float, in_map: Transform) -> Transform | None:
         """Map to odom, from the newest of our poses for whose instant the other source has one too."""
-        self._unmatched.append((time, in_map))
-        while abs(time - self._unmatched[0][0]) > MAX_ODOMETRY_DELAY:
+        self._unmatched.append((now, in_map))
+        while abs(now - self._unmatched[0][0]) > MAX_ODOMETRY_DELAY:
             self._unmatched.popleft()
             self._correction, self._lacks_odometry = None, True
         for index in reversed(range(len(self._unmatched))):
@@ -115,13 +138,6 @@ class TfOutput:
         return found
 
 
-def _link(parent: str, child: str) -> TransformStamped:
-    link = TransformStamped(child_frame_id=child)
-    link.header.frame_id = parent
-    return link
-
-
-def _fill(link: TransformStamped, stamp: Time, pose: Transform) -> None:
-    link.header.stamp = stamp
-    fill_vector(link.transform.translation, pose.translation)
-    fill_quaternion(link.transform.rotation, pose.rotation)
+def _link_of(transform: Any) -> Link:
+    stamp, shift, turn = transform.header.stamp, transform.transform.translation, transform.transform.rotation
+    return Link((stamp.sec, stamp.nanosec), (shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w))

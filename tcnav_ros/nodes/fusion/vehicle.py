@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcnav_ros import geodesy
 from tcnav_ros.arrays import ZERO3, Array, Matrix3, Triple, Vector3
 from tcnav_ros.earth import enu_axes
-from tcnav_ros.formats.transforms import Transform
+from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.datum import Datum
 from tcnav_ros.solution import Solution
 
@@ -55,6 +55,14 @@ def gyro_variances(settings: Mapping[str, Any]) -> tuple[float, float]:
     return math.radians(noise) ** 2, math.radians(bias) ** 2
 
 
+class Twist(NamedTuple):
+    """In the vehicle's axes."""
+
+    velocity: Vector3
+    angular_rate: Vector3
+    covariance: Array  # (6, 6)
+
+
 @dataclass(slots=True, eq=False)
 class VehicleState:
     """The vehicle's frame at a solution's instant. ENU is east-north-up where the vehicle is."""
@@ -67,6 +75,10 @@ class VehicleState:
     velocity: Vector3  # in the vehicle's axes, like the next two
     angular_rate: Vector3
     twist_covariance: Array  # (6, 6)
+
+    @property
+    def twist(self) -> Twist:
+        return Twist(self.velocity, self.angular_rate, self.twist_covariance)
 
     def in_map(self, datum: Datum) -> tuple[Transform, Array]:
         """The pose in the map frame, and its covariance. Far from the datum, ENU is tilted in the map."""

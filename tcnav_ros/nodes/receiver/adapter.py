@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.drivers import SUBFRAME_TYPES, DriverDecoder
-from tcnav_ros.nodes.message_types import message_class
+from tcnav_ros.formats.ros.drivers import SUBFRAME_TYPES, DriverDecoder
+from tcnav_ros.nodes.message_types import installed
 from tcnav_ros.nodes.qos import Listener, subscribe
 from tcnav_ros.nodes.receiver.live import SILENCE, LiveSource
 from tcnav_ros.nodes.receiver.source import Report, age
@@ -30,8 +30,8 @@ class Driver(NamedTuple):
 
 
 class Adapter(LiveSource):
-    def __init__(self, name: str, settings: Iterable[Setting] = ()) -> None:
-        super().__init__(name, settings)
+    def __init__(self, name: str, settings: Iterable[Setting] = (), **node_options: Any) -> None:
+        super().__init__(name, settings, **node_options)
         self._listeners: dict[Input, Listener] = {}
         self._drivers: list[Driver] = []
         self._last_driver: Driver | None = None
@@ -40,13 +40,13 @@ class Adapter(LiveSource):
         """Subscribe for each driver whose messages are installed. Raises InputError if none is."""
         missing = []
         for driver in drivers:
-            if _installed(driver.measurements.type_name) is None:
+            if installed([driver.measurements.type_name]) is None:
                 missing.append(driver.measurements.type_name.split("/")[0])
                 continue
             self._drivers.append(driver)
             decoder = DriverDecoder(self.log)
             for source in filter(None, driver):
-                if message_type := _installed(source.type_name):
+                if message_type := installed([source.type_name]):
                     callback = partial(self._on_message, driver, decoder, source.type_name)
                     self._listeners[source] = subscribe(self, message_type, source.topic, callback)
         if not self._drivers:
@@ -83,10 +83,3 @@ class Adapter(LiveSource):
         if source.type_name not in listener.publisher_types:
             return f"{listener.name} carries {listener.publisher_types[0]}, and {source.type_name} is needed"
         return f"{listener.name} is silent: check the receiver's cable, and {source.advice}"
-
-
-def _installed(type_name: str) -> type | None:
-    try:
-        return message_class(type_name)
-    except (ImportError, AttributeError):
-        return None

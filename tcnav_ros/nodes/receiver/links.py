@@ -1,11 +1,11 @@
-"""Byte streams from a receiver: a serial port or TCP. Every fault in use is an OSError."""
+"""Byte streams from a receiver or a caster: a serial port, TCP or TLS. Every fault in use is an OSError."""
 
 from __future__ import annotations
 
 import errno
 import os
-import select
 import socket
+import ssl
 from collections.abc import Callable
 from typing import Protocol
 from urllib.parse import urlsplit
@@ -49,17 +49,27 @@ class SerialLink:
 
 
 class TcpLink:
-    def __init__(self, host: str, port: int) -> None:
-        self._socket = socket.create_connection((host, port), timeout=_PATIENCE)
+    def __init__(
+        self, host: str, port: int, patience: float = _PATIENCE, tls: ssl.SSLContext | None = None
+    ) -> None:
+        self._socket = socket.create_connection((host, port), timeout=patience)
+        if tls is not None:
+            self._socket = tls.wrap_socket(self._socket, server_hostname=host)
 
     def read(self) -> bytes:
-        if not select.select([self._socket], [], [], POLL)[0]:
+        self._socket.settimeout(POLL)  # `select` would not see what TLS has already taken in
+        try:
+            data = self._socket.recv(_CHUNK)
+        except TimeoutError as error:
+            if error.errno:  # the connection's own, and not this wait's
+                raise
             return b""
-        if data := self._socket.recv(_CHUNK):
-            return data
-        raise OSError("the other end closed the connection")
+        if not data:
+            raise OSError("the other end closed the connection")
+        return data
 
     def write(self, data: bytes) -> None:
+        self._socket.settimeout(_PATIENCE)
         self._socket.sendall(data)
 
     def close(self) -> None:
@@ -93,6 +103,14 @@ def link_opener(port: str, baud_rate: int) -> Callable[[], Link]:
 
 def explain(error: Exception) -> str:
     """A link's fault in words, with what to do about it."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({error.verify_message}); check the host, the date and ca_file"
+        )
+    if isinstance(error, ssl.SSLError):  # its numbers are not those of `errno`
+        return f"TLS failed ({error.reason}); check that this port takes TLS"
+    if isinstance(error, socket.gaierror):
+        return "its host's name cannot be looked up; check the name, and the network"
     number = getattr(error, "errno", None)
     advice = {
         errno.ENOENT: "no such device; plug the receiver in, or look for it in /dev/serial/by-id",

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from tcnav_ros.formats.messages import ANTENNA_FRAME
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.measurements import GnssEpoch, IonosphereTerms, Measurement, NavigationData
+from tcnav_ros.formats.ros.messages import ANTENNA_FRAME
+from tcnav_ros.measurements import GnssEpoch, Measurement, NavigationData
 from tcnav_ros.msg import GnssObservations
 from tcnav_ros.nodes.parameters import declare
 from tcnav_ros.nodes.qos import STREAM
-from tcnav_ros.nodes.receiver.schedule import source_of
 from tcnav_ros.nodes.receiver.source import NEVER, Report, SourceNode, age
 from tcnav_ros.settings import Setting
 
 SILENCE = 3.0  # s without a message that should come every epoch
 SUBFRAME_SILENCE = 20.0  # s; one satellite sends a subframe every 6 s or sooner
-_REPEAT_FOR = 4 * 3600.0  # s after an ephemeris was decoded
 
 _FRAME_ID = Setting(
     "frame_id", ANTENNA_FRAME, "", "The antenna's frame, where the driver's messages name none."
@@ -30,14 +28,12 @@ _FRAME_ID = Setting(
 class LiveSource(SourceNode):
     """Also publishes `gnss/observations`."""
 
-    def __init__(self, name: str, settings: Iterable[Setting] = ()) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, settings: Iterable[Setting] = (), **node_options: Any) -> None:
+        super().__init__(name, **node_options)
         self.values = declare(self, [*settings, _FRAME_ID])
-        self.log = ReadLog()
         # Readings of `time.monotonic`. Subclasses keep the first two.
         self.last_measurements = self.last_subframe = self._last_epoch = NEVER
         self._epochs = self._signals = 0
-        self._latest: dict[Hashable, tuple[float, NavigationData]] = {}
         self._observations = self.create_publisher(GnssObservations, "gnss/observations", STREAM)
 
     def publish(self, measurements: Iterable[Measurement], frame_id: str = "") -> None:
@@ -53,23 +49,15 @@ class LiveSource(SourceNode):
                 self._epochs += 1
                 self._signals = len(item.signals)
             elif isinstance(item, NavigationData):
-                self._latest[source_of(item)] = (time.monotonic(), item)
-                self.publish_navigation([item])
+                self.publish_decoded(item)
 
-    def current(self) -> list[NavigationData]:
-        return [
-            item
-            for decoded, item in self._latest.values()
-            if age(decoded) < _REPEAT_FOR or isinstance(item, IonosphereTerms)
-        ]
-
-    def counts(self) -> dict[str, int]:
-        skipped = {f"skipped {what}": count for what, count in self.log.skipped.items()}
+    def counts(self) -> dict[str, object]:
         return {
             "epochs": self._epochs,
             "signals in the last epoch": self._signals,
+            "subscribers": self._observations.get_subscription_count(),
             **super().counts(),
-            **skipped,
+            **self.skipped(),
         }
 
     def reception(self, subframe_advice: str | None) -> Report:
@@ -88,5 +76,9 @@ class LiveSource(SourceNode):
         if subframe_advice is not None and not self.navigation_count:
             return Report(
                 DiagnosticStatus.WARN, "waiting for the first ephemeris, which takes 30 s of clear sky"
+            )
+        if not self.navigation_count:
+            return Report(
+                DiagnosticStatus.OK, "receiving, but no ephemerides: corrections or a file must bring them"
             )
         return Report(DiagnosticStatus.OK, "receiving")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from tcnav_ros.nodes.receiver.links import POLL, Link, explain
 
 RETRY = 0.5  # s between attempts to open the link
+_SETTLED = 10.0  # s of data after which a link's earlier failures are forgotten
 _BACKLOG = 256  # chunks; beyond it, bytes wait in the operating system
 
 
@@ -24,7 +25,7 @@ class LinkReader:
     """Reads chunks, stamps them with `clock`, and calls `wake` for each.
 
     The link is opened again after any fault, and after `timeout` seconds of silence: a pulled network cable
-    gives no other sign.
+    gives no other sign. `pause(failures in a row, fault)` gives the seconds to wait first.
     """
 
     def __init__(
@@ -33,11 +34,14 @@ class LinkReader:
         timeout: float,
         clock: Callable[[], float],
         wake: Callable[[], None],
+        pause: Callable[[int, Exception], float] = lambda failures, error: RETRY,
     ) -> None:
         self._open_link = open_link
         self._timeout = timeout
         self._clock = clock
         self._wake = wake
+        self._pause = pause
+        self._failures = 0
         self._chunks: queue.Queue[Chunk] = queue.Queue(_BACKLOG)
         self._to_send: queue.Queue[bytes] = queue.Queue(1)
         self._stopping = threading.Event()
@@ -70,16 +74,19 @@ class LinkReader:
                 was_open, self.fault = not self.fault, explain(error) or type(error).__name__
                 if was_open:
                     self._deliver(b"")
-            self._stopping.wait(RETRY)
+                self._failures += 1
+                self._stopping.wait(self._pause(self._failures, error))
 
     def _serve(self, link: Link) -> None:
-        last_heard = time.monotonic()
+        opened = last_heard = time.monotonic()
         while not self._stopping.is_set():
             if not self._to_send.empty():
                 link.write(self._to_send.get_nowait())
             if data := link.read():
                 self._deliver(data)
                 last_heard = time.monotonic()
+                if last_heard - opened > _SETTLED:
+                    self._failures = 0
             elif time.monotonic() - last_heard > self._timeout:
                 raise OSError(f"no data for {self._timeout:g} s")
 

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from tcnav_ros import gpstime
-from tcnav_ros.formats.messages import Encoder
-from tcnav_ros.measurements import NavigationData
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.ros.messages import Encoder
+from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.msg import GnssEphemeris
 from tcnav_ros.nodes.message_types import make
 from tcnav_ros.nodes.qos import LATCHED, wall_timer
+from tcnav_ros.nodes.receiver.schedule import source_of
 
 NEVER = -math.inf
 REPORT_PERIOD = 1.0  # s, while nothing changes
 _WATCH_PERIOD = 0.1  # s between looks for a change
 REPEAT_PERIOD = 30.0  # s, as the satellites do; so each part of a split bag holds the ephemerides
+_REPEAT_FOR = 4 * 3600.0  # s after an ephemeris was decoded
 
 
 class Report(NamedTuple):
@@ -31,8 +34,10 @@ class Report(NamedTuple):
 class SourceNode(Node):
     """Publishes `gnss/ephemeris`, and `report()` on /diagnostics and, when it changes, in the log."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, **node_options: Any) -> None:
+        super().__init__(name, **node_options)
+        self.log = ReadLog()
+        self._latest: dict[Hashable, tuple[float, NavigationData]] = {}
         self.encoder = Encoder(make)
         self.hardware_id = ""
         self.navigation_count = 0
@@ -48,10 +53,17 @@ class SourceNode(Node):
 
     def current(self) -> Iterable[NavigationData]:
         """What a subscriber that started now would need."""
-        raise NotImplementedError
+        return [
+            item
+            for decoded, item in self._latest.values()
+            if age(decoded) < _REPEAT_FOR or isinstance(item, IonosphereTerms)
+        ]
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, object]:
         return {"ephemerides and ionosphere terms": self.navigation_count}
+
+    def skipped(self) -> dict[str, int]:
+        return {f"skipped {what}": count for what, count in self.log.skipped.items()}
 
     def stamp(self) -> float:
         """The node's clock, on the scale of `gpstime`."""
@@ -61,6 +73,11 @@ class SourceNode(Node):
         for item in data:
             self.navigation_count += 1
             self._ephemeris.publish(self.encoder.navigation(item, self.stamp()))
+
+    def publish_decoded(self, item: NavigationData) -> None:
+        """Publish it now, and again for as long as it is current."""
+        self._latest[source_of(item)] = (time.monotonic(), item)
+        self.publish_navigation([item])
 
     def _repeat(self) -> None:
         for item in self.current():

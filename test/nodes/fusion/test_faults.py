@@ -235,3 +235,33 @@ def test_missing_ephemerides_are_named(rig):
     assert not rig.heard["fix"] and {each.mode for each in rig.heard["status"]} == {
         NavigationStatus.MODE_WAITING
     }
+
+
+def test_a_satellite_that_is_excluded_is_shown_and_named(rig):
+    _, measurements = drive()
+    first = next(each for each in measurements if isinstance(each, GnssEpoch)).signals
+    prn = int(max(first[first["constellation"] == 0], key=lambda row: row["cn0"])["prn"])
+
+    def short(each):
+        if not isinstance(each, GnssEpoch) or elapsed(each) < 15:
+            return each
+        signals = each.signals.copy()
+        signals["pseudorange"][(signals["constellation"] == 0) & (signals["prn"] == prn)] -= 60.0
+        return replace(each, signals=signals)
+
+    rig.play(map(short, between(measurements, 0, 30)))
+    status = rig.status()
+    assert [(each.constellation, each.prn) for each in status.signals if each.use == each.FAULTY] == [
+        (0, prn)
+    ]
+    assert f"G{prn:02d}" in " ".join(status.notice_messages)
+
+
+def test_a_receivers_fixed_status_comes_out_again_until_the_node_coasts(rig):
+    _, measurements = drive(fixes="rtk", outages=((20, 45),))
+    fixes = rig.play(between(measurements, 0, 25)).heard["fix"]
+    fixed = next(each for each in fixes if stamp_of(each) > measurements[-1].time - 26)
+    assert (fixed.status.status, fixes[-1].status.status) == (
+        fixed.status.STATUS_GBAS_FIX,
+        fixed.status.STATUS_FIX,
+    )

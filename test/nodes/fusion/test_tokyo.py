@@ -7,10 +7,10 @@ from support.fusion import Rig, ecef_of, stamp_of
 
 from tcnav_ros import geodesy
 from tcnav_ros.cli.main import main
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.messages import CHANNELS
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.ros.messages import CHANNELS
+from tcnav_ros.formats.trajectories.tracks import read_track
 
 pytestmark = pytest.mark.slow
 

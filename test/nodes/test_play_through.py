@@ -12,11 +12,13 @@ from support.ros import Network
 from tcnav_ros import geodesy
 from tcnav_ros.cli.main import main
 from tcnav_ros.formats.bags import write_bag
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.tracks import read_track
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.trajectories.tracks import read_track
 from tcnav_ros.measurements import ImuSample
+from tcnav_ros.simulation import SCENARIOS, simulate
 
 pytestmark = pytest.mark.slow
+ROBOT = {"wheel_rate": 10, "compass_rate": 2, "odometry_rate": 5, "imu_rate": 50}
 
 
 def demo(folder, *arguments):
@@ -58,3 +60,16 @@ def test_a_missing_recording_is_named_and_nothing_is_written(tmp_path):
     status, output = demo(tmp_path, "absent.mcap")
     assert (status, "absent.mcap" in output, "Traceback" in output) == (2, True, False)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_player_gives_the_node_a_base_and_a_robots_readings_and_the_fix_comes_back(tmp_path):
+    drive = simulate(replace(SCENARIOS["rtk"], duration=15, **ROBOT)).write(tmp_path / "drive")
+    status, output = demo(tmp_path, drive, "--out", "live")
+    assert status == 0, output
+    assert main(["run", str(drive), "--out", str(tmp_path / "desk"), "--no-report"]) == 0
+    live, desk = (json.loads((tmp_path / name / "metrics.json").read_text()) for name in ("live", "desk"))
+    for name in ("base_epochs", "wheel_speeds", "headings", "odometry_poses"):
+        assert live["counters"][name] >= desk["counters"][name] - 2 > 10  # the last status precedes the end
+    assert live["accuracy"]["fixed"] == pytest.approx(desk["accuracy"]["fixed"], abs=0.1)
+    assert live["accuracy"]["fixed"] > 0 and "of solutions fixed" in output
+    assert "Sky plot" in (tmp_path / "live" / "report.html").read_text(encoding="utf-8")

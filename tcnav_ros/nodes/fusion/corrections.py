@@ -1,0 +1,27 @@
+"""The `rtcm` topic: a base station's stream, and what the diagnostics say of it."""
+
+from __future__ import annotations
+
+import math
+
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.solution import Level, Notice, Solution
+
+
+class Corrections(RtcmTopic):
+    def __init__(self) -> None:
+        self._log = ReadLog()
+        super().__init__(self._log)
+
+    def notices(self) -> list[Notice]:
+        if not (lacks := self.lacks()):
+            return []
+        return [Notice("rtcm_lacks", Level.WARN, f"The corrections are of no use: {'; '.join(lacks)}.")]
+
+    def values(self, solution: Solution | None) -> dict[str, object]:
+        values: dict[str, object] = {f"RTCM {key}": value for key, value in self.summary().items()}
+        values |= {f"RTCM skipped: {reason}": count for reason, count in self._log.skipped.items()}
+        if solution is not None and self.position_ecef is not None:
+            values["baseline (m)"] = f"{math.dist(self.position_ecef, solution.position_ecef):.1f}"
+        return values

@@ -1,0 +1,106 @@
+"""Odometry, NavSatFix and TFMessage written straight as bytes (little-endian CDR).
+
+Filling in rclpy's message objects and converting them costs more than the filter does.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.formats.ros.transforms import Transform
+from tcnav_ros.nodes.fusion.vehicle import Twist, quaternion_wxyz
+
+Stamp = tuple[int, int]  # seconds and nanoseconds
+
+_ENCAPSULATION = b"\x00\x01\x00\x00"
+_STAMP, _POSE, _TWIST = struct.Struct("<iI"), struct.Struct("<7d"), struct.Struct("<6d")
+_FIX_STATUS, _PLACE = (struct.Struct("<b"), struct.Struct("<H")), struct.Struct("<3d")
+_COVARIANCE_KNOWN = b"\x03"
+
+
+class _Template:
+    """A message's bytes, laid out field by field."""
+
+    def __init__(self) -> None:
+        self.data = bytearray(_ENCAPSULATION)
+
+    def reserve(self, size: int, alignment: int) -> int:
+        """Where the next field starts. Alignment counts from the end of the encapsulation."""
+        self.data += bytes(-(len(self.data) - len(_ENCAPSULATION)) % alignment + size)
+        return len(self.data) - size
+
+    def add_count(self, count: int) -> None:
+        struct.pack_into("<I", self.data, self.reserve(4, 4), count)
+
+    def add_header(self, *frames: str) -> int:
+        """A stamp, whose place is returned, and then these strings."""
+        place = self.reserve(_STAMP.size, 4)
+        for text in (frame.encode() + b"\0" for frame in frames):
+            self.add_count(len(text))
+            self.data += text
+        return place
+
+
+def pose_numbers(pose: Transform) -> tuple[float, ...]:
+    """x, y and z, then the quaternion's x, y, z and w, as in a Pose or a Transform."""
+    w, x, y, z = quaternion_wxyz(pose.rotation)
+    return (*pose.translation.tolist(), x, y, z, w)
+
+
+def _doubles(values: Array) -> bytes:
+    return values.astype("<f8", copy=False).tobytes()
+
+
+class OdometryWire:
+    def __init__(self, frame: str, child_frame: str) -> None:
+        template = _Template()
+        place = template.add_header(frame, child_frame)
+        template.reserve(0, 8)
+        self._frames = bytes(template.data[place + _STAMP.size :])
+
+    def pack(self, stamp: Stamp, pose: Transform, covariance: Array, twist: Twist) -> bytes:
+        head = _ENCAPSULATION + _STAMP.pack(*stamp) + self._frames + _POSE.pack(*pose_numbers(pose))
+        speeds = _TWIST.pack(*twist.velocity.tolist(), *twist.angular_rate.tolist())
+        return b"".join((head, _doubles(covariance), speeds, _doubles(twist.covariance)))
+
+
+class FixWire:
+    def __init__(self, frame: str) -> None:
+        template = _Template()
+        self._stamp_at = template.add_header(frame)
+        self._status_at = [template.reserve(field.size, field.size) for field in _FIX_STATUS]
+        template.reserve(0, 8)
+        self._head = template.data
+
+    def pack(self, stamp: Stamp, status: int, service: int, place: Triple, covariance: Array) -> bytes:
+        _STAMP.pack_into(self._head, self._stamp_at, *stamp)
+        for field, at, value in zip(_FIX_STATUS, self._status_at, (status, service), strict=True):
+            field.pack_into(self._head, at, value)
+        # The last three bytes pad it to a whole word.
+        return b"".join((self._head, _PLACE.pack(*place), _doubles(covariance), _COVARIANCE_KNOWN, bytes(3)))
+
+
+class Link(NamedTuple):
+    """What changes in a TransformStamped."""
+
+    stamp: Stamp
+    pose: tuple[float, ...]  # of `pose_numbers`
+
+
+class TfWire:
+    """A message of the links between these parents and children."""
+
+    def __init__(self, frames: Sequence[tuple[str, str]]) -> None:
+        template = _Template()
+        template.add_count(len(frames))
+        self._places = [(template.add_header(*pair), template.reserve(_POSE.size, 8)) for pair in frames]
+        self._data = template.data
+
+    def pack(self, links: Sequence[Link]) -> bytes:
+        for (stamp_at, pose_at), link in zip(self._places, links, strict=True):
+            _STAMP.pack_into(self._data, stamp_at, *link.stamp)
+            _POSE.pack_into(self._data, pose_at, *link.pose)
+        return bytes(self._data)

@@ -1,13 +1,14 @@
 """Accuracy on the real drives. It rewrites the tables of docs/accuracy.md and the README's headline.
 
-    python benchmarks/accuracy.py [--campaigns DIR] [--jobs N]
+    python benchmarks/accuracy.py [--campaigns DIR] [--jobs N] [--only TABLE ...]
 
-It needs RTKLIB's `rnx2rtkp` on the path.
+It needs RTKLIB's `rnx2rtkp` and `convbin` on the path.
 """
 
 from __future__ import annotations
 
 import argparse
+import gzip
 import os
 import shutil
 import statistics
@@ -19,14 +20,16 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks import cases, pages
 from benchmarks.cases import ALONE, ONE_BAND, Result
 from tcnav_ros.evaluation.scoring import score, track_rows
-from tcnav_ros.formats.recording import ReadLog
-from tcnav_ros.formats.rtklib_pos import read_pos
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.trajectories.rtklib_pos import read_pos
 from tcnav_ros.navigator import warm_up
 from tcnav_ros.settings import Settings
 
@@ -49,8 +52,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     },
     "Second frequencies": {"gnss.all_bands": False},
     "Carrier phase": {"phase.enabled": False},
-    "Stops": {"rest.enabled": False},
-    "No side-slip": {"side_slip.enabled": False},
+    "ZUPT": {"rest.enabled": False},
+    "NHC": {"side_slip.enabled": False},
     "The gyro's scale": {"imu.gyro_scale": 0},
     "Tight coupling": {"coupling": "loose"},
 }
@@ -61,6 +64,16 @@ FILTERS: dict[str, dict[str, Any]] = {
     "`upf`": {"filter": "upf"},
     "`upf`, 10,000 particles": {"filter": "upf", "particles.count": 10_000},
     "`upf-split`": {"filter": "upf-split"},
+}
+
+RTK = {
+    "calgary": "calgary (synthetic IMU)",
+    "calgary/streets.yaml": "calgary, synthetic streets and IMU",
+    "galway": "galway (L1, no IMU)",
+    "ugv-hybrid": "ugv-hybrid",
+    "stromlo": "stromlo (static)",
+    "nagoya": "nagoya (static)",
+    "spirent": "spirent (simulated)",
 }
 
 
@@ -84,6 +97,41 @@ def _rtklib(campaign: Path) -> Result:
         return Result(score(track_rows(read_pos(track, ReadLog())), cases.load(campaign).reference), {}, 0.0)
 
 
+def _rtklib_kinematic(campaign: Path) -> Result:
+    """Forward, with GLONASS left float, as unlike receivers need."""
+    file = campaign if campaign.is_file() else campaign / "campaign.yaml"
+    described = yaml.safe_load(file.read_text())
+    with tempfile.TemporaryDirectory() as folder:
+
+        def call(*command: Any) -> None:
+            subprocess.run([*map(str, command)], cwd=folder, check=True, capture_output=True)
+
+        for name, section in (("rover", "gnss"), ("base", "base")):
+            packed = file.parent / described[section]["observations"]
+            Path(folder, name).with_suffix(packed.suffixes[0]).write_bytes(
+                gzip.decompress(packed.read_bytes())
+            )
+        navigation = [file.parent / each for each in described["gnss"].get("navigation", ())]
+        if not navigation:
+            call("convbin", "-v", "3.03", "-od", "-os", "-o", "rover.obs", "-n", "rover.nav", "rover.ubx")
+        options = (
+            "-p",
+            "2",
+            "-sys",
+            "G,R,E,C,J",
+            "-r",
+            *described["base"]["position_ecef"],
+            "-o",
+            "track.pos",
+        )
+        Path(folder, "options").write_text("pos1-ionoopt=brdc\npos1-tropopt=saas\npos2-gloarmode=off\n")
+        call("rnx2rtkp", "-k", "options", *options, "rover.obs", "base.obs", *(navigation or ["rover.nav"]))
+        track = read_pos(Path(folder, "track.pos"), ReadLog(), as_fixes=True)
+    rows = track_rows(track)
+    rows["carrier"] = track.carrier
+    return Result(score(rows, cases.load(campaign).reference), {}, 0.0)
+
+
 class Runs:
     """Each run is done once, however many tables show it."""
 
@@ -95,7 +143,7 @@ class Runs:
         """With no settings, it is RTKLIB's run. `change` is a function of `cases` and its arguments."""
         key, campaign = repr((drive, settings and sorted(settings.items()), change)), self.campaigns / drive
         if key not in self._started and settings is None:
-            self._started[key] = self._pool.submit(_rtklib, campaign)
+            self._started[key] = self._pool.submit(_rtklib_kinematic if drive in RTK else _rtklib, campaign)
         elif key not in self._started:
             self._started[key] = self._pool.submit(_navigate, campaign, settings or {}, change)
         return self._started[key]
@@ -103,7 +151,7 @@ class Runs:
 
 def _metres(result: Result, *levels: float) -> str:
     values = [result.percentile(level) for level in levels]
-    return " / ".join(
+    return "/".join(
         f"{each:.2f}" if each < 10 else f"{each:.1f}" if each < 100 else f"{each:,.0f}" for each in values
     )
 
@@ -126,47 +174,40 @@ def _main_runs(runs: Runs) -> list[tuple[str, str, Future[Result]]]:
         ("hongkong", "Default, GPS and BeiDou code and Doppler on one band", ONE_BAND),
         ("hongkong", "`--smooth`", {"smooth": True}),
         ("boulder-walk", "Default", {}),
+        ("stuttgart-phone", "Default", {}),
         (CANYONS, "Default", ALONE),
+        ("boulder-drive", "Its receiver's RTK fixes", {}),
     ]
-    return [(NAMES.get(drive, drive), name, runs.start(drive, settings)) for drive, name, settings in rows]
+    started = [(drive, name, runs.start(drive, settings)) for drive, name, settings in rows]
+    for place, drive in ((6, "hongkong"), (1, "tokyo")):
+        started.insert(place, (drive, "GNSS alone", runs.start(drive, ALONE, cases.without_imu)))
+    cut = runs.start("boulder-drive", {}, cases.with_cuts, 120.0, 15.0, 60.0)
+    started.append(("boulder-drive", "15 s of every 60 cut", cut))
+    return [(NAMES.get(drive, drive), name, run) for drive, name, run in started]
 
 
 def errors(runs: Runs) -> str:
-    rows = [
-        (
-            drive,
-            name,
-            *_metres(run.result(), 50, 75, 90, 100).split(" / "),
-            _share(run.result(), "availability"),
-        )
-        for drive, name, run in _main_runs(runs)
-    ]
+    rows, last = [], ""
+    for drive, name, run in _main_runs(runs):
+        result, honesty = run.result(), ["", "", ""]
+        if not name.startswith("RTKLIB"):
+            level = f"{result.figures['median_protection_level_m']:.1f}"
+            honesty = [
+                _share(result, "inside_95_ellipse", 0),
+                level,
+                _share(result, "protection_level_exceeded"),
+            ]
+        spread = _metres(result, 50, 90, 100)
+        rows.append((drive * (drive != last), name, spread, _share(result, "availability", 0), *honesty))
+        last = drive
+    header = ("Drive", "Solution", "p50/p90/max", "Available", "In the 95% ellipse", "Level (m)", "Beyond it")
     walk = runs.start("boulder-walk", {}).result().figures
     east, north, up = walk["mean_offset_enu_m"]
     return (
-        pages.table(("Drive", "Solution", "p50", "p75", "p90", "max", "Available"), rows, text_columns=2)
+        pages.table(header, rows, text_columns=2)
         + f"\n\nThe walk's mean offset is {east:.1f} m east, {north:.1f} m north and {up:.1f} m up. "
         f"With it removed, p90 is {walk['horizontal_offset_removed_m']['p90']:.2f} m."
     )
-
-
-def uncertainty(runs: Runs) -> str:
-    rows = []
-    for drive, name, run in _main_runs(runs):
-        if not name.startswith("RTKLIB"):
-            result, figures = run.result(), run.result().figures
-            sizes = f"{figures['median_sigma_over_rms']:.1f}", f"{figures['median_protection_level_m']:.1f}"
-            rows.append(
-                (
-                    drive,
-                    name,
-                    _share(result, "inside_95_ellipse"),
-                    *sizes,
-                    _share(result, "protection_level_exceeded", 2),
-                )
-            )
-    header = ("Drive", "Solution", "In the 95% ellipse", "Sigma / RMS", "Protection level (m)", "Beyond it")
-    return pages.table(header, rows, text_columns=2)
 
 
 def hardships(runs: Runs) -> str:
@@ -242,27 +283,53 @@ def filters(runs: Runs) -> str:
         for name, both in started.items()
     ]
     return pages.table(
-        ("Filter", "tokyo p50 / p90 / max", "hongkong p50 / p90 / max", "Navigator's CPU, over the EKF's"),
+        ("Filter", "tokyo p50/p90/max", "hongkong p50/p90/max", "Navigator's CPU, over the EKF's"),
         rows,
     )
 
 
+def rtk(runs: Runs) -> str:
+    started = []
+    for drive, title in RTK.items():
+        started += [(title, "RTKLIB", runs.start(drive, None)), ("", "Default", runs.start(drive, {}))]
+        if drive == "calgary":
+            started.append(("", "No IMU", runs.start(drive, {}, cases.without_imu)))
+        if drive.endswith("streets.yaml"):
+            started.append(("", "`--smooth`", runs.start(drive, {"smooth": True})))
+    rows = [
+        (
+            title,
+            name,
+            _share(run.result(), "fixed"),
+            run.result().figures["wrong_fixes"],
+            *(f"{100 * run.result().percentile(level):.1f}" for level in (50, 95)),
+            "" if name == "RTKLIB" else _share(run.result(), "protection_level_exceeded", 2),
+        )
+        for title, name, run in started
+    ]
+    header = ("Drive", "Solution", "Fixed", "Wrong", "p50 (cm)", "p95 (cm)", "Beyond the level")
+    return pages.table(header, rows, text_columns=2)
+
+
 def headline(runs: Runs) -> str:
     rows = []
-    for drive in STARTS:
-        results = [runs.start(drive, settings).result() for settings in (ALONE, {"preset": "thesis"}, None)]
-        cells = [_metres(each, 50, 90, 100) for each in results]
+    for drive in ("calgary", "calgary/streets.yaml", *STARTS):
+        cells = []
+        for result in (runs.start(drive, each).result() for each in ({} if drive in RTK else ALONE, None)):
+            share = (
+                f"{_share(result, 'fixed', 0)} fixed"
+                if drive in RTK
+                else f"{_share(result, 'availability', 0)} solved"
+            )
+            cells.append(f"{_metres(result, 50, 95)}, {share}")
         rows.append(
             (
-                NAMES[drive],
+                f"RTK: {RTK[drive]}" if drive in RTK else f"No base: {NAMES[drive]}",
                 f"**{cells[0]}**",
                 cells[1],
-                f"{cells[2]}, at {_share(results[2], 'availability', 0)} of epochs",
             )
         )
-    return pages.table(
-        ("Horizontal error (m), p50 / p90 / max", "Default", "The thesis's EKF", "RTKLIB, no IMU"), rows
-    )
+    return pages.table(("Horizontal error (m), p50/p95", "tcnav_ros", "RTKLIB 2.4.3, no IMU"), rows)
 
 
 def main() -> None:
@@ -273,16 +340,19 @@ def main() -> None:
         "--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder that holds the drives"
     )
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
+    tables = {each.__name__: each for each in (errors, rtk, hardships, parts, filters)}
+    parser.add_argument("--only", nargs="+", choices=tables, default=list(tables), help="tables to rebuild")
     arguments = parser.parse_args()
-    if missing := [name for name in NAMES if not (arguments.campaigns / name).is_dir()]:
+    if missing := [name for name in (*NAMES, *RTK) if not (arguments.campaigns / name).exists()]:
         parser.error(f"{arguments.campaigns} lacks {', '.join(missing)}")
     if not shutil.which("rnx2rtkp"):
         parser.error("rnx2rtkp is not on the path; Debian's package is rtklib")
     with ProcessPoolExecutor(arguments.jobs) as pool:
         runs = Runs(arguments.campaigns.resolve(), pool)
-        blocks = {each.__name__: each(runs) for each in (errors, uncertainty, hardships, parts, filters)}
+        blocks = {name: tables[name](runs) for name in arguments.only}
         pages.rewrite(pages.DOCS / "accuracy.md", blocks)
-        pages.rewrite(pages.DOCS.parent / "README.md", {"accuracy": headline(runs)})
+        if "errors" in blocks:
+            pages.rewrite(pages.DOCS.parent / "README.md", {"accuracy": headline(runs)})
     print("\n\n".join(blocks.values()))
 
 

@@ -16,10 +16,11 @@ from transforms3d.euler import euler2mat
 
 from tcnav_ros.evaluation.metrics import accuracy_figures
 from tcnav_ros.evaluation.scoring import Errors, score
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import ReadLog, Track
-from tcnav_ros.formats.trajectory import to_rows
-from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement
+from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.trajectories.trajectory import to_rows
+from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement, PositionFix
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.settings import Settings
 from tcnav_ros.simulation import Scenario, simulate
@@ -58,7 +59,7 @@ def load(campaign: Path) -> Drive:
     measurements, reference = list(recording.measurements(ReadLog())), recording.reference()
     if reference is None:
         raise ValueError(f"{campaign} has no reference")
-    start = next(each.time for each in measurements if isinstance(each, GnssEpoch))
+    start = next(each.time for each in measurements if isinstance(each, GnssEpoch | PositionFix))
     return Drive(measurements, recording.settings, reference, start)
 
 
@@ -107,12 +108,16 @@ def started_at(seconds: float) -> Change:
     )
 
 
-def with_cuts(first: float = 200.0) -> Change:
-    """No GNSS for 30 s in every 100 s."""
+def without_imu() -> Change:
+    return lambda drive: (each for each in drive.measurements if not isinstance(each, ImuSample))
+
+
+def with_cuts(first: float = 200.0, lasts: float = 30.0, period: float = 100.0) -> Change:
+    """No GNSS for a while in each period."""
 
     def is_cut(each: Measurement, drive: Drive) -> bool:
-        since = each.time - drive.start - first if isinstance(each, GnssEpoch) else -1.0
-        return since >= 0 and since % 100 < 30
+        since = each.time - drive.start - first if isinstance(each, GnssEpoch | PositionFix) else -1.0
+        return since >= 0 and since % period < lasts
 
     return lambda drive: (each for each in drive.measurements if not is_cut(each, drive))
 

@@ -29,18 +29,16 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
 from tcnav_ros import geodesy
-from tcnav_ros.formats import messages
+from tcnav_ros.formats.ros import messages
 from tcnav_ros.gpstime import WEEK
 from tcnav_ros.measurements import GnssEpoch, ImuSample, NavigationData
-from tcnav_ros.navigator import warm_up
 from tcnav_ros.nodes.message_types import make, message_class
 from tcnav_ros.nodes.qos import STREAM
-from tcnav_ros.settings import Settings
 from tcnav_ros.simulation import Scenario, simulate
 
 IMU_RATE, GNSS_RATE, SIGNALS = 200.0, 10.0, 40
 LEAD_IN = 8.0  # s in which the filter aligns, before anything is measured
-START_TIME = 600.0  # s that a node may take to subscribe; a first start compiles
+START_TIME = 60.0  # s that a node may take to subscribe, or to answer
 DOMAIN = 20 + os.getpid() % 20
 FUSION = ("-m", "tcnav_ros.nodes.fusion_node")
 EMPTY = (str(Path(__file__).with_name("empty_node.py")),)
@@ -168,14 +166,8 @@ def run(program: Sequence[str], seconds: float, parameters: dict[str, Any]) -> R
         )
 
 
-def _compile(settings: dict[str, Any]) -> None:
-    """Fill the cache of kernels, since compiling takes memory that a node needs only once."""
-    warm_up(Settings(settings))
-
-
 def measure_cpu(seconds: float = 30.0) -> dict[str, float]:
     """CPU (share of a core) and memory (MB) at default settings."""
-    _compile({})
     ours, empty = (run(program, seconds, {"output.rate": 10.0}) for program in (FUSION, EMPTY))
     return {
         "node": ours.cpu,
@@ -188,7 +180,6 @@ def measure_cpu(seconds: float = 30.0) -> dict[str, float]:
 
 def measure_latency(seconds: float = 30.0) -> dict[str, float]:
     """Latency (s) with a 1,000-particle UPF. Every IMU sample is answered, so that every update is met."""
-    _compile({"filter": "upf"})
     parameters = {"output.rate": IMU_RATE}
     ours = run(FUSION, seconds, {**parameters, "filter": "upf", "particles.count": 1000})
     empty = run(EMPTY, seconds, parameters)
@@ -260,10 +251,10 @@ def main() -> None:
     print("| Work | Fusion node | Empty node | Ratio | Target |\n|---|---|---|---|---|")
     print(f"| CPU, of one core | {cpu['node']:.1%} | {cpu['empty']:.1%} | {cpu['ratio']:.2f} | 2 |")
     ours, empty = latency["node"] * 1e3, latency["empty"] * 1e3
-    print(f"| Latency p99, UPF | {ours:.2f} ms | {empty:.2f} ms | {latency['ratio']:.2f} | 3 |")
+    print(f"| Latency p99, UPF | {ours:.2f} ms | {empty:.2f} ms | {latency['ratio']:.2f} | 1.5 |")
     ours, empty = latency["node_median"] * 1e3, latency["empty_median"] * 1e3
     print(f"| Latency p50, UPF | {ours:.2f} ms | {empty:.2f} ms | {ours / empty:.2f} | |")
-    print(f"| Memory | {cpu['memory']:.0f} MB, with the UPF {latency['memory']:.0f} MB | | | 200 MB |")
+    print(f"| Memory | {cpu['memory']:.0f} MB, with the UPF {latency['memory']:.0f} MB | | | 130 MB |")
     print(f"| Of which not pages of libraries | {cpu['private']:.0f} MB | | | |")
 
 

@@ -14,7 +14,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from tcnav_ros.formats.files import atomic_write
+from tcnav_ros.formats.io.files import atomic_write
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 CAMPAIGNS = Path(os.environ.get("TCNAV_SHARED") or DOCS.parent.parent / "shared") / "campaigns"

@@ -24,10 +24,10 @@ from tcnav_ros.evaluation.metrics import Assessment, assess
 from tcnav_ros.evaluation.report import charts
 from tcnav_ros.evaluation.results import TRAJECTORY
 from tcnav_ros.evaluation.runs import run
-from tcnav_ros.formats.files import atomic_write
-from tcnav_ros.formats.inputs import open_recording
-from tcnav_ros.formats.recording import Recording, Track
-from tcnav_ros.formats.trajectory import read_trajectory
+from tcnav_ros.formats.io.files import atomic_write
+from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.formats.recordings.recording import Recording, Track
+from tcnav_ros.formats.trajectories.trajectory import read_trajectory
 
 # The campaign also has a wheel and a base station, which most users do not.
 LINES = {

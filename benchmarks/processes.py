@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-_POLL = 0.05  # s
+_POLL = 0.02  # s
 
 
 class Cost(NamedTuple):

@@ -20,10 +20,10 @@ from tcnav_ros.settings.presets import PLATFORMS, PRESETS
 PAGE = pages.DOCS / "settings.md"
 # The first words of each section's keys. Any other key comes under "General".
 SECTIONS = {
-    "GNSS": ("gnss", "base", "phase", "fix", "clock", "range_error"),
+    "GNSS": ("gnss", "gnss_only", "base", "phase", "rtk", "fix", "clock", "range_error"),
     "Measurement noise": ("likelihood", "cn0", "constant", "adaptive", "preprocessing"),
     "IMU": ("imu",),
-    "Aiding": ("rest", "side_slip", "wheel", "aiding"),
+    "Aiding": ("rest", "side_slip", "wheel", "heading", "odometry", "aiding"),
     "UKF and particle filters": ("ukf", "particles"),
 }
 
@@ -39,23 +39,30 @@ def as_yaml(value: Any) -> str:
 def _valid(setting: Setting) -> str:
     if setting.choices:
         return ", ".join(f"`{choice}`" for choice in setting.choices)
-    return "" if isinstance(setting.default, str | bool) else f"{setting.low:.12g} to {setting.high:.12g}"
+    return "" if isinstance(setting.default, str | bool) else f"{setting.low:.12g}…{setting.high:.12g}"
 
 
 def _table(settings: Iterable[Setting]) -> str:
-    rows = [(f"`{s.key}`", f"`{as_yaml(s.default)}`", s.unit, _valid(s), s.help) for s in settings]
-    return pages.table(["Key", "Default", "Unit", "Valid", "Meaning"], rows, text_columns=5)
+    rows = [
+        (f"`{s.key}`", f"`{as_yaml(s.default)}` {s.unit}".strip(), f"{s.help} {_valid(s)}".strip())
+        for s in settings
+    ]
+    return pages.table(["Key", "Default", "Meaning, and valid values"], rows, text_columns=3)
 
 
 def _overrides(named: Mapping[str, Mapping[str, Any]]) -> str:
-    """A column for each name that changes anything, and a row for each key that one changes."""
-    columns = {name: values for name, values in named.items() if values}
-    rows = [
-        [f"`{key}`", *(f"`{as_yaml(values[key])}`" if key in values else "" for values in columns.values())]
-        for key in CATALOGUE
-        if any(key in values for values in columns.values())
-    ]
-    return pages.table(["Key", *(f"`{name}`" for name in columns)], rows, text_columns=1 + len(columns))
+    """A line for each name that changes anything. It leaves out what it shares with the line before."""
+    lines, last, before = [], "", dict[str, Any]()
+    for name, values in ((name, values) for name, values in named.items() if values):
+        extends = bool(before) and before.keys() <= values.keys()
+        keys: dict[str, list[str]] = {}
+        for key in CATALOGUE:
+            if key in values and not (extends and before.get(key) == values[key]):
+                keys.setdefault(as_yaml(values[key]), []).append(f"`{key}`")
+        changes = "; ".join(f"{', '.join(each)}: `{value}`" for value, each in keys.items())
+        lines.append(f"- **{name}**{f', as {last} but for' if extends else ':'} {changes}")
+        last, before = name, dict(values)
+    return "\n".join(lines)
 
 
 def blocks() -> dict[str, str]:

@@ -2,13 +2,14 @@
 
     python benchmarks/speed.py [PART ...] [--campaigns DIR] [--repeats N] [--seconds S] [--no-write]
 
-The parts desk, filters, node and long run by default, and endurance when it is named. One that lacks what it
-needs says so and keeps its old table, and the exit status is then 1.
+The parts start, desk, filters and node run by default, and python_ins, long and endurance when named. One
+that lacks what it needs says so and keeps its old table, and the exit status is then 1.
 """
 
 from __future__ import annotations
 
 import argparse
+import gzip
 import json
 import os
 import shutil
@@ -30,9 +31,10 @@ from benchmarks import pages, processes
 
 HERE = Path(__file__).resolve().parent
 TCNAV = (sys.executable, "-m", "tcnav_ros")
+SINGLE, KINEMATIC = "-p 0 -sys G,J", "-p 2 -f 2 -sys G,R,E,C"
+UPF = ("--filter", "upf", "--set", "particles.count=1000")
 FILTERS = {
     "`ukf`": (1.5, ("--filter", "ukf")),
-    "`upf`, 1,000 particles": (3.0, ("--filter", "upf", "--set", "particles.count=1000")),
     "`upf`, 10,000 particles": (15.0, ("--filter", "upf", "--set", "particles.count=10000")),
 }
 LONG_DRIVE = ("duration=28800", "route=highway", "speed=19", "start_tow=590000", "sectors=[]")
@@ -114,7 +116,7 @@ def gnss_and_imu(campaign: Path, scratch: Path) -> Path:
 
 
 def read_rinex(path: Path) -> float:
-    from tcnav_ros.formats.recording import ReadLog
+    from tcnav_ros.formats.io.read_log import ReadLog
     from tcnav_ros.formats.rinex import read_observations
 
     began = time.process_time()
@@ -123,75 +125,83 @@ def read_rinex(path: Path) -> float:
     return time.process_time() - began
 
 
+def rtklib(program: str, out: Path, flags: str, *files: Path) -> float:
+    """CPU seconds. RTKLIB's programs end with status 0 whatever happens."""
+    out.unlink(missing_ok=True)
+    cpu = processes.run(program, *flags.split(), "-o", out, *files).cpu
+    if not out.exists() or out.stat().st_size < 100_000:
+        raise RuntimeError(f"{program} wrote next to nothing")
+    return cpu
+
+
 def desk(args: argparse.Namespace, scratch: Path) -> str:
-    tokyo, hongkong, out = args.campaigns / "tokyo", args.campaigns / "hongkong", scratch / "out"
-    require(programs=["rnx2rtkp", "convbin"], modules=["pyins"], paths=[tokyo, hongkong])
-    tokyo = gnss_and_imu(tokyo, scratch)
-    single_point = (
-        "rnx2rtkp",
-        "-p",
-        0,
-        "-sys",
-        "G,J",
-        "-o",
-        scratch / "out.pos",
-        tokyo / "rover.obs",
-        tokyo / "brdc.nav",
-    )
-    convert = (
-        "convbin",
-        "-r",
-        "rinex",
-        "-od",
-        "-os",
-        "-v",
-        "3.04",
-        "-o",
-        scratch / "out.obs",
-        hongkong / "rover.obs",
-    )
-    navigate(tokyo, out)  # compiles, if nothing has yet
-    on_tokyo, rtklib, on_hongkong, reading, convbin = in_turn(
+    tokyo, calgary, hongkong = (args.campaigns / name for name in ("tokyo", "calgary", "hongkong"))
+    require(programs=["rnx2rtkp", "convbin"], paths=[tokyo, calgary, hongkong])
+    tokyo, out, theirs = gnss_and_imu(tokyo, scratch), scratch / "out", scratch / "theirs"
+    pair = [scratch / "rover.obs", scratch / "base.obs"]
+    for each in pair:
+        each.write_bytes(gzip.decompress((calgary / f"{each.name}.gz").read_bytes()))
+    base = yaml.safe_load((calgary / "campaign.yaml").read_bytes())["base"]["position_ecef"]
+    kinematic = f"{KINEMATIC} -r {' '.join(map(str, base))}"
+    ekf, upf, single, rtk, relative, reading, convbin = in_turn(
         args.repeats,
         lambda: navigate(tokyo, out),
-        lambda: processes.run(*single_point).cpu,
-        lambda: navigate(hongkong, out),
+        lambda: navigate(tokyo, out, *UPF),
+        lambda: rtklib("rnx2rtkp", theirs, SINGLE, tokyo / "rover.obs", tokyo / "brdc.nav"),
+        lambda: navigate(calgary, out),
+        lambda: rtklib("rnx2rtkp", theirs, kinematic, *pair, calgary / "fitted.nav"),
         lambda: read_rinex(hongkong / "rover.obs"),
-        lambda: processes.run(*convert).cpu,
+        lambda: rtklib("convbin", theirs, "-r rinex -od -os -v 3.04", hongkong / "rover.obs"),
     )
-    # RTKLIB's programs end with status 0 whatever happens.
-    for name in ("out.pos", "out.obs"):
-        if not (scratch / name).exists() or (scratch / name).stat().st_size < 100_000:
-            raise RuntimeError(f"RTKLIB wrote next to nothing to {name}")
-    navigate(hongkong, out, "--filter", "wls")
-    peer = json.loads(
-        processes.run(sys.executable, HERE / "python_ins.py", hongkong, out / "trajectory.csv").output
-    )
-    first, second = quickest(on_tokyo), quickest(on_hongkong)
+    ekf, upf, rtk = map(quickest, (ekf, upf, rtk))
     rows = [
-        Row("`tcnav run` on tokyo", first.cost.cpu, "`rnx2rtkp -p 0 -sys G,J`", min(rtklib), 4),
-        Row(
-            "The Navigator's share of that",
-            first.metrics["cost"]["navigator_cpu_s"],
-            "The same",
-            min(rtklib),
-            None,
-        ),
-        Row("`tcnav run` on hongkong", second.cost.cpu, "python-ins, 0.1 s step", peer["cpu"], 1 / 20),
+        Row("tokyo", ekf.cost.cpu, f"`rnx2rtkp {SINGLE}`", min(single), 1.3),
+        Row("The Navigator's share", ekf.metrics["cost"]["navigator_cpu_s"], "The same", min(single), None),
+        Row("tokyo, 1,000-particle UPF", upf.cost.cpu, "The same", min(single), 3.5),
+        Row("calgary, RTK", rtk.cost.cpu, f"`rnx2rtkp {KINEMATIC}`", min(relative), 1),
         Row("Reading hongkong's RINEX", min(reading), "`convbin`", min(convbin), 2),
     ]
     if not args.no_write:
         headline = (
-            f"Tokyo's 14 minutes take {first.cost.cpu:.1f} s on one core, "
-            f"{first.cost.cpu / min(rtklib):.1f} times "
-            "RTKLIB's C solver, which fuses no IMU. "
-            f"Hongkong runs {peer['cpu'] / second.cost.cpu:.0f} times as "
-            "fast as in python-ins. See [speed](docs/speed.md)."
+            f"Tokyo's 14 minutes take {ekf.cost.cpu:.1f} s on one core, "
+            f"{ekf.cost.cpu / min(single):.1f} times "
+            f"RTKLIB's C solver, which fuses no IMU. Calgary's 26 minutes of RTK take {rtk.cost.cpu:.1f} s, "
+            f"{rtk.cost.cpu / min(relative):.1f} times RTKLIB's. See [speed](docs/speed.md)."
         )
         pages.rewrite(pages.DOCS.parent / "README.md", {"speed": headline})
     return (
-        f"{ratios(rows)}\n\nIn these runs the median horizontal error was {first.error['p50']:.1f} m on "
-        f"tokyo and {second.error['p50']:.1f} m on hongkong, where python-ins had {peer['p50']:.1f} m."
+        f"{ratios(rows)}\n\nThe median horizontal error was {ekf.error['p50']:.1f} m on tokyo and "
+        f"{rtk.error['p50']:.2f} m on calgary."
+    )
+
+
+def python_ins(args: argparse.Namespace, scratch: Path) -> str:
+    hongkong, out = args.campaigns / "hongkong", scratch / "out"
+    require(modules=["pyins"], paths=[hongkong])
+    ours = quickest([navigate(hongkong, out) for _ in range(args.repeats)])
+    navigate(hongkong, out, "--filter", "wls")
+    peer = json.loads(
+        processes.run(sys.executable, HERE / "python_ins.py", hongkong, out / "trajectory.csv").output
+    )
+    return (
+        f"Hongkong takes {ours.cost.cpu:.1f} s, and {peer['cpu']:.0f} s in python-ins. "
+        f"Their median errors are {ours.error['p50']:.1f} m and {peer['p50']:.1f} m."
+    )
+
+
+def start(args: argparse.Namespace, scratch: Path) -> str:
+    site, drive = scratch / "site", scratch / "drive"
+    processes.run(
+        *TCNAV, "simulate", "demo", "--out", drive, "--set", "duration=60", "sectors=[]", "outages=[]"
+    )
+    processes.run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, HERE.parent)
+    run = ("env", f"PYTHONPATH={site}", sys.executable, site / "bin" / "tcnav", "run", drive, "--no-report")
+    first, second = (processes.run(*run, "--out", scratch / name) for name in ("first", "second"))
+    peak = max(first.peak, second.peak)
+    return (
+        f"On a synthetic minute, the first run after `pip install` takes {first.cpu:.2f} s, "
+        f"{first.cpu / second.cpu:.1f} times the second ({verdict(first.cpu / second.cpu, 2)}). "
+        f"Peak memory is {peak:.0f} MB ({verdict(peak, 90, ' MB')})."
     )
 
 
@@ -199,19 +209,15 @@ def filters(args: argparse.Namespace, scratch: Path) -> str:
     require(paths=[args.campaigns / "tokyo"])
     tokyo, out = gnss_and_imu(args.campaigns / "tokyo", scratch), scratch / "out"
     choices = [("--filter", "ekf"), *(flags for _, flags in FILTERS.values())]
-    navigate(tokyo, out, *choices[2])  # compiles
     jobs = [lambda flags=flags: navigate(tokyo, out, *flags) for flags in choices]
     runs = list(map(quickest, in_turn(args.repeats, *jobs)))
     rows = []
     for name, run in zip(["`ekf`", *FILTERS], runs, strict=True):
         cost, ratio = run.metrics["cost"], run.cost.cpu / runs[0].cost.cpu
-        alone = cost["navigator_cpu_s"] / runs[0].metrics["cost"]["navigator_cpu_s"]
         target = verdict(ratio, FILTERS[name][0]) if name in FILTERS else ""
         whole = [f"{run.cost.cpu:.3g} s", f"{ratio:.2f}", target]
-        rows.append(
-            [name, *whole, f"{cost['cpu_ms_per_epoch']:.2f} ms", f"{alone:.2f}", f"{run.error['p90']:.2f} m"]
-        )
-    header = ["Filter", "Whole process", "Ratio", "Target", "Navigator, each epoch", "Ratio", "Error, p90"]
+        rows.append([name, *whole, f"{cost['cpu_ms_per_epoch']:.2f} ms", f"{run.error['p90']:.2f} m"])
+    header = ["Filter", "Whole process", "Ratio", "Target", "Navigator, each epoch", "Error, p90"]
     return pages.table(header, rows)
 
 
@@ -220,15 +226,15 @@ def node(args: argparse.Namespace, scratch: Path) -> str:
     from benchmarks.node import measure_cpu, measure_latency
 
     cpu, latency = measure_cpu(args.seconds), measure_latency(args.seconds)
-    empty = "An empty node"
+    empty = "Empty node"
     rows = [
         Row("CPU, of one core", 100 * cpu["node"], empty, 100 * cpu["empty"], 2, "%"),
         Row(
-            "IMU in to odometry out with a UPF, p99",
+            "IMU in to odometry out, p99",
             1e3 * latency["node"],
             empty,
             1e3 * latency["empty"],
-            3,
+            1.5,
             "ms",
         ),
         Row(
@@ -236,30 +242,23 @@ def node(args: argparse.Namespace, scratch: Path) -> str:
         ),
     ]
     return (
-        f"{ratios(rows)}\n\nPeak memory was {cpu['memory']:.0f} MB ({verdict(cpu['memory'], 200, ' MB')}), "
-        f"of which {cpu['private']:.0f} MB was not the pages of libraries. With the UPF it was "
-        f"{latency['memory']:.0f} MB."
+        f"{ratios(rows)}\n\nPeak memory was {cpu['memory']:.0f} MB ({verdict(cpu['memory'], 130, ' MB')}), "
+        f"and {latency['memory']:.0f} MB with the UPF."
     )
 
 
 def long(args: argparse.Namespace, scratch: Path) -> str:
     drive, out = scratch / "drive", scratch / "out"
     processes.run(*TCNAV, "simulate", "city", "--out", drive, "--set", *LONG_DRIVE)
-    processes.run(sys.executable, HERE.parent / "scripts/warm_up.py")  # compiling takes memory of its own
     run = navigate(drive, out)
     resident, tenth = run.cost.resident, len(run.cost.resident) // 10
     early, late = (statistics.median(resident[part * tenth : (part + 1) * tenth]) for part in (2, 8))
-    rows = [
-        ["Input files", f"{sum(each.stat().st_size for each in drive.iterdir()) / 1e6:.0f} MB"],
-        ["Distance", f"{run.metrics['trajectory']['distance_m'] / 1000:.0f} km"],
-        ["CPU time", f"{run.cost.cpu:.1f} s"],
-        ["Peak memory", f"{run.cost.peak:.0f} MB ({verdict(run.cost.peak, 500, ' MB')})"],
-        ["Memory a quarter of the way through, and near the end", f"{early:.0f} MB, {late:.0f} MB"],
-        ["Horizontal error, p90 and maximum", f"{run.error['p90']:.1f} m, {run.error['max']:.1f} m"],
-        ["Reference epochs with a solution", f"{run.metrics['accuracy']['availability']:.2%}"],
-        ["Starts of the filter", run.metrics["counters"]["starts"]],
-    ]
-    return pages.table(["Of the run", "Measured"], rows)
+    return (
+        f"Its {run.metrics['trajectory']['distance_m'] / 1000:.0f} km take {run.cost.cpu:.0f} s. Memory is "
+        f"{early:.0f} MB at a quarter, {late:.0f} MB near the end and {run.cost.peak:.0f} MB at most. "
+        f"{run.metrics['accuracy']['availability']:.2%} of the epochs have a solution, and the worst is "
+        f"{run.error['max']:.1f} m off. Starts of the filter: {run.metrics['counters']['starts']}."
+    )
 
 
 def endurance(args: argparse.Namespace, scratch: Path) -> str:
@@ -268,14 +267,14 @@ def endurance(args: argparse.Namespace, scratch: Path) -> str:
 
     found = measure_endurance(8.0)
     return (
-        f"The node's memory was {found['early']:.0f} MB a quarter of the way through, and "
+        f"The node's memory was {found['early']:.0f} MB at a quarter, and "
         f"{found['late']:.0f} MB at the end, {found['distance'] / 1000:.0f} km from its datum. Over the "
         f"last tenth, its worst 3D error in `map` was {found['error']:.1f} m."
     )
 
 
-USUAL = ("desk", "filters", "node", "long")
-PARTS = {part.__name__: part for part in (desk, filters, node, long, endurance)}
+USUAL = ("start", "desk", "filters", "node")
+PARTS = {part.__name__: part for part in (start, desk, python_ins, filters, node, long, endurance)}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -284,7 +283,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART")
-    add("--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder of tokyo and hongkong")
+    add("--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder of tokyo, calgary and hongkong")
     add("--repeats", type=int, default=3, help="runs of each command, of which the quickest counts")
     add("--seconds", type=float, default=15.0, help="of each of the node's four runs")
     add("--no-write", action="store_true", help="print the tables, and leave the page alone")
@@ -294,11 +293,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The commands run this checkout's code, whatever is installed.
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")]))
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    processes.run(sys.executable, "-c", "import tcnav_ros.navigator")  # renews the kernels after an edit
     for name in args.parts or USUAL:
         print(f"Measuring: {name}", file=sys.stderr)
         try:
             with tempfile.TemporaryDirectory(prefix="tcnav-speed-") as scratch:
-                block = f"{PARTS[name](args, Path(scratch))}\n\nMeasured on {pages.machine()}."
+                block = PARTS[name](args, Path(scratch))
         except (Missing, RuntimeError) as error:
             cause = f"it needs {error}" if isinstance(error, Missing) else error
             print(f"speed: {name} was not measured: {cause}", file=sys.stderr)
@@ -306,7 +306,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             continue
         print(block, end="\n\n", flush=True)
         if not args.no_write:
-            pages.rewrite(pages.DOCS / "speed.md", {name: block})
+            pages.rewrite(
+                pages.DOCS / "speed.md", {name: block, "machine": f"Measured on {pages.machine()}."}
+            )
     return status
 
 

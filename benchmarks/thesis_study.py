@@ -120,22 +120,7 @@ def verdict(claim: Claim, results: Mapping[str, Result]) -> str:
 
 def blocks(drives: Mapping[str, Mapping[str, Result]]) -> dict[str, str]:
     """The marked blocks of the page, from each drive's results."""
-    return {"findings": _findings(drives), "verdicts": _verdicts(drives), "errors": _errors(drives)}
-
-
-def _findings(drives: Mapping[str, Mapping[str, Result]]) -> str:
-    groups: dict[str, list[str]] = {
-        "Holds on every drive": [],
-        "Holds only on some": [],
-        "Holds on no drive": [],
-    }
-    for claim in CLAIMS:
-        where = [name for name, results in drives.items() if verdict(claim, results) == "holds"]
-        if 0 < len(where) < len(drives):
-            groups["Holds only on some"].append(f"- {claim.text}: {', '.join(where)}.")
-        else:
-            groups["Holds on every drive" if where else "Holds on no drive"].append(f"- {claim.text}.")
-    return "\n\n".join(f"**{title}**\n\n" + ("\n".join(lines) or "None.") for title, lines in groups.items())
+    return {"verdicts": _verdicts(drives), "errors": _errors(drives)}
 
 
 def _verdicts(drives: Mapping[str, Mapping[str, Result]]) -> str:
@@ -156,12 +141,12 @@ def _verdicts(drives: Mapping[str, Mapping[str, Result]]) -> str:
 
 def _errors(drives: Mapping[str, Mapping[str, Result]]) -> str:
     def cell(figures: Figures) -> str:
-        return " / ".join([*(f"{figures[level]:.2f}" for level in LEVELS), f"{figures['max']:.0f}"])
+        return "/".join([*(f"{figures[level]:.2f}" for level in LEVELS), f"{figures['max']:.0f}"])
 
     rows = [
         [
             name,
-            " / ".join(f"{figure:.3f}" for figure in row.published) if row.published else "not run",
+            "/".join(f"{figure:.3f}" for figure in row.published) if row.published else "not run",
             *(cell(results[name].pooled) for results in drives.values()),
         ]
         for name, row in ROWS.items()

@@ -21,6 +21,12 @@ class ImuSample(NamedTuple):
     gyro: Triple  # rad/s
 
 
+class ImuSamples(NamedTuple):
+    """Samples that arrive one after another. They give what they would give singly, in far less time."""
+
+    rows: Array  # (n, 7): an ImuSample's time, accel and gyro
+
+
 class WheelSpeed(NamedTuple):
     """Forward speed from the wheels."""
 

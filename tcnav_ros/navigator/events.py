@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Fix, Receiver
-from tcnav_ros.measurements import ImuSample, Reading
+from tcnav_ros.measurements import Reading
 from tcnav_ros.signals import Carrier
 
 
@@ -25,17 +25,16 @@ class Clocks(NamedTuple):
         return Clocks(0.0, self.to_stamp - self.to_gps)
 
 
+class ImuRows(NamedTuple):
+    """IMU samples in order. Only the last can make anything due."""
+
+    rows: Array  # with the columns of `inertial.samples`
+
+
 class LateSample(NamedTuple):
     """An IMU sample that newer ones overtook."""
 
-    sample: ImuSample
-
-
-class ImuQuality(NamedTuple):
-    """Of the IMU samples that follow. The axes are the accelerometers, and then the gyros."""
-
-    noise: tuple[float, ...]  # the density for each, beyond that of the settings
-    stuck: int  # a bit for each
+    row: Array
 
 
 class Break(NamedTuple):
@@ -123,4 +122,4 @@ class FixEpoch(Epoch):
         return self.fix.velocity
 
 
-Event: TypeAlias = ImuSample | ImuQuality | LateSample | Reading | Epoch | Break
+Event: TypeAlias = ImuRows | LateSample | Reading | Epoch | Break

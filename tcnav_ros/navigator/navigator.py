@@ -6,8 +6,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
+import numpy as np
+
+from tcnav_ros.arrays import Array
 from tcnav_ros.calibration import Calibration
-from tcnav_ros.measurements import ImuSample, Measurement, Reading
+from tcnav_ros.inertial.samples import TIME
+from tcnav_ros.measurements import ImuSample, ImuSamples, Measurement, Reading
 from tcnav_ros.navigator import notices
 from tcnav_ros.navigator.estimates import Snapshot, Step
 from tcnav_ros.navigator.estimator.buffers import Job
@@ -15,7 +19,7 @@ from tcnav_ros.navigator.estimator.fusion import Fusion
 from tcnav_ros.navigator.estimator.gnss_only import GnssOnlyFilter
 from tcnav_ros.navigator.estimator.scheduler import Scheduler
 from tcnav_ros.navigator.estimator.smoother import History
-from tcnav_ros.navigator.events import Break, Epoch, Event, FixEpoch, ImuQuality, LateSample, RawEpoch
+from tcnav_ros.navigator.events import Break, Epoch, Event, FixEpoch, ImuRows, LateSample, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake import Intake
 from tcnav_ros.navigator.intake.readings import SENSORS
@@ -43,8 +47,7 @@ class Navigator:
         self._integrity = Integrity(plugins.settings, self._log)
         self._output = Output()
         self._handlers: dict[type, Callable[[Any], Solution | None]] = {
-            ImuSample: self._on_sample,
-            ImuQuality: self._scheduler.imu.qualify,
+            ImuRows: self._on_samples,
             LateSample: self._on_late_sample,
             RawEpoch: self._on_raw_epoch,
             FixEpoch: self._on_fix,
@@ -53,9 +56,14 @@ class Navigator:
         }
         self._configure(plugins, background)
 
-    def add(self, measurement: Measurement) -> Sequence[Solution]:
+    def add(self, measurement: Measurement | ImuSamples) -> Sequence[Solution]:
         """The solutions that this measurement completes. A bad one is dropped, and named in `health`."""
         try:
+            if isinstance(measurement, ImuSamples):
+                return self._add_samples(np.ascontiguousarray(measurement.rows, float))
+            if isinstance(measurement, ImuSample):
+                time, accel, gyro = measurement
+                return self._add_samples(np.array([(time, *accel, *gyro)], float))
             return self._handle(self._intake.takers[type(measurement)](measurement, self._scheduler.snapshot))
         except Exception as error:
             return self._recover(error)
@@ -130,13 +138,28 @@ class Navigator:
                 solutions += (solution,)
         return solutions
 
-    def _on_sample(self, sample: ImuSample) -> Solution | None:
+    def _add_samples(self, samples: Array) -> Sequence[Solution]:
+        """In stretches, each up to the sample at which something is due."""
+        scheduler, solutions = self._scheduler, list[Solution]()
+        while len(samples):
+            count, due = 1, min(self._integrity.imu_due, scheduler.wake_at) if self._fuses else math.inf
+            if scheduler.snapshot:
+                due = min(due, self._output.due(self._intake.line.now, self._intake.line.shift))
+            try:
+                events, count = self._intake.take_samples(samples, due, scheduler.snapshot)
+                solutions += self._handle(events)
+            except Exception as error:
+                self._recover(error)
+            samples = samples[count:]
+        return solutions
+
+    def _on_samples(self, event: ImuRows) -> Solution | None:
         """The IMU sets the pace of the solutions."""
         if not self._fuses:
             return None
-        scheduler, line, now = self._scheduler, self._intake.line, sample.time
-        scheduler.imu.append(sample)
-        if not now < self._integrity.imu_due:
+        scheduler, line, now = self._scheduler, self._intake.line, event.rows.item(-1, TIME)
+        scheduler.imu.extend(event.rows)
+        if now >= self._integrity.imu_due:
             verdicts = self._integrity.watch_imu(scheduler.imu.rows, now, scheduler.snapshot is not None)
             if turn := sum(each.imu_turn for each in verdicts):
                 self._turn_imu(self._intake.imu.screen.yaw + turn)
@@ -149,7 +172,7 @@ class Navigator:
         return None
 
     def _on_late_sample(self, late: LateSample) -> None:
-        is_new = self._fuses and self._scheduler.imu.insert(late.sample)
+        is_new = self._fuses and self._scheduler.imu.insert(late.row)
         self._log.counters["imu_reordered" if is_new else "imu_duplicates"] += 1
 
     def _on_reading(self, reading: Reading) -> None:

@@ -27,6 +27,7 @@ _UNKNOWN_SPEED = 100.0**2
 # In sigmas: the noise that is added to a fault's bias, and the bias beyond which the filter rejects it.
 _FAULTED_SIGMAS, _MOST_UNDETECTED = 2.0, 4.5
 _FIXED_SIGMA = 0.07  # m: a position that has drifted further since its fix is not called fixed
+_SLACK, _ROUNDING = 1e-3, 1e-4  # of a period of the output, and s
 _YAW = ATTITUDE + 2
 _ACCEL_BIAS, _GYRO_BIAS = block(ACCEL_BIAS), block(GYRO_BIAS)
 
@@ -46,8 +47,14 @@ class Output:
 
     def is_due(self, stamp: float) -> bool:
         """True once in each period of `output.rate`."""
-        before, self._slot = self._slot, math.floor(stamp * self._rate + 1e-3)
+        before, self._slot = self._slot, math.floor(stamp * self._rate + _SLACK)
         return self._slot != before
+
+    def due(self, now: float, shift: float) -> float:
+        """A time before which `is_due` stays false for time + `shift`."""
+        if math.floor((now + shift) * self._rate + _SLACK) != self._slot:
+            return -math.inf
+        return float((self._slot + 1 - _SLACK) / self._rate - shift - _ROUNDING)
 
     def predict(self, snapshot: Snapshot, samples: Array, clocks: Clocks) -> Solution | None:
         newest = samples[-1].tolist()

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.inertial.samples import ACCEL_NOISE, COLUMNS, TIME
-from tcnav_ros.measurements import ImuSample, Reading
-from tcnav_ros.navigator.events import Clocks, Epoch, ImuQuality
+from tcnav_ros.inertial.samples import COLUMNS, TIME
+from tcnav_ros.measurements import Reading
+from tcnav_ros.navigator.events import Clocks, Epoch
 
 TICK = 0.2  # s between looks at the sources of aiding
 _MOST_ROWS = 2**17
@@ -56,33 +56,26 @@ class Samples:
 
     def __init__(self) -> None:
         self.needed_from, self._rows, self._count = -np.inf, np.empty((2048, COLUMNS)), 0
-        self._quality: tuple[float, ...] = (0.0,) * (COLUMNS - ACCEL_NOISE)
+        self.rows = self._rows[:0]
 
     def __len__(self) -> int:
         return self._count
 
-    @property
-    def rows(self) -> Array:
-        return self._rows[: self._count]
+    def extend(self, rows: Array) -> None:
+        if self._count + len(rows) > len(self._rows):
+            self._replace(np.concatenate([self.needed()[-_MOST_ROWS // 2 :], rows]))
+        else:
+            start, self._count = self._count, self._count + len(rows)
+            self._rows[start : self._count] = rows
+            self.rows = self._rows[: self._count]
 
-    def qualify(self, quality: ImuQuality) -> None:
-        """Of the samples that follow."""
-        self._quality = (*quality.noise, quality.stuck)
-
-    def append(self, sample: ImuSample) -> None:
-        if self._count == len(self._rows):
-            self._replace(self.needed()[-_MOST_ROWS // 2 :])
-        self._rows[self._count] = (sample[0], *sample[1], *sample[2], *self._quality)
-        self._count += 1
-
-    def insert(self, sample: ImuSample) -> bool:
+    def insert(self, row: Array) -> bool:
         """Put a late sample in its place. False if there is one for its time."""
-        if sample.time in self.rows[:, TIME]:
+        if row[TIME] in self.rows[:, TIME]:
             return False
-        self.append(sample)
-        rows = self.rows
-        place = int(np.searchsorted(rows[:-1, TIME], sample.time))
-        rows[place:] = np.roll(rows[place:], 1, axis=0)
+        self.extend(row[None])
+        place = int(np.searchsorted(self.rows[:-1, TIME], row[TIME]))
+        self.rows[place:] = np.roll(self.rows[place:], 1, axis=0)
         return True
 
     def needed(self) -> Array:
@@ -95,5 +88,6 @@ class Samples:
 
     def _replace(self, kept: Array) -> None:
         if 2 * len(kept) > len(self._rows):
-            self._rows = np.empty((2 * len(self._rows), kept.shape[1]))
+            self._rows = np.empty((2 * len(kept), COLUMNS))
         self._rows[: len(kept)], self._count = kept, len(kept)
+        self.rows = self._rows[: self._count]

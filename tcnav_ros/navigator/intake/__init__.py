@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, get_args
 
 from tcnav_ros import measurements as kinds
+from tcnav_ros.arrays import Array
 from tcnav_ros.navigator.estimates import Snapshot
-from tcnav_ros.navigator.events import Event
+from tcnav_ros.navigator.events import Event, ImuRows
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.fixes import FixIntake
 from tcnav_ros.navigator.intake.gnss import GnssIntake
@@ -19,14 +20,16 @@ from tcnav_ros.navigator.plugins import Plugins
 
 
 class Intake:
-    """`takers[type(measurement)](measurement, prior)` gives the events. `prior` is the latest estimate."""
+    """`takers[type(measurement)](measurement, prior)` gives the events, bar the IMU's.
+
+    `prior` is the latest estimate.
+    """
 
     def __init__(self, plugins: Plugins, log: FaultLog) -> None:
         self.line = line = Timeline(log)
         self.imu, self.readings = ImuIntake(line, log), ReadingIntake(line, log)
         self.gnss, self.fixes = GnssIntake(plugins, line, log), FixIntake(line, log)
         self.takers: dict[type, Callable[[Any, Snapshot | None], Sequence[Event]]] = {
-            kinds.ImuSample: self._add_sample,
             kinds.GnssEpoch: self.gnss.add,
             kinds.BaseEpoch: self.gnss.add_base,
             kinds.PositionFix: self.fixes.add,
@@ -39,9 +42,12 @@ class Intake:
         for part in (self.imu, self.readings, self.gnss, self.fixes):
             part.configure(plugins)
 
-    def _add_sample(self, sample: kinds.ImuSample, prior: Snapshot | None) -> Sequence[Event]:
-        events = self.imu.add(sample, prior)
-        return [*events, *self.gnss.release(self.line.now, prior)] if self.gnss.early else events
+    def take_samples(self, samples: Array, due: float, prior: Snapshot | None) -> tuple[Sequence[Event], int]:
+        """The events of one or more of the first samples, and their count. None is taken beyond `due`."""
+        early = self.gnss.early
+        count = len(rows := self.imu.follow(samples, -math.inf if early else due, prior))
+        events = (ImuRows(rows),) if count else self.imu.add(samples[0], prior)
+        return [*events, *self.gnss.release(self.line.now, prior)] if early else events, count or 1
 
     def finish(self, prior: Snapshot | None) -> Sequence[Event]:
         """Epochs that came early, or one that came after a gap and that no other will now confirm."""

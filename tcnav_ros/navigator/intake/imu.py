@@ -5,36 +5,60 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
+from tcnav_ros.inertial.samples import ACCEL, GYRO, TIME
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Event, LateSample
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.host_clock import LEAST_STEP
 from tcnav_ros.navigator.intake.imu_bursts import SAME_STAMP, Bursts
-from tcnav_ros.navigator.intake.imu_screen import ImuScreen, turned
+from tcnav_ros.navigator.intake.imu_screen import ImuScreen
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.vectors import norm, triple
 
-_NO_SAMPLE = ImuSample(-math.inf, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+_LARGEST_FORCE, _LARGEST_RATE, _LARGEST_STAMP = 1e5, 1e4, 1e11
+_LONGEST_STRETCH = 512  # samples; one that the screen cuts short is looked through again
 
 
 class ImuIntake:
     def __init__(self, line: Timeline, log: FaultLog) -> None:
         self._line, self._log = line, log
         self.screen, self._bursts = ImuScreen(log), Bursts(log)
-        self.count, self._period, self._last = 0, math.inf, _NO_SAMPLE
+        self.count, self._period, self._last = 0, math.inf, np.full(7, -math.inf)
 
     def configure(self, plugins: Plugins) -> None:
         self.screen.configure(plugins.settings)
 
-    def add(self, sample: ImuSample, prior: Snapshot | None) -> Sequence[Event]:
-        stamp, accel, gyro = sample
-        if not (math.hypot(*accel) < 1e5 and math.hypot(*gyro) < 1e4 and abs(stamp) < 1e11):
+    def follow(self, samples: Array, due: float, prior: Snapshot | None) -> Array:
+        """Take the first samples while nothing is odd about them, up to the first whose time reaches `due`.
+
+        Returns their full rows, which may be none.
+        """
+        line = self._line
+        if self._bursts.score or line.samples.held or self.screen.suspects:
+            return samples[:0]
+        latest = line.samples.latest
+        rows = self.screen.follow(samples[: _steady(samples, latest, line.shift, due)], line.shift, prior)
+        if count := len(rows):
+            self.count, self._last = self.count + count, samples[count - 1].copy()
+            line.samples.latest = stamp = samples.item(count - 1, TIME)
+            line.now = stamp - line.shift
+            self._period = stamp - (samples.item(count - 2, TIME) if count > 1 else latest)
+        return rows
+
+    def add(self, values: Array, prior: Snapshot | None) -> Sequence[Event]:
+        """One sample, whatever it is like."""
+        if not _is_possible(values):
             self._log.fault("imu_invalid", "An IMU sample was dropped: a value is impossible or not finite.")
             return ()
-        last, self._last = self._last, sample
+        sample, last, self._last = _as_sample(values), _as_sample(self._last), values.copy()
         if not self._bursts.score:
-            if not 0 <= stamp - last.time < SAME_STAMP or (*accel, *gyro) == (*last.accel, *last.gyro):
+            if not 0 <= sample.time - last.time < SAME_STAMP or sample[1:] == last[1:]:
                 return self._order(sample, prior)
             self._bursts.begin(last)
         return [event for each in self._bursts.add(sample) for event in self._order(each, prior)]
@@ -47,7 +71,7 @@ class ImuIntake:
             return self._take(sample, prior)
         admitted = samples.admit(stamp, sample)
         if admitted is None:
-            return (LateSample(turned(sample._replace(time=stamp - line.shift), self.screen.yaw)),)
+            return (LateSample(self.screen.row(np.array([stamp - line.shift, *sample.accel, *sample.gyro]))),)
         if not admitted:
             return ()
         breaks = []
@@ -64,4 +88,29 @@ class ImuIntake:
         line = self._line
         line.now = sample.time - line.shift
         self.count += 1
-        return self.screen.add(sample._replace(time=line.now) if line.shift else sample, prior)
+        return self.screen.add(np.array([line.now, *sample.accel, *sample.gyro]), prior)
+
+
+def _as_sample(values: Array) -> ImuSample:
+    time, ax, ay, az, gx, gy, gz = values.tolist()
+    return ImuSample(time, (ax, ay, az), (gx, gy, gz))
+
+
+@kernel
+def _is_possible(sample: Array) -> bool:
+    if len(sample) != GYRO + 3:
+        return False
+    force, rate = norm(triple(sample, ACCEL)), norm(triple(sample, GYRO))
+    return bool(force < _LARGEST_FORCE and rate < _LARGEST_RATE and abs(sample[TIME]) < _LARGEST_STAMP)
+
+
+@kernel
+def _steady(samples: Array, latest: float, shift: float, due: float) -> int:
+    """How many samples follow `latest` at a usual pace."""
+    count, is_due = 0, False
+    while count < min(len(samples), _LONGEST_STRETCH) and not is_due:
+        if not (_is_possible(samples[count]) and SAME_STAMP <= samples[count, TIME] - latest <= LEAST_STEP):
+            break
+        stamp = samples[count, TIME]
+        count, latest, is_due = count + 1, stamp, stamp - shift >= due
+    return count

@@ -8,105 +8,134 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiled import kernel
 from tcnav_ros.inertial import screening
+from tcnav_ros.inertial.samples import ACCEL, ACCEL_NOISE, COLUMNS, GYRO, GYRO_NOISE, STUCK, TIME
 from tcnav_ros.inertial.state import MILLI_G
 from tcnav_ros.layout import VELOCITY
-from tcnav_ros.measurements import ImuSample
 from tcnav_ros.navigator.estimates import Snapshot
-from tcnav_ros.navigator.events import Event, ImuQuality
+from tcnav_ros.navigator.events import ImuRows
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.settings.presets import WHEELED
+from tcnav_ros.vectors import norm, put, triple
+
+SCREEN = np.dtype(
+    [
+        ("taken_at", "f8"),  # the time of the last sample that was believed
+        ("assess_at", "f8"),
+        ("assessed", "i8"),  # how often
+        ("stuck", "i8"),  # a bit for each axis
+        ("first_speed", "f8"),  # m/s; infinite once a reading has changed
+        ("vibration_share", "f8"),
+        ("turn", "f8"),  # rad, anticlockwise, by which the samples are turned
+    ]
+)
+# The rows of `levels`, which has a column for each axis.
+_NOISE, _ALLOWED, _MEAN, _SHAKING = 0, 1, 2, 3
 
 _LONGEST_SPIKE = 3  # samples
 _ASSESS_EVERY = 0.095  # s
 _MOVING = 0.5  # m/s
 _FROZEN_CHANGE = 2.0  # m/s of speed that an IMU which has never changed cannot have missed
-_SHAKING = np.repeat([0.4, math.radians(1.3)], 3) ** 2  # densities at which vibration is worth a notice
+_HARD_SHAKING = np.repeat([0.4, math.radians(1.3)], 3) ** 2  # densities at which vibration is worth a notice
 _SHAKING_TIME = 10.0  # s
 _LEAST_FILLED, _FILL_STEP = 0.3, 0.05  # s; the strapdown crosses a shorter gap by itself
 # What a vehicle on wheels does unseen in a gap, in m/s^2 and rad/s. Other platforms take the largest.
 _UNSEEN = np.array([1.0, 1.0, 0.3, 0.02, 0.02, 0.15])
 _SIX = 0b111111
+_SHAKES = 1 << (screening.DEAD_BAND + 6)  # after the bits of `screening.assess`
+_NO_ESTIMATE = np.zeros(0)
 
 
 class ImuScreen:
+    """Samples are rows of time, specific force and rate."""
+
     def __init__(self, log: FaultLog) -> None:
-        self._log, self._axes = log, screening.new_axes()
-        self.yaw = 0.0  # rad, anticlockwise, by which the samples are turned
-        self._reading, self._noise, self._shaking, self._mean = np.zeros((4, 6))
-        self._suspects: list[ImuSample] = []
-        self._time = self._due = math.nan
-        self._quality, self._assessed, self._first_speed = ImuQuality((0.0,) * 6, 0), 0, math.nan
+        self._log, self._axes, self._levels = log, screening.new_axes(), np.zeros((4, 6))
+        self._screen = np.array([(math.nan, math.nan, 0, 0, math.nan, 0.0, 0.0)], SCREEN)
+        self.suspects: list[Array] = []
+
+    @property
+    def yaw(self) -> float:
+        """Rad, anticlockwise, by which the samples are turned."""
+        return float(self._screen["turn"][0])
+
+    @yaw.setter
+    def yaw(self, value: float) -> None:
+        self._screen["turn"] = value
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         force, rate = settings["imu.accel_noise"] * MILLI_G / 1000, math.radians(settings["imu.gyro_noise"])
-        self._allowed, self._share = np.repeat([force, rate], 3) ** 2, settings["imu.vibration"]
+        self._levels[_ALLOWED] = np.repeat([force, rate], 3) ** 2
+        self._screen["vibration_share"] = settings["imu.vibration"]
         self._unseen = _UNSEEN if settings["platform"] in WHEELED else np.repeat([1.0, 0.3], 3)
 
     def restart(self) -> None:
         """The next sample does not follow the last."""
-        self._time, self._suspects = math.nan, []
+        self._screen["taken_at"], self.suspects = math.nan, []
 
-    def add(self, sample: ImuSample, prior: Snapshot | None) -> Sequence[Event]:
-        time, accel, gyro = sample
-        dt = time - self._time
-        if not 0 < dt < _LEAST_FILLED:
+    def follow(self, samples: Array, shift: float, prior: Snapshot | None) -> Array:
+        """The full rows of the first samples, up to a gap or a jump. `shift` is taken off their times."""
+        x = prior.state.x if prior else _NO_ESTIMATE
+        rows, faults = _follow(self._screen, self._axes, self._levels, samples, shift, x)
+        if faults:
+            self._name(faults)
+        return rows
+
+    def add(self, sample: Array, prior: Snapshot | None) -> Sequence[ImuRows]:
+        """One sample, whatever it is like."""
+        if len(rows := self.follow(sample[None], 0.0, prior)):
+            if self.suspects:
+                text = "A spike in the IMU's readings was dropped."
+                self._log.fault("imu_spikes", f"{text} If this repeats, check its wiring and its bus.")
+                self.suspects = []
+            return (ImuRows(rows),)
+        if not 0 < (dt := self._since(sample)) < _LEAST_FILLED:
             return self._resume(sample, dt)
-        self._reading[:] = *accel, *gyro
-        if not screening.take(self._axes, self._reading, dt, True):
-            return self._suspect(sample)
-        self._time = time
-        if self._suspects:
-            text = "A spike in the IMU's readings was dropped. If this repeats, check its wiring and its bus."
-            self._log.fault("imu_spikes", text)
-            self._suspects = []
-        if self.yaw:
-            sample = self._turned(sample)
-        if time < self._due:
-            return (sample,)
-        self._due, before = time + _ASSESS_EVERY, self._quality
-        self._quality = self._assess(prior)
-        return (sample,) if self._quality == before else (self._quality, sample)
-
-    def _suspect(self, sample: ImuSample) -> Sequence[Event]:
-        """A jump is held back until the readings return, or stay and so prove it true."""
-        self._suspects.append(sample)
-        if len(self._suspects) <= _LONGEST_SPIKE:
+        # A jump is held back until the readings return, or stay and so prove it true.
+        self.suspects.append(sample)
+        if len(self.suspects) <= _LONGEST_SPIKE:
             return ()
-        suspects, self._suspects = self._suspects, []
-        return [self._believe(each, each.time - self._time) for each in suspects]
+        suspects, self.suspects = self.suspects, []
+        return [self._believe(each, self._since(each)) for each in suspects]
 
-    def _believe(self, sample: ImuSample, dt: float) -> ImuSample:
-        self._time, self._reading[:] = sample.time, (*sample.accel, *sample.gyro)
-        screening.take(self._axes, self._reading, dt, False)
-        return self._turned(sample)
+    def row(self, sample: Array) -> Array:
+        """A sample's full row, with no look at it."""
+        row = np.empty(COLUMNS)
+        _fill_row(row, sample, self._levels[_NOISE], self._screen["stuck"][0], self.yaw)
+        return row
 
-    def _resume(self, sample: ImuSample, gap: float) -> Sequence[Event]:
+    def _since(self, sample: Array) -> float:
+        return float(sample[TIME] - self._screen["taken_at"][0])
+
+    def _believe(self, sample: Array, dt: float) -> ImuRows:
+        self._screen["taken_at"] = sample[TIME]
+        screening.take(self._axes, sample[ACCEL:], dt, False)
+        return ImuRows(self.row(sample)[None])
+
+    def _resume(self, sample: Array, gap: float) -> Sequence[ImuRows]:
         """A gap is filled with steady motion: no rolling or pitching, and the rest as at its two ends."""
-        before, self._suspects, self._due = self._axes["value"].copy(), [], sample.time + _ASSESS_EVERY
-        if not self._assessed:
-            self._mean[:] = *sample.accel, *sample.gyro
+        before, time, mean = self._axes["value"].copy(), sample[TIME], self._levels[_MEAN]
+        self.suspects, self._screen["assess_at"] = [], time + _ASSESS_EVERY
+        if not self._screen["assessed"][0]:
+            mean[:] = sample[ACCEL:]
         taken = self._believe(sample, 0.0)
         if not gap > 0:
             return (taken,)
-        steady = (before + self._reading + self._mean) / 3
-        steady[2:5] = self._mean[2:5]
-        ax, ay, az, gx, gy, gz = steady.tolist()
-        times = np.linspace(sample.time - gap, sample.time, math.ceil(gap / _FILL_STEP) + 1)[1:-1].tolist()
-        filled = [self._turned(ImuSample(time, (ax, ay, az), (gx, gy, gz))) for time in times]
-        shaken = self._axes["step_square"] / 4
-        quality = self._told((self._unseen**2 * min(gap, 1.0) + shaken) * gap + self._noise, 0)
-        return (quality, *filled, self._quality, taken)
+        steady = (before + sample[ACCEL:] + mean) / 3
+        steady[2:5] = mean[2:5]
+        noise = (self._unseen**2 * min(gap, 1.0) + self._axes["step_square"] / 4) * gap + self._levels[_NOISE]
+        times = np.linspace(time - gap, time, math.ceil(gap / _FILL_STEP) + 1)[1:-1]
+        filled = np.empty((len(times), 1, COLUMNS))
+        for rows, each in zip(filled, times, strict=True):
+            _fill_row(rows[0], np.append(each, steady), noise, 0, self.yaw)
+        return (*map(ImuRows, filled), taken)
 
-    def _assess(self, prior: Snapshot | None) -> ImuQuality:
-        speed = math.hypot(*prior.state.x[VELOCITY : VELOCITY + 3].tolist()) if prior else math.nan
-        # With no estimate, as while the IMU is left out, a gyro that was stuck at zero stays so.
-        is_moving = speed > _MOVING if prior else bool(self._quality.stuck)
-        faults = screening.assess(self._axes, self._noise, self._allowed, self._share, is_moving)
-        self._assessed += 1
-        if not self._assessed % 3:
-            self._average()
+    def _name(self, faults: int) -> None:
+        if faults & _SHAKES:
+            text = "The IMU shakes hard, so it counts for less."
+            self._log.fault("imu_vibration", f"{text} Damp its mounting, or use its low-pass filter.")
         if saturated := faults >> screening.SATURATED & _SIX:
             text = f"The IMU's {screening.named(saturated)} reached the end of its range. Choose a wider one."
             self._log.fault("imu_saturated", text)
@@ -116,42 +145,79 @@ class ImuScreen:
                 "Switch off its dead band or automatic zeroing."
             )
             self._log.fault("imu_dead_band", text)
-        return self._told(self._noise, _SIX if self._never_changed(speed) else faults & _SIX)
 
-    def _average(self) -> None:
-        share = max(3 * _ASSESS_EVERY / _SHAKING_TIME, 1 / (1 + self._assessed / 3))
-        self._mean += share * (self._reading - self._mean)
-        self._shaking += share * (np.minimum(self._axes["vibration"] / _SHAKING, 4.0) - self._shaking)
-        if self._share and self._assessed * _ASSESS_EVERY > _SHAKING_TIME and max(self._shaking.tolist()) > 1:
-            text = (
-                "The IMU shakes hard, so it counts for less. Damp its mounting, or use its low-pass filter."
-            )
-            self._log.fault("imu_vibration", text)
 
-    def _never_changed(self, speed: float) -> bool:
-        """An IMU that was frozen from the first looks like one with no noise, until the speed changes."""
-        if self._first_speed == math.inf or self._axes["resolution"].min() < math.inf:
-            self._first_speed = math.inf
+@kernel
+def _follow(
+    screens: Array, axes: Array, levels: Array, samples: Array, shift: float, x: Array
+) -> tuple[Array, int]:
+    """It also stops at a sample with faults to name, and returns their bits. `x` may be empty."""
+    screen, rows, count, faults = screens[0], np.empty((len(samples), COLUMNS)), 0, 0
+    while count < len(samples) and not faults:
+        time = samples[count, TIME] - shift
+        dt = time - screen["taken_at"]
+        if not (0 < dt < _LEAST_FILLED and screening.take(axes, samples[count, ACCEL:], dt, True)):
+            break
+        screen["taken_at"] = time
+        if not time < screen["assess_at"]:
+            screen["assess_at"] = time + _ASSESS_EVERY
+            faults = _assess(screen, axes, levels, norm(triple(x, VELOCITY)) if len(x) else math.nan)
+        _fill_row(rows[count], samples[count], levels[_NOISE], screen["stuck"], screen["turn"])
+        rows[count, TIME] = time
+        count += 1
+    return rows[:count], faults
+
+
+@kernel
+def _assess(screen: Array, axes: Array, levels: Array, speed: float) -> int:
+    # With no estimate, as while the IMU is left out, a gyro that was stuck at zero stays so.
+    is_moving = screen["stuck"] != 0 if math.isnan(speed) else speed > _MOVING
+    counted = float(screen["vibration_share"])
+    found = screening.assess(axes, levels[_NOISE], levels[_ALLOWED], counted, is_moving)
+    screen["stuck"] = _SIX if _never_changed(screen, axes, speed) else found & _SIX
+    screen["assessed"] += 1
+    faults, assessed = found - (found & _SIX), screen["assessed"]
+    if assessed % 3 == 0:
+        share = max(3 * _ASSESS_EVERY / _SHAKING_TIME, 1 / (1 + assessed / 3))
+        is_settled = counted != 0 and assessed * _ASSESS_EVERY > _SHAKING_TIME
+        for i in range(6):
+            shaking = min(axes[i]["vibration"] / _HARD_SHAKING[i], 4.0)
+            levels[_MEAN, i] += share * (axes[i]["value"] - levels[_MEAN, i])
+            levels[_SHAKING, i] += share * (shaking - levels[_SHAKING, i])
+            if is_settled and levels[_SHAKING, i] > 1:
+                faults |= _SHAKES
+    return faults
+
+
+@kernel
+def _never_changed(screen: Array, axes: Array, speed: float) -> bool:
+    """An IMU that was frozen from the first looks like one with no noise, until the speed changes."""
+    for i in range(6):
+        if axes[i]["resolution"] < math.inf:
+            screen["first_speed"] = math.inf
             return False
-        self._first_speed = speed if math.isnan(self._first_speed) else self._first_speed
-        return bool(self._quality.stuck) or abs(speed - self._first_speed) > _FROZEN_CHANGE
-
-    def _told(self, noise: Array, stuck: int) -> ImuQuality:
-        ax, ay, az, gx, gy, gz = noise.tolist()
-        if self.yaw:
-            across = math.sin(self.yaw) ** 2
-            ax, ay = ax + across * (ay - ax), ay + across * (ax - ay)
-            gx, gy = gx + across * (gy - gx), gy + across * (gx - gy)
-        return ImuQuality((ax, ay, az, gx, gy, gz), stuck)
-
-    def _turned(self, sample: ImuSample) -> ImuSample:
-        return turned(sample, self.yaw)
+    if math.isnan(screen["first_speed"]):
+        screen["first_speed"] = speed
+    return bool(screen["stuck"] != 0 or abs(speed - screen["first_speed"]) > _FROZEN_CHANGE)
 
 
-def turned(sample: ImuSample, yaw: float) -> ImuSample:
-    if not yaw:
-        return sample
-    (time, (ax, ay, az), (gx, gy, gz)), cos, sin = sample, math.cos(yaw), math.sin(yaw)
-    return ImuSample(
-        time, (cos * ax - sin * ay, sin * ax + cos * ay, az), (cos * gx - sin * gy, sin * gx + cos * gy, gz)
-    )
+@kernel
+def _fill_row(row: Array, sample: Array, noise: Array, stuck: int, yaw: float) -> None:
+    row[TIME], row[STUCK] = sample[TIME], stuck
+    cos, sin = (math.cos(yaw), math.sin(yaw)) if yaw else (1.0, 0.0)
+    put(row, ACCEL, _turned(triple(sample, ACCEL), cos, sin))
+    put(row, GYRO, _turned(triple(sample, GYRO), cos, sin))
+    put(row, ACCEL_NOISE, _mixed(triple(noise, 0), sin**2))
+    put(row, GYRO_NOISE, _mixed(triple(noise, 3), sin**2))
+
+
+@kernel
+def _turned(reading: Triple, cos: float, sin: float) -> Triple:
+    x, y, z = reading
+    return cos * x - sin * y, sin * x + cos * y, z
+
+
+@kernel
+def _mixed(noise: Triple, across: float) -> Triple:
+    x, y, z = noise
+    return x + across * (y - x), y + across * (x - y), z

@@ -45,7 +45,7 @@ class Integrity:
         self._log, self._monitors = log, [monitor(settings) for monitor in MONITORS]
         self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
         self.satellites = SatelliteMonitor(settings, log)
-        self.imu_due = math.nan  # when `watch_imu` is next wanted
+        self.imu_due = -math.inf  # when `watch_imu` is next wanted
 
     @property
     def distrust(self) -> Notice | None:
@@ -58,7 +58,7 @@ class Integrity:
             each.settings = settings
 
     def watch_imu(self, samples: Array, now: float, is_fusing: bool) -> list[Verdict]:
-        if math.isnan(self.imu_due):
+        if self.imu_due == -math.inf:
             self.imu_due = now + 0.9 * LEVELLING
             return []
         self.imu_due = now + 1
@@ -77,7 +77,7 @@ class Integrity:
         return verdicts, Opinion(update.estimate, update.variance, is_consistent)
 
     def restart(self, *, after_gap: bool = False) -> None:
-        self.imu_due = math.nan if after_gap else self.imu_due
+        self.imu_due = -math.inf if after_gap else self.imu_due
         for each in self._monitors:
             each.on_restart()
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 
-_LITTLE_ENDIAN_CDR = b"\x00\x01"
-_HEAD = struct.Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and frame_id's size with its NUL
+from tcnav_ros.nodes.fusion.wire import HEADER, LITTLE_ENDIAN_CDR, aligned
+
 _BODY = struct.Struct("<104x3d72x3d72x")  # the two vectors, among the orientation and the covariances
 
 
@@ -28,13 +28,12 @@ class ImuReading(NamedTuple):
 
 
 def read_imu(data: bytes) -> ImuReading:
-    if data[:2] != _LITTLE_ENDIAN_CDR:
+    if data[:2] != LITTLE_ENDIAN_CDR:
         message = deserialize_message(data, Imu)
         stamp, a, w = message.header.stamp, message.linear_acceleration, message.angular_velocity
         return ImuReading(stamp.sec, stamp.nanosec, message.header.frame_id, a, w)
-    sec, nanosec, size = _HEAD.unpack_from(data)
-    end = _HEAD.size + size
-    # Doubles are aligned to eight bytes, counted from the end of the encapsulation.
-    wx, wy, wz, ax, ay, az = _BODY.unpack_from(data, end + (4 - end) % 8)
-    frame_id = data[_HEAD.size : end - 1].decode(errors="replace")
+    sec, nanosec, size = HEADER.unpack_from(data)
+    end = HEADER.size + size
+    wx, wy, wz, ax, ay, az = _BODY.unpack_from(data, aligned(end, 8))
+    frame_id = data[HEADER.size : end - 1].decode(errors="replace")
     return ImuReading(sec, nanosec, frame_id, Vector(ax, ay, az), Vector(wx, wy, wz))

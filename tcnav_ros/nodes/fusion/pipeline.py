@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -15,12 +16,13 @@ from tcnav_ros.formats.ros import messages
 from tcnav_ros.formats.ros.fields import int32
 from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.sensors import SensorDecoder
-from tcnav_ros.measurements import ImuSample, Measurement, NavigationData
+from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement, NavigationData
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.nodes.fusion.cache import Cache
 from tcnav_ros.nodes.fusion.calibration import CalibrationStore
 from tcnav_ros.nodes.fusion.configuration import Configuration
 from tcnav_ros.nodes.fusion.corrections import Corrections
+from tcnav_ros.nodes.fusion.epoch_bytes import read_observations
 from tcnav_ros.nodes.fusion.imu_bytes import read_imu
 from tcnav_ros.nodes.fusion.outputs import Outputs
 from tcnav_ros.nodes.fusion.shedding import Shedder
@@ -93,12 +95,15 @@ class Pipeline:
             self._reckon_in = 1 / settings["output.rate"]
             self._outputs.publish_reckoning(instant, stamp, settings)
 
-    def on_observations(self, message: Any) -> None:
+    def on_observations(self, data: bytes) -> None:
+        message, signals = read_observations(data)
         self._prepare_gnss(message.header)
         epoch = messages.decode_epoch(message, self._arrival(message))
-        for data in self.cache.recall(epoch.time):
-            self._add(data)
-            self.corrections.note(data)
+        if signals is not None:
+            epoch = GnssEpoch(epoch.time, signals, epoch.stamp)
+        for stored in self.cache.recall(epoch.time):
+            self._add(stored)
+            self.corrections.note(stored)
         self.corrections.note(epoch)
         self._add(epoch)
 
@@ -106,8 +111,10 @@ class Pipeline:
         self._prepare_gnss(message.header)
         self.on_sensor("fix", message)
 
-    def on_base_observations(self, message: Any) -> None:
-        self._add(messages.decode_base(message))
+    def on_base_observations(self, data: bytes) -> None:
+        message, signals = read_observations(data)
+        epoch = messages.decode_base(message)
+        self._add(epoch if signals is None else replace(epoch, signals=signals))
 
     def on_ephemeris(self, message: Any) -> None:
         data = messages.decode_navigation(message)

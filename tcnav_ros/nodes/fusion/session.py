@@ -42,7 +42,7 @@ class Session:
         self._pipeline = pipeline
         self._tf_output = tf
         self._imu = Inlet("imu/data", Imu, pipeline.on_imu, raw=True)
-        self._observations = Inlet("gnss/observations", GnssObservations, pipeline.on_observations)
+        self._observations = Inlet("gnss/observations", GnssObservations, pipeline.on_observations, raw=True)
         self._fix = Inlet("gnss/fix", NavSatFix, self._on_fix)
         self._tf = Inlet("/tf", TFMessage, pipeline.on_tf, wanted=tf.needs_tf)
         self._optional = {
@@ -55,7 +55,7 @@ class Session:
             *([Inlet("/tf_static", TFMessage, pipeline.on_tf_static, latched=True)] if TFMessage else []),
             *([self._tf] if self._tf.wanted else []),
             Inlet("gnss/ephemeris", GnssEphemeris, pipeline.on_ephemeris, latched=True),
-            Inlet("gnss/base_observations", GnssObservations, pipeline.on_base_observations),
+            Inlet("gnss/base_observations", GnssObservations, pipeline.on_base_observations, raw=True),
             *self._optional.values(),
             self._fix,
             self._observations,

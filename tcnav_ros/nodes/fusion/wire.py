@@ -15,10 +15,17 @@ from tcnav_ros.nodes.fusion.vehicle import Twist, quaternion_wxyz
 
 Stamp = tuple[int, int]  # seconds and nanoseconds
 
-_ENCAPSULATION = b"\x00\x01\x00\x00"
+LITTLE_ENDIAN_CDR = b"\x00\x01"
+HEADER = struct.Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and frame_id's size with its NUL
+_ENCAPSULATION = LITTLE_ENDIAN_CDR + bytes(2)
 _STAMP, _POSE, _TWIST = struct.Struct("<iI"), struct.Struct("<7d"), struct.Struct("<6d")
 _FIX_STATUS, _PLACE = (struct.Struct("<b"), struct.Struct("<H")), struct.Struct("<3d")
 _COVARIANCE_KNOWN = b"\x03"
+
+
+def aligned(place: int, alignment: int) -> int:
+    """Where the next field starts. Alignment counts from the end of the encapsulation."""
+    return place + (len(_ENCAPSULATION) - place) % alignment
 
 
 class _Template:
@@ -28,9 +35,9 @@ class _Template:
         self.data = bytearray(_ENCAPSULATION)
 
     def reserve(self, size: int, alignment: int) -> int:
-        """Where the next field starts. Alignment counts from the end of the encapsulation."""
-        self.data += bytes(-(len(self.data) - len(_ENCAPSULATION)) % alignment + size)
-        return len(self.data) - size
+        place = aligned(len(self.data), alignment)
+        self.data += bytes(place + size - len(self.data))
+        return place
 
     def add_count(self, count: int) -> None:
         struct.pack_into("<I", self.data, self.reserve(4, 4), count)

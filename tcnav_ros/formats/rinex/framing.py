@@ -18,9 +18,9 @@ from tcnav_ros.formats.rinex.lines import VERSION_LABEL, Lines, full_year, label
 POWER_FAILURE, NEW_SITE, CYCLE_SLIPS = 1, 3, 6
 
 _EPOCH_3 = re.compile(rb"> *(\d{4}(?: +\d\d?){4}) +(\d\d?(?:\.\d*)?) +([0-6])( *\d{1,3})(?![\d.])")
-_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5})([ \d]{3}\.[\d ]{7})  ([0-6 ])([ \d]{2}\d)")
+_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5})([ \d]{3}\.[\d ]{7})  ([0-6 ])(  \d| \d\d|\d{3})")
 _EVENT_3 = re.compile(rb">()()  +([2-5])( *\d{1,3})? *$")  # an event need not have a time
-_EVENT_2 = re.compile(rb"()() {28}([2-5])([ \d]{2}\d)? *$")
+_EVENT_2 = re.compile(rb"()() {28}([2-5])(  \d| \d\d|\d{3})? *$")
 _SATELLITES_2 = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 
 
@@ -30,7 +30,8 @@ class RawEpoch(NamedTuple):
     time: float
     flag: int
     line_number: int
-    records: list[bytes]
+    satellites: int
+    records: bytes  # whole lines
     header: ObservationHeader  # a new object whenever the header has changed
 
 
@@ -50,12 +51,16 @@ def raw_epochs(lines: Lines) -> Iterator[RawEpoch]:
             continue
         if count > limits.SATELLITES_IN_EPOCH:
             raise lines.error(f"{count} satellites in an epoch; the limit is {limits.SATELLITES_IN_EPOCH}")
-        records = _records_2(lines, line, count, header) if old else _records_3(lines, count)
+        text = None if old else lines.take_if_marked(count, b">")
+        if text is None:
+            records = _records_2(lines, line, count, header) if old else _records_3_carefully(lines, count)
+            if records is not None:
+                count, text = len(records), b"\n".join([*records, b""])
         reading = _reading(match[1], match[2])
         if reading is None:
             lines.skip("epochs with an impossible date", number)
-        elif records is not None and flag != CYCLE_SLIPS:
-            yield RawEpoch(header.gps_time(reading), flag, number, records, header)
+        elif text is not None and flag != CYCLE_SLIPS:
+            yield RawEpoch(header.gps_time(reading), flag, number, count, text, header)
 
 
 @lru_cache(maxsize=16)
@@ -68,7 +73,8 @@ def _start_of_minute(text: bytes) -> float:
 
 def _reading(minute: bytes, second: bytes) -> float | None:
     try:
-        return _start_of_minute(minute) + float(second) if float(second) < 61 else None
+        seconds = float(second)
+        return _start_of_minute(minute) + seconds if seconds < 61 else None
     except ValueError:
         return None
 
@@ -103,14 +109,6 @@ def _report_cut(lines: Lines) -> None:
 
 def _ends_inside_a_number(line: bytes, indent: int) -> bool:
     return len(line.rstrip()) <= indent or 0 < (len(line.rstrip()) - indent) % WIDTH < 14
-
-
-def _records_3(lines: Lines, count: int) -> list[bytes] | None:
-    ahead = lines.peek(count + 1)
-    if len(ahead) > count and ahead.pop().startswith(b">") and b">" not in b"".join(ahead):
-        lines.advance(count)
-        return ahead
-    return _records_3_carefully(lines, count)
 
 
 def _records_3_carefully(lines: Lines, count: int) -> list[bytes] | None:

@@ -8,6 +8,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.io.files import line_blocks, whole_lines
@@ -30,17 +32,36 @@ class Lines:
         self.last_understood = 0  # the line on which the latest epoch or record began
         self.unfinished = False  # the file's last line has no end, so it may be cut short
         self._blocks = blocks
-        self._held: list[bytes] = []
+        self._text = b""
+        self._starts = [0]  # of each line of the text, and then its end
         self._index = 0
         self._reported: set[str] = set()
 
     def peek(self, count: int) -> list[bytes]:
         """The next `count` lines, or those that are left."""
-        while len(self._held) - self._index < count and (block := next(self._blocks, None)) is not None:
+        end = self._hold(count)
+        return self._text[self._starts[self._index] : self._starts[end]].splitlines()
+
+    def take_if_marked(self, count: int, mark: bytes) -> bytes | None:
+        """Take `count` lines as one text, if the first `mark` to come is what begins the line after them."""
+        end = self._hold(count + 1) - 1
+        start, stop = self._starts[self._index], self._starts[end]
+        if end - self._index < count or self._text.find(mark, start) != stop:
+            return None
+        self._index = end
+        self.number += count
+        return self._text[start:stop]
+
+    def _hold(self, count: int) -> int:
+        """Read on until `count` lines wait, or the file ends. Returns the index of the line after them."""
+        while self._index + count >= len(self._starts):
+            if (block := next(self._blocks, None)) is None:
+                return len(self._starts) - 1
             self.unfinished = not block.endswith(b"\n")
-            self._held = self._held[self._index :] + block.splitlines()
-            self._index = 0
-        return self._held[self._index : self._index + count]
+            self._text = self._text[self._starts[self._index] :] + block + b"\n" * self.unfinished
+            ends = np.flatnonzero(np.frombuffer(self._text, np.uint8) == ord("\n")) + 1
+            self._starts, self._index = [0, *ends.tolist()], 0
+        return self._index + count
 
     def advance(self, count: int) -> None:
         """Take lines that `peek` has shown."""
@@ -48,12 +69,13 @@ class Lines:
         self.number += count
 
     def __iter__(self) -> Iterator[bytes]:
-        while line := self.peek(1):
-            self.advance(1)
+        while (end := self._hold(1)) > self._index:
+            self._index = end
+            self.number += 1
             if self.number - self.last_understood > limits.STRAY_LINES:
                 cause = f"no RINEX data follows within the limit of {limits.STRAY_LINES} lines"
                 raise self.error(cause, self.last_understood or 1)
-            yield line[0]
+            yield self._text[self._starts[end - 1] : self._starts[end] - 1]
 
     def put_back(self) -> None:
         """Undo the taking of one line. No `peek` may come between."""

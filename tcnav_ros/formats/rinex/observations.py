@@ -68,7 +68,7 @@ def _batches(
             if not batch:
                 room = _BATCH_FIELDS // max(4, *map(len, epoch.header.types.values()))
             batch.append(epoch)
-            room -= len(epoch.records) + 1
+            room -= epoch.satellites + 1
         decoded = decoder.decode(batch) if batch else []
     if not found and not any(len(each.signals) for each in decoded):
         reasons = [warning for warning in log.warnings[earlier_warnings:] if warning.startswith(str(path))]

@@ -2,26 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from itertools import chain
+from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.formats.rinex.codes import layout
-from tcnav_ros.formats.rinex.fields import SPACE, WIDTH, parse_fields
+from tcnav_ros.arrays import Array, Bytes, Integers
+from tcnav_ros.compiled import kernel
+from tcnav_ros.formats.rinex.codes import Layout, layout
+from tcnav_ros.formats.rinex.fields import parse_records
 from tcnav_ros.formats.rinex.framing import POWER_FAILURE, RawEpoch
+from tcnav_ros.formats.rinex.header import ObservationHeader
 from tcnav_ros.formats.rinex.lines import Lines
 from tcnav_ros.measurements import GnssEpoch
-from tcnav_ros.signals import LETTERS, MAX_PRN, UNKNOWN_CHANNEL, Constellation, Lock, blank_signals
+from tcnav_ros.signals import LETTERS, MAX_PRN, SIGNAL, UNKNOWN_CHANNEL, Constellation, Lock
 
-_NAME = 3  # bytes of a satellite's name
-_CONSTELLATION_OF_BYTE = np.array([LETTERS.find(chr(byte).upper()[0]) for byte in range(256)])
-_DIGIT_OF_BYTE = np.array(["0123456789".find(chr(byte).replace(" ", "0")) for byte in range(256)])
-# A pseudorange may hold a receiver clock error of many milliseconds.
-_POSSIBLE = {"pseudorange": (1e6, 1e8), "doppler": (-1e6, 1e6), "cn0": (0.0, 100.0)}
+_QUANTITIES = ("pseudorange", "doppler", "phase", "cn0")
+# Of each of those. A pseudorange may hold a receiver clock error of many milliseconds.
+_POSSIBLE = np.array([(1e6, 1e8), (-1e6, 1e6), (-math.inf, math.inf), (0.0, 100.0)])
+_PHASE = _QUANTITIES.index("phase")
+_LOCK_FLAGS = int(Lock.SLIP | Lock.HALF_CYCLE_UNRESOLVED)
+_GLONASS = int(Constellation.GLONASS)
 _DAMAGED = "damaged satellite lines"
 _ENOUGH_TO_JUDGE = 20
+
+
+class _Plan:
+    """Where the records under one header hold each signal. The arrays have a row for each signal."""
+
+    def __init__(self, header: ObservationHeader) -> None:
+        self.header = header
+        types = [header.types.get(letter, []) for letter in LETTERS]
+        self.layouts: list[Layout] = list(map(partial(layout, header.version.number), LETTERS, types))
+        self.types = np.array(list(map(len, types)))
+        self.first = np.array([0, *accumulate(map(len, self.layouts))])  # row, of each constellation
+        self.codes = np.array([(int(code[0]), ord(code[1])) for each in self.layouts for code in each], int)
+        self.places = np.full((len(self.codes), len(_QUANTITIES)), -1)
+        self.scales = np.ones(self.places.shape)
+        for letter, names, first, signals in zip(LETTERS, types, self.first, self.layouts, strict=False):
+            for row, places in enumerate(signals.values(), first):
+                for quantity, place in places.items():
+                    at = row, _QUANTITIES.index(quantity)
+                    self.places[at], self.scales[at] = place, header.scale(letter, names[place])
+        self.channels = np.array([header.channels.get(slot, UNKNOWN_CHANNEL) for slot in range(MAX_PRN + 1)])
 
 
 class RecordDecoder:
@@ -31,123 +56,122 @@ class RecordDecoder:
         self._lines = lines
         self._seen: Counter[str] = Counter()
         self._faulty: Counter[str] = Counter()
+        self._plan: _Plan | None = None
+        self._epochs: list[RawEpoch] = []
 
     def decode(self, epochs: list[RawEpoch]) -> list[GnssEpoch]:
         """Epochs that share one header."""
-        batch = _Batch(epochs)
-        damaged = ~batch.named
-        parts = [blank_signals(0)]
-        sources = [np.zeros(0, int)]
-        for constellation in Constellation:
-            rows = np.flatnonzero(batch.wanted & (batch.constellation == constellation))
-            if len(rows) and not batch.header.types.get(constellation.letter):
-                self._skip(batch, rows, f"{constellation.name} lines, for which the header has no types")
-            elif len(rows):
-                signals, source = self._signals(batch, constellation, rows, damaged)
-                parts.append(signals)
-                sources.append(source)
-        self._skip(batch, np.flatnonzero(batch.named & ~batch.wanted), "repeats of a satellite in an epoch")
-        self._judge(
-            batch, _DAMAGED, len(damaged), np.flatnonzero(damaged), "values are not in RINEX's columns"
+        if self._plan is None or self._plan.header is not epochs[0].header:
+            self._plan = _Plan(epochs[0].header)
+        plan, self._epochs = self._plan, epochs
+        times, flags, _, counts, texts, _ = zip(*epochs, strict=True)
+        satellites = np.array(counts)
+        records, values, lost_lock = parse_records(b"".join(texts), satellites, plan.types)
+        codes = plan.codes.reshape(-1, 2)
+        signals, before, tally = _signals(
+            records, values, lost_lock, plan.first, codes, plan.places, plan.scales, plan.channels
         )
-        return batch.assembled(parts, np.concatenate(sources))
-
-    def _signals(
-        self, batch: _Batch, constellation: Constellation, rows: Array, damaged: Array
-    ) -> tuple[Array, Array]:
-        """One constellation's signals and the record that each came from. It marks records in `damaged`."""
-        header, letter = batch.header, constellation.letter
-        types = header.types[letter]
-        end = _NAME + WIDTH * len(types)
-        text = batch.text[rows]
-        values, lost_lock, faults = (
-            part.reshape(len(rows), -1) for part in parse_fields(text[:, _NAME:end].reshape(-1, WIDTH))
-        )
-        damaged[rows] = faults.any(axis=1)
-        values[damaged[rows]] = np.nan
-        if (longer := text[:, end + 10] == ord(".")).any():
-            cause = (
-                f"{letter} lines have more values than the header has types; those at the end were ignored"
-            )
-            self._lines.warn(cause, batch.line_number(rows[longer][0]))
-
-        codes = layout(header.version.number, letter, types)
-        signals = blank_signals(len(rows) * len(codes)).reshape(len(rows), len(codes))
-        signals["constellation"] = constellation
-        signals["prn"] = batch.prn[rows, None]
-        if constellation == Constellation.GLONASS:
-            channels = np.array([header.channels.get(slot, UNKNOWN_CHANNEL) for slot in range(MAX_PRN + 1)])
-            signals["channel"] = channels[signals["prn"]]
-        for signal, (code, places) in zip(signals.T, codes.items(), strict=True):
-            signal["band"], signal["attribute"] = int(code[0]), ord(code[1])
-            for quantity, place in places.items():
-                column = values[:, place] / header.scale(letter, types[place])
-                signal[quantity] = self._possible(batch, rows, quantity, column)
-            if "phase" in places:
-                signal["lock"] = lost_lock[:, places["phase"]] & int(Lock.SLIP | Lock.HALF_CYCLE_UNRESOLVED)
-        absent = np.isnan(signals["pseudorange"]) & np.isnan(signals["doppler"]) & np.isnan(signals["phase"])
-        kept = np.flatnonzero(~absent)
-        return signals.reshape(-1).take(kept), rows[kept // max(len(codes), 1)]
-
-    def _possible(self, batch: _Batch, rows: Array, quantity: str, column: Array) -> Array:
-        if quantity not in _POSSIBLE:
-            return column
-        low, high = _POSSIBLE[quantity]
-        wrong = (column < low) | (column > high)
-        # RINEX 2 leaves the unit of strength to the receiver, so there it tells nothing about the header.
-        telling = quantity != "cn0" or batch.header.version.number >= 3
-        cause = "the header's observation types do not match the values" if telling else ""
-        self._judge(batch, f"impossible {quantity} values", np.isfinite(column).sum(), rows[wrong], cause)
-        return np.where(wrong, np.nan, column)
-
-    def _judge(self, batch: _Batch, what: str, seen: int, rows: Array, cause: str) -> None:
-        self._skip(batch, rows, what)
-        self._seen[what] += seen
-        self._faulty[what] += len(rows)
-        if cause and len(rows) and self._faulty[what] > max(self._seen[what] / 2, _ENOUGH_TO_JUDGE):
-            raise self._lines.error(f"mostly {what} from here on: {cause}", batch.line_number(rows[0]))
-
-    def _skip(self, batch: _Batch, rows: Array, what: str) -> None:
-        if len(rows):
-            self._lines.skip(what, batch.line_number(rows[0]), len(rows))
-
-
-class _Batch:
-    """The records of some epochs as one array of bytes, with the satellite and epoch of each."""
-
-    def __init__(self, epochs: list[RawEpoch]) -> None:
-        self.epochs = epochs
-        self.header = epochs[0].header
-        width = _NAME + WIDTH * (max(map(len, self.header.types.values())) + 1)  # one more shows a surplus
-        records = list(chain.from_iterable(epoch.records for epoch in epochs))
-        self.text = np.array(records, f"S{width}").view(np.uint8).reshape(len(records), width)
-        self.text |= (self.text == 0) * np.uint8(SPACE)
-        self.epoch = np.repeat(np.arange(len(epochs)), [len(epoch.records) for epoch in epochs])
-
-        self.constellation = _CONSTELLATION_OF_BYTE[self.text[:, 0]]
-        tens, units = _DIGIT_OF_BYTE[self.text[:, 1]], _DIGIT_OF_BYTE[self.text[:, 2]]
-        self.prn = 10 * tens + units
-        self.named = (self.constellation >= 0) & (tens >= 0) & (units >= 0) & (self.text[:, 2] != SPACE)
-        self.named &= (self.prn >= 1) & (self.prn <= MAX_PRN)
-        key = np.where(self.named, (self.epoch * len(LETTERS) + self.constellation) * 100 + self.prn, -1)
-        self.wanted = np.zeros(len(records), bool)
-        self.wanted[np.unique(key, return_index=True)[1]] = True
-        self.wanted &= self.named
-
-    def line_number(self, row: int) -> int:
-        """The line of a record; in RINEX 2, that of its epoch."""
-        index = self.epoch[row]
-        within = int(row - np.searchsorted(self.epoch, index)) + 1 if self.header.version.number >= 3 else 0
-        return self.epochs[index].line_number + within
-
-    def assembled(self, parts: list[Array], source: Array) -> list[GnssEpoch]:
-        """The signals back in the file's order, and shared out to their epochs."""
-        order = np.argsort(source, kind="stable")
-        signals = np.concatenate(parts, dtype=parts[0].dtype).take(order)
-        ends = np.searchsorted(self.epoch[source[order]], np.arange(len(self.epochs) + 1)).tolist()
-        decoded = []
-        for raw, start, end in zip(self.epochs, ends, ends[1:], strict=False):
-            decoded.append(GnssEpoch(raw.time, signals[start:end]))
-            if raw.flag == POWER_FAILURE:
-                decoded[-1].signals["lock"] |= int(Lock.SLIP)
+        self._report(plan, records, tally.tolist())
+        ends = before[np.cumsum(satellites)].tolist()
+        decoded = list(map(GnssEpoch, times, map(signals.__getitem__, map(slice, [0, *ends], ends))))
+        for index in np.flatnonzero(np.array(flags) == POWER_FAILURE):
+            decoded[index].signals["lock"] |= int(Lock.SLIP)
         return decoded
+
+    def _report(self, plan: _Plan, records: Array, tally: list[list[list[int]]]) -> None:
+        wanted = np.where(records["repeated"], -1, records["constellation"])
+        for constellation in map(Constellation, np.flatnonzero(np.bincount(wanted + 1)[1:]).tolist()):
+            own = wanted == constellation
+            if not plan.types[constellation]:
+                self._skip(f"{constellation.name} lines, for which the header has no types", *_found(own))
+                continue
+            count, first = _found(own & records["longer"])
+            if count:
+                cause = "lines have more values than the header has types; those at the end were ignored"
+                self._lines.warn(f"{constellation.letter} {cause}", self._line_number(first))
+            for row, places in enumerate(plan.layouts[constellation].values(), plan.first[constellation]):
+                for quantity in places:
+                    # RINEX 2 leaves the unit of strength to the receiver, so there it tells nothing.
+                    telling = quantity != "cn0" or plan.header.version.number >= 3
+                    cause = "the header's observation types do not match the values" if telling else ""
+                    self._judge(
+                        f"impossible {quantity} values", cause, *tally[row][_QUANTITIES.index(quantity)]
+                    )
+        self._skip("repeats of a satellite in an epoch", *_found(records["repeated"]))
+        damaged = records["damaged"] | (records["constellation"] < 0)
+        self._judge(_DAMAGED, "values are not in RINEX's columns", len(records), *_found(damaged))
+
+    def _judge(self, what: str, cause: str, seen: int, count: int, first: int) -> None:
+        self._skip(what, count, first)
+        self._seen[what] += seen
+        self._faulty[what] += count
+        if cause and count and self._faulty[what] > max(self._seen[what] / 2, _ENOUGH_TO_JUDGE):
+            raise self._lines.error(f"mostly {what} from here on: {cause}", self._line_number(first))
+
+    def _skip(self, what: str, count: int, first: int) -> None:
+        if count:
+            self._lines.skip(what, self._line_number(first), count)
+
+    def _line_number(self, row: int) -> int:
+        """The line of a record; in RINEX 2, that of its epoch."""
+        for epoch in self._epochs:
+            if row < epoch.satellites:
+                break
+            row -= epoch.satellites
+        return epoch.line_number + (row + 1 if epoch.header.version.number >= 3 else 0)
+
+
+def _found(flags: Array) -> tuple[int, int]:
+    """How many are set, and the first."""
+    count = int(np.count_nonzero(flags))
+    return count, count and int(flags.argmax())
+
+
+@kernel
+def _signals(
+    records: Array,
+    values: Array,
+    lost_lock: Bytes,
+    first: Integers,
+    codes: Integers,
+    places: Integers,
+    scales: Array,
+    channels: Integers,
+) -> tuple[Array, Integers, Integers]:
+    """SIGNAL rows, how many come before each record and the end, and a tally for each of `places`.
+
+    A tally is the count of values, that of impossible ones, and the record of the first of those.
+    """
+    most = 0
+    for index in range(len(first) - 1):
+        most = max(most, first[index + 1] - first[index])
+    signals, before = np.zeros(len(records) * most, SIGNAL), np.zeros(len(records) + 1, np.int64)
+    tally, found = np.zeros((len(places), 4, 3), np.int64), np.empty(4)
+    count = 0
+    for row, record in enumerate(records):
+        system, prn = record["constellation"], record["prn"]
+        if system >= 0 and not (record["repeated"] or record["damaged"]):
+            for code in range(first[system], first[system + 1]):
+                for quantity in range(4):
+                    place = places[code, quantity]
+                    value = values[row, place] / scales[code, quantity] if place >= 0 else math.nan
+                    tally[code, quantity, 0] += 0 if math.isnan(value) else 1
+                    if value < _POSSIBLE[quantity, 0] or value > _POSSIBLE[quantity, 1]:
+                        if not tally[code, quantity, 1]:
+                            tally[code, quantity, 2] = row
+                        tally[code, quantity, 1] += 1
+                        value = math.nan
+                    found[quantity] = value
+                if math.isnan(found[0]) and math.isnan(found[1]) and math.isnan(found[2]):
+                    continue
+                signal, phase = signals[count], places[code, _PHASE]
+                signal["constellation"], signal["prn"] = system, prn
+                signal["band"], signal["attribute"] = codes[code, 0], codes[code, 1]
+                signal["channel"] = channels[prn] if system == _GLONASS else UNKNOWN_CHANNEL
+                signal["lock"] = lost_lock[row, phase] & _LOCK_FLAGS if phase >= 0 else 0
+                signal["pseudorange"], signal["doppler"], signal["phase"], signal["cn0"] = found
+                signal["pseudorange_sigma"], signal["doppler_sigma"] = math.nan, math.nan
+                signal["phase_sigma"], signal["lock_time"] = math.nan, math.nan
+                count += 1
+        before[row + 1] = count
+    return signals[:count], before, tally

@@ -157,6 +157,12 @@ def test_rinex_2_loses_nothing_with_the_blank_lines_at_its_end(read, log):
     assert not log.warnings
 
 
+def test_rinex_2_leaves_out_an_epoch_whose_count_has_a_gap(read, log):
+    text = epoch(1, 2.11)
+    assert_holds(read(observations([0], 2.11) + text[:29] + "1" + text[30:] + epoch(2, 2.11)), [0, 2])
+    assert "no readable epoch" in log.warnings[0]
+
+
 def test_rinex_2_satellites_with_no_letter_are_gps(read):
     assert_holds(read(observations(version=2.10).replace("G05G12", "  5 12")), range(4))
 

@@ -6,36 +6,64 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Bytes
+from tcnav_ros.compiled import kernel
 from tcnav_ros.formats.tables.cells import SPACES
 
-_LONGEST_CELL = 16  # with its point, 15 digits: the most that a float always holds
-_POWERS = np.array([float(10**power) for power in range(_LONGEST_CELL)])
+_ZERO, _NINE, _POINT, _MINUS, _PLUS, _NEWLINE, _SMALL_E, _CAPITAL_E = b"09.-+\neE"
+# A float holds these powers of ten, and integers up to this one, exactly.
+_POWERS = np.array([float(10**power) for power in range(23)])
+_LARGEST_EXACT = 2**53
+_MOST_DIGITS = 18  # that an integer of 64 bits always holds
 
 
 def read_decimals(text: str, delimiter: str, width: int) -> Array | None:
-    """The values (rows, width) of lines that hold nothing but numbers like -12.345.
+    """The values (rows, width) of lines that hold nothing but numbers like -12.345 or 1.5e-3.
 
-    Their digits are read as integers, several times faster than floats. An exact integer divided by an
-    exact power of ten is correctly rounded, so the result is the same as `float`'s.
+    Their digits are read as integers. The product or quotient of an exact integer and an exact power of
+    ten is correctly rounded, so the result is the same as `float`'s.
     """
-    raw = text.encode()
-    if raw.translate(None, b"0123456789.-\n" + delimiter.encode()):
-        return None
-    codes = np.frombuffer(raw, np.uint8)
-    ends = np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))
-    points = np.flatnonzero(codes == ord("."))
-    if not len(ends) == len(points) == width * raw.count(b"\n") > 0:
-        return None
-    starts = np.concatenate([[0], ends[:-1] + 1])
-    negative = codes[starts] == ord("-")
-    well_formed = (starts <= points) & (points < ends - 1) & (ends - starts - negative <= _LONGEST_CELL)
-    if not well_formed.all() or negative.sum() != raw.count(b"-"):
-        return None
-    if np.any(codes[ends[width - 1 :: width]] != ord("\n")):
-        return None
-    digits = raw.translate(bytes.maketrans(b"\n" + delimiter.encode(), b"  "), b".")
-    return (np.fromstring(digits, np.int64, sep=" ") / _POWERS[ends - points - 1]).reshape(-1, width)
+    codes = np.frombuffer(text.encode(), np.uint8)
+    values = np.empty((np.count_nonzero(codes == _NEWLINE), width))
+    return values if text.endswith("\n") and _read_rows(codes, ord(delimiter), values) else None
+
+
+@kernel
+def _read_rows(text: Bytes, delimiter: int, values: Array) -> bool:
+    at, width = 0, values.shape[1]
+    for row in values:
+        for column in range(width):
+            negative = text[at] == _MINUS
+            start = at + 1 if negative else at
+            number, at = _with_digits(0, text, start)
+            digits, power = at - start, 0
+            if text[at] == _POINT:
+                start = at + 1
+                number, at = _with_digits(number, text, start)
+                digits, power = digits + at - start, start - at
+            if text[at] == _SMALL_E or text[at] == _CAPITAL_E:
+                small = text[at + 1] == _MINUS
+                start = at + 2 if small or text[at + 1] == _PLUS else at + 1
+                exponent, at = _with_digits(0, text, start)
+                if not 0 < at - start <= 3:
+                    return False
+                power += -exponent if small else exponent
+            if not (0 < digits <= _MOST_DIGITS and number <= _LARGEST_EXACT and abs(power) < len(_POWERS)):
+                return False
+            if text[at] != (delimiter if column < width - 1 else _NEWLINE):
+                return False
+            size = number / _POWERS[-power] if power < 0 else number * _POWERS[power]
+            row[column] = -size if negative else size
+            at += 1
+    return True
+
+
+@kernel
+def _with_digits(number: int, text: Bytes, at: int) -> tuple[int, int]:
+    """The number with the digits from `at` on written after it, and the place at which they end."""
+    while _ZERO <= text[at] <= _NINE:
+        number, at = 10 * number + int(text[at]) - _ZERO, at + 1
+    return number, at
 
 
 def read_columns(text: str, delimiter: str, width: int, indices: Sequence[int]) -> Array | None:

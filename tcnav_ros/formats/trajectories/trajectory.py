@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
+from operator import attrgetter
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +14,7 @@ import numpy as np
 from tcnav_ros.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.files import first_bytes, open_text
+from tcnav_ros.formats.tables.printing import WORD, print_rows
 from tcnav_ros.gpstime import WEEK
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
@@ -47,7 +49,9 @@ ROW = np.dtype(
     ]
 )
 
-_LINE = "%d,%.6f,%.9f,%.9f,%.4f,%.4f,%.4f,%.4f,%.3f,%.3f,%.3f,%.4f,%.4f,%.4f,%.6f,%.3f,%d,%s,%s,%.2f\n"
+_DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2)  # of COLUMNS
+_MODE_INDEX = {mode: index for index, mode in enumerate(Mode)}
+_CARRIER_INDEX = {carrier: index for index, carrier in enumerate(Carrier)}
 _UNKNOWN_VECTOR = np.full(3, np.nan)
 _UNKNOWN_ROTATION = np.full((3, 3), np.nan)
 
@@ -57,12 +61,14 @@ def to_rows(solutions: Sequence[Solution]) -> Array:
     rows = np.zeros(len(solutions), dtype=ROW)
     if not solutions:
         return rows
-    for name in ("time", "geodetic", "protection_level", "satellites", "correction_age"):
-        rows[name] = [getattr(solution, name) for solution in solutions]
+    for name in ("time", "protection_level", "satellites", "correction_age"):
+        rows[name] = np.fromiter(map(attrgetter(name), solutions), float, len(rows))
+    places = chain.from_iterable(map(attrgetter("geodetic"), solutions))
+    rows["geodetic"] = np.fromiter(places, float).reshape(-1, 3)
     for name in ("velocity_enu", "accel_bias", "gyro_bias"):
         rows[name] = _stacked(solutions, name, _UNKNOWN_VECTOR)
-    rows["mode"] = [MODES.index(solution.mode) for solution in solutions]
-    rows["carrier"] = [CARRIERS.index(solution.carrier) for solution in solutions]
+    rows["mode"] = [_MODE_INDEX[solution.mode] for solution in solutions]
+    rows["carrier"] = [_CARRIER_INDEX[solution.carrier] for solution in solutions]
     covariance = np.array([solution.covariance for solution in solutions])
     rows["sigma_enu"] = np.sqrt(np.maximum(covariance[:, [0, 1, 2], [0, 1, 2]], 0))
     rows["cov_east_north"] = covariance[:, 0, 1]
@@ -105,14 +111,12 @@ def format_rows(rows: Array) -> str:
             rows["cov_east_north"],
             rows["protection_level"],
             rows["satellites"],
+            rows["mode"],
+            rows["carrier"] + len(MODES),
             rows["correction_age"],
         ]
     )
-    numbers[np.isinf(numbers)] = np.nan
-    lines = zip(numbers.tolist(), rows["mode"].tolist(), rows["carrier"].tolist(), strict=True)
-    return "".join(
-        [_LINE % (*values, MODES[mode], CARRIERS[carrier], age) for (*values, age), mode, carrier in lines]
-    ).replace("nan", "")
+    return print_rows(numbers, _DECIMALS, MODES + CARRIERS)
 
 
 def write_trajectory(stream: IO[str], blocks: Iterable[Array]) -> None:
@@ -141,7 +145,7 @@ def read_trajectory(path: Path) -> Iterator[Array]:
 
 
 def _stacked(solutions: Sequence[Solution], name: str, unknown: Array) -> Array:
-    values = [getattr(solution, name) for solution in solutions]
+    values = map(attrgetter(name), solutions)
     return np.array([unknown if value is None else value for value in values])
 
 

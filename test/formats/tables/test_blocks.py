@@ -9,7 +9,7 @@ DECIMAL = st.builds(
     st.integers(0, 10**7 - 1),
     st.text("0123456789", min_size=1, max_size=8),
 )
-ANYTHING = st.text("0123456789.-,\n", max_size=20)
+ANYTHING = st.text("0123456789.-+eE,\n", max_size=24)
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
@@ -27,3 +27,14 @@ def test_other_text_is_declined_or_read_as_float_reads_it(first, rest):
     assert values is None or values.tolist() == [
         list(map(float, line.split(","))) for line in text.splitlines()
     ]
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.floats(-1e18, 1e18), st.sampled_from([".0f", ".6f", ".9e", ".14E", ".15e", ".17g"]))
+def test_integers_and_exponents_are_read_exactly_unless_their_digits_are_too_many(number, form):
+    text = format(number, form)
+    values = read_decimals(f"1;{text}\n", ";", 2)
+    if values is None:
+        assert len(text) > 15 or abs(number) < 1e-8
+    else:
+        assert values.tolist() == [[1, float(text)]]

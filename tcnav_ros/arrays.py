@@ -8,6 +8,7 @@ import numpy as np
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Vector3: TypeAlias = Array
+Matrix: TypeAlias = Array  # tells a kernel of two dimensions, where its use does not
 Matrix3: TypeAlias = Array
 Triple: TypeAlias = tuple[float, float, float]
 

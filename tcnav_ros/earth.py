@@ -19,6 +19,14 @@ _SPIN_RATIO = 0.00344978650684  # m of NIMA TR8350.2
 @kernel
 def geodetic_of(position_ecef: Triple) -> Triple:
     """Latitude and longitude (rad), and ellipsoidal height (m)."""
+    x, y, _ = position_ecef
+    from_axis, lifted, height = _meridian(position_ecef)
+    return math.atan2(lifted, from_axis), math.atan2(y, x), height
+
+
+@kernel
+def _meridian(position_ecef: Triple) -> Triple:
+    """The way from where the vertical crosses the Earth's axis, outward and northward; and the height."""
     x, y, z = position_ecef
     from_axis = math.sqrt(x * x + y * y)
     lifted = z / (1 - ECCENTRICITY_SQUARED)
@@ -27,7 +35,7 @@ def geodetic_of(position_ecef: Triple) -> Triple:
         sine = lifted / max(math.sqrt(from_axis**2 + lifted**2), 1e-9)
         normal = SEMI_MAJOR_AXIS / math.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
         lifted = z + ECCENTRICITY_SQUARED * normal * sine
-    return math.atan2(lifted, from_axis), math.atan2(y, x), math.sqrt(from_axis**2 + lifted**2) - normal
+    return from_axis, lifted, math.sqrt(from_axis**2 + lifted**2) - normal
 
 
 @kernel
@@ -45,9 +53,10 @@ def enu_axes(geodetic: Triple) -> Matrix3:
 @kernel
 def gravity_at(position_ecef: Triple) -> Triple:
     """Normal gravity in ECEF (m/s^2), centrifugal part included (NIMA TR8350.2, chapter 4)."""
-    latitude, longitude, height = geodetic_of(position_ecef)
-    sine, cosine = math.sin(latitude), math.cos(latitude)
+    from_axis, lifted, height = _meridian(position_ecef)
+    length = max(math.sqrt(from_axis**2 + lifted**2), 1e-9)
+    sine = lifted / length
     size = _EQUATOR_GRAVITY * (1 + _SOMIGLIANA * sine**2) / math.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
     ratio = height / SEMI_MAJOR_AXIS
     size *= 1 - 2 * (1 + FLATTENING + _SPIN_RATIO - 2 * FLATTENING * sine**2) * ratio + 3 * ratio**2
-    return -size * cosine * math.cos(longitude), -size * cosine * math.sin(longitude), -size * sine
+    return -size * position_ecef[0] / length, -size * position_ecef[1] / length, -size * sine

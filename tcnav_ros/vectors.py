@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
 from tcnav_ros.compiled import kernel
+from tcnav_ros.triangular import factors, project, substitute
 
 
 @kernel
@@ -88,92 +89,42 @@ def turn_in_world(rot_world_body: Matrix3, rotvec_world: Triple) -> None:
 
 
 @kernel
-def accumulate(total: Array, factors: Array, rows: Array) -> None:
-    """total += factors @ rows, for as many rows as there are factors, and quick where those are sparse.
-
-    Four rows go in one pass, which spares most of the loads and stores of `total`.
-    """
-    k0 = k1 = k2 = waiting = 0
-    for k in range(len(factors)):
-        if factors[k] == 0:
-            continue
-        if waiting < 3:
-            k0, k1, k2, waiting = k1, k2, k, waiting + 1
-            continue
-        f0, f1, f2, f3, waiting = factors[k0], factors[k1], factors[k2], factors[k], 0
-        for j in range(len(total)):
-            total[j] = total[j] + f0 * rows[k0, j] + f1 * rows[k1, j] + f2 * rows[k2, j] + f3 * rows[k, j]
-    for place in range(3 - waiting, 3):
-        k = (k0, k1, k2)[place]
-        factor = factors[k]
-        for j in range(len(total)):
-            total[j] += factor * rows[k, j]
-
-
-@kernel
-def multiply(a: Array, b: Array) -> Array:
-    """a @ b, quick where `a` is sparse."""
-    product = np.zeros((a.shape[0], b.shape[1]))
-    for i in range(a.shape[0]):
-        accumulate(product[i], a[i], b)
+def multiply(a: Matrix, b: Matrix) -> Array:
+    """a @ b without BLAS, and quick where `a` is sparse."""
+    product: Array = a @ b
     return product
 
 
 @kernel
-def transposed(a: Array) -> Array:
-    result = np.empty((a.shape[1], a.shape[0]))
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            result[j, i] = a[i, j]
-    return result
+def transposed(a: Matrix) -> Array:
+    return a.T.copy()
 
 
 @kernel
-def sandwich(a: Array, symmetric: Array) -> Array:
+def sandwich(a: Matrix, symmetric: Matrix) -> Array:
     """a @ symmetric @ a.T."""
-    return multiply(a, transposed(multiply(a, symmetric)))
+    return project(a, symmetric)[1]
 
 
 @kernel
-def cholesky(symmetric: Array) -> Array:
+def cholesky(symmetric: Matrix) -> Array:
     """The lower factor. Where the matrix is singular, a column is zero."""
-    size = len(symmetric)
-    lower, upper, rest = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
-    for j in range(size):
-        for i in range(j, size):
-            rest[i] = -symmetric[i, j]
-        accumulate(rest[j:], lower[j, :j], upper[:, j:])
-        if -rest[j] > 1e-14 * symmetric[j, j]:
-            lower[j, j] = root = math.sqrt(-rest[j])
-            for i in range(j + 1, size):
-                lower[i, j] = upper[j, i] = -rest[i] / root
-    return lower
+    return factors(symmetric.T.copy())[0].T.copy()
 
 
 @kernel
-def solve_lower(lower: Array, right: Array) -> Array:
+def solve_lower(lower: Matrix, right: Matrix) -> Array:
     """x (n, k) with lower @ x = right; zero in the rows where `lower` is singular."""
-    x: Array = np.zeros(right.shape)
-    rest = np.empty(x.shape[1])
-    for i in range(len(lower)):
-        if lower[i, i] > 0:
-            for j in range(x.shape[1]):
-                rest[j] = -right[i, j]
-            accumulate(rest, lower[i, :i], x)
-            factor = -1 / lower[i, i]
-            for j in range(x.shape[1]):
-                x[i, j] = rest[j] * factor
+    x = right.copy()
+    substitute(lower.T.copy(), x)
     return x
 
 
 @kernel
-def inverse(symmetric: Array) -> Array:
+def inverse(symmetric: Matrix) -> Array:
     """Of a positive semi-definite matrix; a generalised inverse where it is singular."""
-    identity = np.zeros(symmetric.shape)
-    for i in range(len(identity)):
-        identity[i, i] = 1.0
-    half = solve_lower(cholesky(symmetric), identity)
-    return multiply(transposed(half), half)
+    half = factors(symmetric)[1]
+    return half.T @ half
 
 
 @kernel

@@ -9,15 +9,17 @@ import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.aiding.range_errors import RangeErrors
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.arrays import Array, Matrix, Triple
 from tcnav_ros.compiled import kernel
+from tcnav_ros.earth import EARTH_SPIN
 from tcnav_ros.filters import Observation
+from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.atmosphere import pierce_angle
 from tcnav_ros.gnss.ranges import sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY
-from tcnav_ros.vectors import cross, dot, multiply, plus, put, scaled, transposed, triple, turned
+from tcnav_ros.vectors import cross, dot, norm, plus, put, scaled, triple, turned
 
 RANGE_FOCUS = (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS)
 RATE_FOCUS = (VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT)
@@ -63,7 +65,7 @@ def _pseudoranges(
     x: Array,
     ranges: Array,
     position: Triple,
-    by_state: Array,
+    by_state: Matrix,
     group_column: Array,
     satellite_column: Array,
     ionosphere_at: int,
@@ -73,6 +75,7 @@ def _pseudoranges(
     base_sigma: float,
 ) -> tuple[Array, Array]:
     residual, jacobian = np.empty(len(ranges)), np.zeros((len(ranges), len(x)))
+    directions = np.empty((len(ranges), 3))
     for i in range(len(ranges)):
         signal, row = ranges[i], jacobian[i]
         direction, distance, _ = sight(signal, position, (0.0, 0.0, 0.0))
@@ -90,15 +93,15 @@ def _pseudoranges(
         if satellite_column[signal["satellite"]] != ABSENT:
             row[satellite_column[signal["satellite"]]] = (base_sigma if based else sigma) * signal["spread"]
         residual[i] = signal["pseudorange"] - distance
-        for j in range(len(x)):
-            residual[i] -= row[j] * x[j]
-            row[j] -= dot(direction, (by_state[0, j], by_state[1, j], by_state[2, j]))
+        put(directions[i], 0, direction)
+    residual -= jacobian @ x
+    jacobian -= directions @ by_state[:3]
     return residual, jacobian
 
 
 @kernel
 def _range_rates(
-    x: Array, ranges: Array, position: Triple, velocity: Triple, by_state: Array
+    x: Array, ranges: Array, position: Triple, velocity: Triple, by_state: Matrix
 ) -> tuple[Array, Array]:
     residual, by_antenna = np.empty(len(ranges)), np.empty((len(ranges), 6))
     for i in range(len(ranges)):
@@ -107,7 +110,7 @@ def _range_rates(
         by_position, by_velocity = _slopes(ranges[i], direction, distance, velocity, True)
         for j in range(3):
             by_antenna[i, j], by_antenna[i, 3 + j] = by_position[j], by_velocity[j]
-    jacobian = multiply(by_antenna, by_state)
+    jacobian = by_antenna @ by_state
     for i in range(len(ranges)):
         jacobian[i, CLOCK_DRIFT] = 1.0
     return residual, jacobian
@@ -117,29 +120,50 @@ def _range_rates(
 def _change(
     ranges: Array,
     of_rate: bool,
-    jacobian: Array,
+    jacobian: Matrix,
     position: Triple,
     velocity: Triple,
-    by_state: Array,
+    by_state: Matrix,
     arm: Triple,
     swing: Triple,
-    errors: Array,
+    errors: Matrix,
 ) -> Array:
-    """The non-linear model: the arm turns on the rotation group, and each range is taken anew."""
-    change = transposed(multiply(jacobian, transposed(errors)))
-    moves = transposed(multiply(by_state, transposed(errors)))
+    """The non-linear model: the arm turns on the rotation group, and each range is taken anew.
+
+    Of a rate's change, a part in 100,000 is left out, as the time of flight is held.
+    """
+    columns = errors.T.copy()
+    change, linear = jacobian @ columns, by_state @ columns
+    moves = linear.copy()  # of the antenna's position and velocity, with a column for each error
+    for k in range(len(errors)):
+        turn = triple(errors[k], ATTITUDE)
+        moved = plus(turned(arm, turn), plus(arm, cross(turn, arm), 1.0), -1.0)
+        sped = plus(turned(swing, turn), plus(swing, cross(turn, swing), 1.0), -1.0)
+        for axis in range(3):
+            moves[axis, k] += moved[axis]
+            moves[3 + axis, k] += sped[axis]
+    slopes = np.empty((len(ranges), 6))
     for i in range(len(ranges)):
-        direction, distance, rate = sight(ranges[i], position, velocity)
-        by_position, by_velocity = _slopes(ranges[i], direction, distance, velocity, of_rate)
-        for k in range(len(errors)):
-            moved, sped, turn = triple(moves[k], 0), triple(moves[k], 3), triple(errors[k], ATTITUDE)
-            if dot(moved, moved) + dot(sped, sped) == 0:
-                continue
-            change[k, i] -= dot(by_position, moved) + dot(by_velocity, sped)
-            moved = plus(moved, plus(turned(arm, turn), plus(arm, cross(turn, arm), 1.0), -1.0), 1.0)
-            sped = plus(sped, plus(turned(swing, turn), plus(swing, cross(turn, swing), 1.0), -1.0), 1.0)
-            _, new_distance, new_rate = sight(
-                ranges[i], plus(position, moved, 1.0), plus(velocity, sped, 1.0)
-            )
-            change[k, i] += new_rate - rate if of_rate else new_distance - distance
-    return change
+        signal = ranges[i]
+        direction, distance, _ = sight(signal, position, velocity)
+        slopes[i, :3], slopes[i, 3:] = _slopes(signal, direction, distance, velocity, of_rate)
+        relative = plus((float(signal["vx"]), float(signal["vy"]), float(signal["vz"])), velocity, -1.0)
+        sagnac = 1 - dot(direction, cross(EARTH_SPIN, position)) / SPEED_OF_LIGHT
+        _add_exact_change(change[i], moves, scaled(direction, distance), relative, sagnac, of_rate)
+    change -= slopes @ linear
+    return change.T.copy()
+
+
+@kernel
+def _add_exact_change(
+    change: Array, moves: Matrix, line: Triple, relative: Triple, sagnac: float, of_rate: bool
+) -> None:
+    """Of the range or the rate of a satellite that is at `line` from the antenna, and moves at `relative`."""
+    distance = norm(line)
+    rate = dot(line, relative) / distance
+    for k in range(len(change)):
+        new_line = plus(line, (moves[0, k], moves[1, k], moves[2, k]), -1.0)
+        new_relative = plus(relative, (moves[3, k], moves[4, k], moves[5, k]), -1.0)
+        new_distance = norm(new_line)
+        new_rate = dot(new_line, new_relative) / new_distance
+        change[k] += new_rate - rate if of_rate else (new_distance - distance) * sagnac

@@ -5,6 +5,8 @@
 #include <numpy/arrayscalars.h>
 #include <unistd.h>
 
+#include <utility>
+
 #include "boundary.h"
 
 namespace {
@@ -23,14 +25,16 @@ PyArray_Descr* dtype_of(Element& element) {
   return (PyArray_Descr*)element.dtype;
 }
 
-// Comparing record types is slow, so the last one that was equal is remembered.
+// Comparing record types is slow, so the last that was equal, and the last that was not, are remembered.
 bool holds(PyArrayObject* array, Element& element) {
   PyObject *given = (PyObject*)PyArray_DESCR(array), *wanted = (PyObject*)dtype_of(element);
   if (given == wanted || given == element.equal) return true;
-  if (PyArray_ITEMSIZE(array) != element.size || PyObject_RichCompareBool(given, wanted, Py_EQ) != 1) return false;
+  if (given == element.unequal || PyArray_ITEMSIZE(array) != element.size) return false;
+  bool same = PyObject_RichCompareBool(given, wanted, Py_EQ) == 1;
+  PyObject*& remembered = same ? element.equal : element.unequal;
   Py_INCREF(given);
-  Py_XSETREF(element.equal, given);
-  return true;
+  Py_XSETREF(remembered, given);
+  return same;
 }
 
 // Takes over the reference.
@@ -64,7 +68,7 @@ PyObject* call(PyObject* self, PyObject* const* given, Py_ssize_t count, PyObjec
   const Kernel* first = KERNELS + PyLong_AsLong(PyTuple_GET_ITEM(self, 0));
   try {
     if (!keywords && count == first->parameters)
-      for (const Kernel* each = first; each->name && !strcmp(each->name, first->name); each++) {
+      for (const Kernel* each = first; each == first || (each->name && !strcmp(each->name, first->name)); each++) {
         PyObject* result = each->entry(given);
         if (result || PyErr_Occurred()) return result;
       }
@@ -95,6 +99,27 @@ PyObject* bind(PyObject*, PyObject* arguments) {
 PyMethodDef METHODS[] = {{"bind", bind, METH_VARARGS, "The kernel `module:name`, or None."}, {}};
 PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, "kernels", nullptr, -1, METHODS};
 
+// Arrays that a thread has discarded, for its next kernels: malloc is slow above a kilobyte.
+struct Spares {
+  static constexpr Int CLASSES = 56, MOST_BYTES = 4 << 20;
+  Owner* first[CLASSES];
+  Int bytes;
+
+  // Four to each doubling, from 64 bytes.
+  static Int size_of(Int size_class) { return (4 + size_class % 4) << (4 + size_class / 4); }
+  static Int class_of(Int size) {
+    if (size <= 64) return 0;
+    int shift = 61 - __builtin_clzll(size - 1);
+    return 4 * (shift - 5) + ((size - 1) >> shift) + 1;
+  }
+
+  ~Spares() {
+    for (Owner*& each : first)
+      while (each) free(std::exchange(each, each->next_spare));
+  }
+};
+thread_local Spares spares;
+
 }  // namespace
 
 PyMODINIT_FUNC PyInit_kernels() {
@@ -110,10 +135,22 @@ Owner* allocate(const Int* shape, int rank, Int item_size, bool cleared) {
     if (shape[axis] < 0) fail(VALUE, "an array cannot have the size %lld", shape[axis]);
     if (__builtin_mul_overflow(bytes, shape[axis], &bytes)) fail(MEMORY, "an array is too large");
   }
-  auto* owner = static_cast<Owner*>(malloc(sizeof(Owner) + bytes));
+  Spares& own = spares;
+  Int size_class = Spares::class_of(bytes);
+  bool is_kept = size_class < Spares::CLASSES;
+  Owner* owner = is_kept ? own.first[size_class] : nullptr;
+  if (owner) own.first[size_class] = owner->next_spare, own.bytes -= Spares::size_of(size_class);
+  else owner = static_cast<Owner*>(malloc(sizeof(Owner) + (is_kept ? Spares::size_of(size_class) : bytes)));
   if (!owner) fail(MEMORY, "there is no room for %lld bytes", bytes);
   if (cleared) memset(owner + 1, 0, bytes);
-  return *owner = {}, owner;
+  return *owner = {0, nullptr, size_class}, owner;
+}
+
+void discard(Owner* owner) noexcept {
+  Spares& own = spares;
+  if (owner->size_class >= Spares::CLASSES || own.bytes >= Spares::MOST_BYTES) return free(owner);
+  own.bytes += Spares::size_of(owner->size_class);
+  owner->next_spare = std::exchange(own.first[owner->size_class], owner);
 }
 
 Unlocked::Unlocked() : thread(PyEval_SaveThread()) {}
@@ -139,18 +176,22 @@ bool Call::is_sound() const {
 static bool refuse() { return PyErr_Clear(), false; }
 
 bool take(Call& call, Object* given, bool& value, Use use) {
+  if (PyBool_Check(given)) return value = given == Py_True, true;
   Int number;
   return take(call, given, number, use) && inside(number, 2) && (value = number, true);
 }
 
 bool take(Call&, Object* given, Int& value, Use) {
-  if (PyArray_IsScalar(given, Bool)) return value = PyArrayScalar_VAL(given, Bool), true;
-  if (!PyLong_Check(given) && !PyArray_IsScalar(given, Integer)) return false;
+  if (!PyLong_Check(given)) {
+    if (PyArray_IsScalar(given, Bool)) return value = PyArrayScalar_VAL(given, Bool), true;
+    if (!PyArray_IsScalar(given, Integer)) return false;
+  }
   value = PyLong_AsLongLong(given);
   return value != -1 || !PyErr_Occurred() || refuse();
 }
 
 bool take(Call& call, Object* given, double& value, Use use) {
+  if (PyFloat_CheckExact(given)) return value = PyFloat_AS_DOUBLE(given), true;
   if (PyFloat_Check(given) || PyArray_IsScalar(given, Floating)) return value = PyFloat_AsDouble(given), true;
   Int number;
   return take(call, given, number, use) && (value = number, true);
@@ -164,9 +205,9 @@ Object* const* items_of(Call& call, Object* given, Int count) {
   return PyTuple_GET_SIZE(given) == count ? PySequence_Fast_ITEMS(given) : nullptr;
 }
 
-bool take(Call& call, Object* given, View view, Use use) {
-  if (PyArray_IsScalar(given, Void)) given = row_of(given);
-  else if (PyArray_Check(given)) Py_INCREF(given);
+bool take(Call& call, Object* given, const View& view, Use use) {
+  if (PyArray_Check(given)) Py_INCREF(given);
+  else if (PyArray_IsScalar(given, Void)) given = row_of(given);
   else if (use == READ && (PyTuple_Check(given) || PyList_Check(given))) given = PyArray_FROM_O(given);
   else return false;
   Owner* owner = keep(call, given);
@@ -199,7 +240,7 @@ Object* give(bool value) { return PyBool_FromLong(value); }
 Object* give(Int value) { return PyLong_FromLongLong(value); }
 Object* give(double value) { return PyFloat_FromDouble(value); }
 
-Object* give(View view) {
+Object* give(const View& view) {
   npy_intp shape[NPY_MAXDIMS], strides[NPY_MAXDIMS];
   for (int axis = 0; axis < view.rank; axis++) shape[axis] = view.shape[axis], strides[axis] = view.strides[axis];
   Owner* owner = view.share.owner;

@@ -1,7 +1,7 @@
 // Arguments from Python, and results to it. An argument is taken as it is, converted without loss, or refused.
 #pragma once
 
-#include "kernel.h"
+#include "matrices.h"
 
 // Null with no exception set means that the arguments were refused.
 using Entry = Object*(Object* const* given);
@@ -9,7 +9,7 @@ struct Kernel { const char* name; Int parameters; Entry* entry; };
 extern const Kernel KERNELS[];
 
 enum Use { READ, RETURNED, WRITTEN };  // only an array that is just read may be replaced by a copy
-struct Element { const char* layout; Int size; Object *dtype = nullptr, *equal = nullptr; };
+struct Element { const char* layout; Int size; Object *dtype = nullptr, *equal = nullptr, *unequal = nullptr; };
 struct View { char** data; Int *shape, *strides; int rank; Element& element; Share& share; };
 
 // Keeps the arrays of one call alive.
@@ -35,7 +35,7 @@ template <class T, int N, bool D> View view_of(Array<T, N, D>& array) {
 bool take(Call&, Object* given, bool& value, Use);
 bool take(Call&, Object* given, Int& value, Use);
 bool take(Call&, Object* given, double& value, Use);
-bool take(Call&, Object* given, View view, Use);
+bool take(Call&, Object* given, const View& view, Use);
 template <class T, int N> bool take(Call& call, Object* given, Array<T, N, true>& array, Use use) {
   return take(call, given, view_of(array), use);
 }
@@ -49,7 +49,7 @@ bool take(Call& call, Object* given, Tuple& tuple, Use use) {
 Object* give(bool value);
 Object* give(Int value);
 Object* give(double value);
-Object* give(View view);
+Object* give(const View& view);
 Object* give(Object** items, Int count);
 template <class T, int N, bool D> Object* give(Array<T, N, D>& array) { return give(view_of(array)); }
 template <class Tuple, size_t Count = std::tuple_size<Tuple>::value> Object* give(Tuple& tuple) {

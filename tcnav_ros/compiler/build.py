@@ -61,7 +61,7 @@ def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> li
 
     for folder in (out, cache):
         folder.mkdir(parents=True, exist_ok=True)
-    texts = units(translated) | {"boundary": (_HERE / "boundary.cpp").read_text()}
+    texts = {path.stem: path.read_text() for path in sorted(_HERE.glob("*.cpp"))} | units(translated)
     compiler = _run(["-dumpmachine"]) + _run(["-dumpversion"]) + str(_flags("CXX")[1:])
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         objects = list(pool.map(lambda name: _compile(name, texts[name], cache, compiler), texts))

@@ -85,6 +85,11 @@ def of_integers(array: Array) -> list[Array]:
     return [replace(array, dtype=np.dtype(np.int64)) if array.dtype == FLOAT64 else array]
 
 
+def is_matrix(kind: Array) -> bool:
+    """Or a vector, of the kind that `matrices.cpp` takes."""
+    return kind.rank in (1, 2) and kind.dtype in (FLOAT64, np.dtype(np.float32))
+
+
 def scalar_of(dtype: np.dtype[Any], origin: Names = NO_NAMES) -> Scalar:
     if dtype not in NUMBERS:
         raise KernelError(f"{dtype} is not a type that kernels compute with")

@@ -24,6 +24,7 @@ _ANNOTATIONS: dict[str, Type] = {
     "Triple": Tuple((FLOAT,) * 3),
     "Array": Array(FLOAT64, 1),
     "Vector3": Array(FLOAT64, 1),
+    "Matrix": Array(FLOAT64, 2),
     "Matrix3": Array(FLOAT64, 2),
     "Integers": Array(np.dtype(np.int64), 1),
     "Flags": Array(np.dtype(np.bool_), 1),

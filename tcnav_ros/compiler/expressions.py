@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler import library, operators
+from tcnav_ros.compiler import library, matrices, operators
 from tcnav_ros.compiler.datatypes import (
     BOOL,
     FLOAT,
@@ -117,6 +117,8 @@ class Expressions(ABC):
                 return Value(f"v_{name}", self.variables[name])
             case ast.Tuple(elts=parts):
                 return operators.pack([self.value(each) for each in parts])
+            case ast.BinOp(left=left, op=ast.MatMult(), right=right):
+                return in_order([self.value(left), self.value(right)], matrices.product)
             case ast.BinOp(left=left, op=op, right=right):
                 return in_order([self.value(left), self.value(right)], partial(operators.binary, op))
             case ast.UnaryOp(op=sign, operand=operand):
@@ -135,6 +137,8 @@ class Expressions(ABC):
                 return in_order([self.value(owner)], library.shape)
             case ast.Attribute(value=owner, attr="size"):
                 return in_order([self.value(owner)], library.size)
+            case ast.Attribute(value=owner, attr="T"):
+                return in_order([self.value(owner)], matrices.transposed)
             case ast.Subscript():
                 return self._read(node)
             case ast.Call():
@@ -144,6 +148,8 @@ class Expressions(ABC):
     def _call(self, node: ast.Call) -> Value:
         if isinstance(node.func, ast.Attribute) and node.func.attr == "copy" and not node.args:
             return in_order([self.value(node.func.value)], library.copy)
+        if isinstance(node.func, ast.Attribute) and node.func.attr == "astype" and len(node.args) == 1:
+            return in_order([self.value(node.func.value), self.value(node.args[0])], library.astype)
         called, name = self.static(node.func), ast.unparse(node.func)
         kernel = getattr(called, "py_func", None)
         if kernel is None and not (callable(called) and called in library.FUNCTIONS):
@@ -196,7 +202,7 @@ class Expressions(ABC):
         if node is None:
             return "OPEN"
         if isinstance(node, ast.Slice):
-            return ", ".join(map(self._index, (node.lower, node.upper, node.step)))
+            return ", ".join(map(self._index, (node.lower, node.upper, node.step)[: 3 if node.step else 2]))
         value = self.value(node)
         if value.writes:
             raise KernelError("an index cannot call a kernel that changes an array")

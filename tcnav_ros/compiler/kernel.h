@@ -26,6 +26,7 @@ enum Fault { INDEX, VALUE, MEMORY };
 // Scalars
 
 INLINED Int to_int(double x) { return __builtin_fabs(x) < 9.2e18 ? Int(x) : INT64_MIN; }
+INLINED int32_t to_int32(double x) { return int32_t(__builtin_fabs(x) < 0x1p31 ? x : -0x1p31); }  // AVX2 has it
 INLINED Int absolute(Int x) { return x < 0 ? -x : x; }
 INLINED double absolute(double x) { return __builtin_fabs(x); }
 template <class T> INLINED T least(T a, T b) { return b < a ? b : a; }
@@ -91,8 +92,9 @@ template <class T, size_t N> INLINED T item(const std::array<T, N>& tuple, Int i
 
 // The memory of an argument, which `object` holds, or else of the elements that follow this.
 // One call has it to itself, so the count need not be atomic.
-struct alignas(16) Owner { Int references; Object* object; };
+struct alignas(16) Owner { Int references; Object* object; Int size_class; Owner* next_spare; };
 Owner* allocate(const Int* shape, int rank, Int item_size, bool cleared);
+void discard(Owner* owner) noexcept;
 
 struct Share {
   Owner* owner = nullptr;
@@ -100,7 +102,7 @@ struct Share {
   explicit Share(Owner* held) : owner(held) { if (owner) owner->references++; }
   Share(const Share& other) : Share(other.owner) {}
   Share& operator=(Share other) { std::swap(owner, other.owner); return *this; }
-  __attribute__((always_inline)) ~Share() { if (owner && !--owner->references) free(owner); }
+  __attribute__((always_inline)) ~Share() { if (owner && !--owner->references) discard(owner); }
 };
 
 template <class T, int N, bool Dense> struct Array {
@@ -155,8 +157,17 @@ template <class T, int N, bool Dense> struct Array {
     return view;
   }
 
+  template <int Axis, bool D> __attribute__((always_inline)) Array<T, N, D> cut(Int start, Int stop) const {
+    Int size = shape[Axis];
+    auto clipped = [&](Int limit) { return limit < 0 ? most(limit + size, Int(0)) : least(limit, size); };
+    start = start == OPEN ? 0 : clipped(start);
+    Array<T, N, D> view(*this);
+    view.shape[Axis] = most(Int(0), (stop == OPEN ? size : clipped(stop)) - start);
+    view.data += start * stride(Axis);
+    return view;
+  }
+
   template <int Axis, bool D> Array<T, N, D> cut(Int start, Int stop, Int step) const {
-    step = step == OPEN ? 1 : step;
     if (!step) fail(VALUE, "the step of a slice cannot be zero");
     Int size = shape[Axis], low = step > 0 ? 0 : -1, high = size + low;
     auto clipped = [&](Int limit) { return least(most(limit < 0 ? limit + size : limit, low), high); };
@@ -200,6 +211,12 @@ template <class T, class U> INLINED T stored(U value) {
 template <class T, int N, bool D> static Array<T, N, true> copy(const Array<T, N, D>& from) {
   auto to = Array<T, N, true>::make(shape_of(from), false);
   pairs(to, from, [](T& a, const T& b) { a = b; });
+  return to;
+}
+
+template <class T, class U, int N, bool D> static Array<T, N, true> converted(const Array<U, N, D>& from) {
+  auto to = Array<T, N, true>::make(shape_of(from), false);
+  pairs(to, from, [](T& a, const U& b) { a = stored<T>(b); });
   return to;
 }
 

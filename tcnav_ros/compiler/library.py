@@ -27,6 +27,7 @@ from tcnav_ros.compiler.datatypes import (
     deeper,
     describe,
     element,
+    is_matrix,
     leaves,
     scalar_of,
     unify,
@@ -68,7 +69,14 @@ def length(value: Value) -> Value:
 
 
 def copy(value: Value) -> Value:
-    return Value(f"copy({value.code})", replace(array_of(value), dense=True, views=NO_NAMES))
+    kind = replace(array_of(value), dense=True, views=NO_NAMES)
+    return Value(f"{'transferred' if is_matrix(kind) else 'copy'}({value.code})", kind)
+
+
+def astype(value: Value, dtype: Value) -> Value:
+    kind = replace(array_of(value), dtype=_dtype(dtype), dense=True, views=NO_NAMES)
+    scalar_of(array_of(value).dtype)
+    return Value(f"converted<{element(kind.dtype)}>({value.code})", kind)
 
 
 def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
@@ -83,7 +91,7 @@ def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
 def _cast(dtype: np.dtype[Any], value: Value) -> Value:
     kind, code = scalar_of(dtype), value.code
     if number(value).name == FLOAT.name and kind == INT:
-        code = f"to_int({code})"
+        code = f"to_int32({code})" if dtype == np.int32 else f"to_int({code})"
     return Value(f"{kind.name}({element(dtype)}({code}))", kind)
 
 

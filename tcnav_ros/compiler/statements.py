@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler import library, operators
+from tcnav_ros.compiler import library, matrices, operators
 from tcnav_ros.compiler.bounds import foreseeable
 from tcnav_ros.compiler.datatypes import (
     FLOAT64,
@@ -32,6 +32,7 @@ from tcnav_ros.compiler.datatypes import (
     cpp,
     deeper,
     describe,
+    is_matrix,
     leaves,
     relabel,
     scalar_of,
@@ -100,11 +101,14 @@ class Function(Expressions):
                 with self.at(self.node.body[-1]):
                     self.body.append(self._return(Value("std::tuple<>{}", NONE)))
         self.loops: bool = any(each.loops for each in self.callees.values()) or any(
-            isinstance(each, ast.For | ast.While) for each in ast.walk(self.node)
+            isinstance(each, ast.For | ast.While | ast.MatMult) for each in ast.walk(self.node)
         )
 
     def call_kernel(self, function: Any, *arguments: Value) -> Value:
         given = dict(zip(inspect.signature(function).parameters, arguments, strict=True))
+        for each in definition(function).args.args:
+            if isinstance(each.annotation, ast.Name) and each.annotation.id == "Matrix":
+                library.array_of(given[each.arg], 2)
 
         def ours(label: str, names: Names) -> Names:
             parts = (part for name in names & set(given) for part in leaves(given[name].type))
@@ -159,6 +163,13 @@ class Function(Expressions):
                 for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
                     self._assign(target, value, lines)
                 return _scope("", lines)
+            case ast.AugAssign(op=ast.Add() | ast.Sub(), value=ast.BinOp(op=ast.MatMult()) as product) if (
+                isinstance(self.value(product).type, Array)
+            ):
+                operands = [self.value(each) for each in (node.target, product.left, product.right)]
+                self._write(library.array_of(operands[0]).views)
+                add = partial(matrices.add_product, 1 if isinstance(node.op, ast.Add) else -1)
+                return [f"{operators.in_order(operands, add).code};"]
             case ast.AugAssign(target=target, op=op):
                 operands = [self.value(target), self.value(node.value)]
                 value = self._hold(operators.in_order(operands, partial(operators.binary, op)), lines)
@@ -278,6 +289,8 @@ def _store(place: Value, value: Value) -> str:
     assert isinstance(to, Array)
     if isinstance(kind, Array):
         unify(to, kind if to.dtype.names or kind.dtype.names else replace(kind, dtype=to.dtype))
+        if is_matrix(to) and kind.dtype == to.dtype:
+            return f"transfer({place.code}, {value.code});"
     elif to.dtype.names or (isinstance(kind, Tuple) and to.rank != 1):
         origin = kind.origin if isinstance(kind, Scalar) else NO_NAMES
         raise KernelError(message, origin, lambda x: [replace(x, dtype=to.dtype)] * (x.dtype == FLOAT64))

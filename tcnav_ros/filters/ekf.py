@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Matrix
 from tcnav_ros.compiled import kernel
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
-from tcnav_ros.triangular import downdate, factor, project, substitute, whitener
+from tcnav_ros.triangular import downdate, factors, project
 
 _PASSES = 8
 _SETTLED = 0.1  # the largest relative change of a weight at which the passes stop
@@ -43,9 +43,9 @@ def kalman(covariance: Array, observations: Sequence[Observation]) -> Correction
 @kernel
 def _update(
     error: Array,
-    covariance: Array,
+    covariance: Matrix,
     residual: Array,
-    jacobian: Array,
+    jacobian: Matrix,
     variance: Array,
     table: Array,
     repeats: float,
@@ -56,29 +56,23 @@ def _update(
     residuals. A residual is judged against its noise and the prediction's uncertainty together, so that a
     filter that knows little does not reject what would correct it.
     """
-    count, size = jacobian.shape
+    count = len(jacobian)
     shared, predicted = project(jacobian, covariance)
     innovation, weight, fresh = residual.copy(), np.empty(count), np.empty(count)
     left, spread = np.empty(count), np.empty(count)
+    innovation -= jacobian @ error
     for i in range(count):
-        for j in range(size):
-            innovation[i] -= jacobian[i, j] * error[j]
         fresh[i] = look_up(table, WEIGHT, innovation[i] / math.sqrt(variance[i] + predicted[i, i]))
-    white, evidence, upper = np.empty(count), 0.0, predicted
+    white, evidence, whiten, noisy = innovation, 0.0, predicted, predicted.copy()
     for _ in range(_PASSES):
-        upper = predicted.copy()
         for i in range(count):
             weight[i] = fresh[i]
-            upper[i, i] += variance[i] * repeats / weight[i]
-        factor(upper)
-        whiten, pull, precision = whitener(upper), np.zeros(count), np.zeros(count)
+            noisy[i, i] = predicted[i, i] + variance[i] * repeats / weight[i]
+        whiten = factors(noisy)[1]
+        white = whiten @ innovation
+        pull, precision = white @ whiten, np.zeros(count)
         for i in range(count):
-            total = 0.0
             for j in range(i + 1):
-                total += whiten[i, j] * innovation[j]
-            white[i] = total
-            for j in range(i + 1):
-                pull[j] += whiten[i, j] * total
                 precision[j] += whiten[i, j] * whiten[i, j]
         evidence, change = 0.0, 0.0
         for i in range(count):
@@ -91,9 +85,7 @@ def _update(
             evidence -= pull[i] * (innovation[i] - left[i]) / 2
         if change < _SETTLED:
             break
-    substitute(upper, shared)  # the gain is now shared' @ whiten
-    for k in range(count):
-        for i in range(size):
-            error[i] += shared[k, i] * white[k]
-    downdate(covariance, shared)
+    root = whiten @ shared  # the gain is root' @ whiten
+    error += white @ root
+    downdate(covariance, root)
     return left, weight, spread, evidence

@@ -1,4 +1,4 @@
-"""What the particle filters share: the cloud, and the space that it lives in.
+"""What the particle filters share: the space that their cloud lives in, and its likelihood.
 
 Particles span only what the observations can see, and the rest of the state follows by its covariance
 (Rao-Blackwellisation). They are held in units of the covariance, so propagation moves them for free.
@@ -9,20 +9,20 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Singles
+from tcnav_ros.arrays import Array, Integers, Matrix, Singles
 from tcnav_ros.compiled import kernel
+from tcnav_ros.filters.cloud import BATCH, Cloud, Particles
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import KNEE, LOG_DENSITY
-from tcnav_ros.vectors import cholesky, inverse, multiply, solve_lower, transposed
+from tcnav_ros.triangular import factors, mirror, project
+from tcnav_ros.vectors import inverse
 
-RESAMPLE_BELOW = 2 / 5
 _LEAST_COUNT = 100
-_NOISE_PLACES = 2**17
 # Where an update has less information than this many particles' worth, their answer is mostly sampling
 # noise, which would build up over epochs. There the Kalman answer takes over.
 _NOISE_FLOOR = 100.0
@@ -32,100 +32,34 @@ _NOISE_FLOOR = 100.0
 _WIDE_PRIOR = 4.0
 
 
-class Particles(NamedTuple):
-    """The points `centre + shape @ rows`.
+class Problem:
+    """Observations of a standard normal vector z, where the state's error is `z @ basis`.
 
-    Only `rows` is large. It is near the unit normal, so single precision serves at any scale of the rest.
+    `information` and `pull` are of the Gaussian that the reweighted Kalman update puts in the likelihood's
+    place. `width` is the prediction's variance over the noise's, at most, among tempered non-Gaussian ones.
     """
 
-    centre: Array  # (size,)
-    shape: Array  # (size, k)
-    rows: Array  # (k, count)
-
-    def moments(self, weights: Array) -> tuple[Array, Array]:
-        mean, covariance = moments(self.rows, weights)
-        return self.centre + self.shape @ mean, self.shape @ covariance @ self.shape.T
-
-
-class Cloud:
-    """Weighted particles (d, count) that last from one update to the next."""
-
-    def __init__(self, rng: np.random.Generator, count: int, dimension: int) -> None:
-        self.rng = rng
-        self.points = rng.standard_normal((dimension, count), dtype=np.float32)
-        self.log_weights = np.zeros(count)
-        # A row of noise is a stretch of this from a random place, which is far quicker than drawing it.
-        self._noise = rng.standard_normal(_NOISE_PLACES + count, dtype=np.float32)
-
-    def draw(self, size: int) -> Array:
-        """The points above `size` rows of fresh noise, with weighted mean 0 and covariance I."""
-        rows = _stack(self.points, self._noise, self.rng.choice(_NOISE_PLACES, size, replace=False))
-        mean, covariance = moments(rows, weights_of(self.log_weights))
-        rows -= single(mean)[:, None]
-        white: Array = single(solve_lower(cholesky(covariance), np.eye(len(rows)))) @ rows
-        return white
-
-    def keep(self, particles: Particles, log_weights: Array) -> None:
-        """Take the particles of an update, and resample if too few carry the weight."""
-        weights, shape = weights_of(log_weights), particles.shape[: len(self.points)]
-        self.points = single(solve_lower(cholesky(shape @ shape.T), shape)) @ particles.rows
-        self.log_weights = log_weights - log_weights.max()
-        if effective_share(weights) < RESAMPLE_BELOW:
-            self.points = self.points.take(stratified(weights, self.rng), axis=1)
-            self.log_weights = np.zeros(len(weights))
-
-
-class Problem:
-    """Observations of a standard normal vector z, where the state's error is `basis @ z`."""
-
     def __init__(self, covariance: Array, observations: Sequence[Observation], fits: Sequence[Fit]) -> None:
-        self.observations = observations
-        self.focus = [index for each in observations for index in each.focus]
+        self.focus = tuple([index for each in observations for index in each.focus])
         jacobian = np.concatenate([each.jacobian for each in observations])
-        self.basis = _basis(
-            covariance, np.concatenate([np.eye(len(covariance))[self.focus], jacobian]), len(self.focus)
-        )
-        self.size = self.basis.shape[1]
-        self.design = multiply(jacobian, self.basis)
-        self.residual = np.concatenate([each.residual for each in observations])
-        # The Gaussian that the reweighted Kalman update puts in the likelihood's place.
-        self.precision = np.concatenate(
-            [
-                fit.weight / (each.variance * each.repeats)
-                for each, fit in zip(observations, fits, strict=True)
-            ]
-        )
-        weighted = self.design.T * self.precision
-        self.information, self.pull = weighted @ self.design, weighted @ self.residual
+        self.basis = _basis(covariance, np.array(self.focus, np.int64), jacobian)
+        self.size, self.width, self._parts = len(self.basis), 0.0, []
+        self.information, self.pull = np.zeros((self.size, self.size)), np.zeros(self.size)
+        for each, fit in zip(observations, fits, strict=True):
+            design, precision, width = _add_gaussian(
+                self.information, self.pull, self.basis,
+                each.residual, each.jacobian, each.variance, each.repeats, fit.weight,
+            )  # fmt: skip
+            table = each.likelihood.table
+            self._parts.append((each.residual, design, each.variance, table, each.repeats, precision))
+            if table.size:
+                self.width = max(self.width, width * (each.repeats - 1))
 
-    def width(self) -> float:
-        """The prediction's variance over the noise's, at most, among tempered non-Gaussian observations."""
-        ratio, start, widest = (self.design**2).sum(axis=1) * self.precision, 0, 0.0
-        for each in self.observations:
-            rows = slice(start, start := start + len(each.residual))
-            if each.likelihood.table.size:
-                widest = max(widest, float(ratio[rows].mean()) * (each.repeats - 1))
-        return widest
-
-    def log_likelihood(self, particles: Particles, less_gaussian: bool = False) -> Array:
+    def add_log_likelihood(self, total: Array, particles: Particles, less_gaussian: bool = False) -> None:
         """Of each particle."""
-        residual = self.residual - self.design @ particles.centre
-        predicted = single(self.design @ particles.shape) @ particles.rows
-        total, start = np.zeros(predicted.shape[1]), 0
-        for each in self.observations:
-            rows = slice(start, start + len(each.residual))
-            precision = self.precision[rows] * less_gaussian
-            _add_log_likelihood(
-                total,
-                predicted[rows],
-                residual[rows],
-                each.variance,
-                each.likelihood.table,
-                each.repeats,
-                precision,
-            )
-            start = rows.stop
-        return total
+        centre, shape, rows = particles
+        for part in self._parts:
+            _add_log_likelihood(total, centre, shape, rows, *part, less_gaussian)
 
 
 class ParticleFilter(Filter):
@@ -145,114 +79,136 @@ class ParticleFilter(Filter):
         guide = kalman(covariance.copy(), observations)
         problem = Problem(covariance, observations, guide.fits)
         count = max(round(self.settings["particles.count"] * self.effort), _LEAST_COUNT, 4 * problem.size)
-        cloud = self._clouds.get(tuple(problem.focus))
-        if cloud is None or not count <= len(cloud.log_weights) < 2 * count:
-            cloud = self._clouds[tuple(problem.focus)] = Cloud(self.rng, count, len(problem.focus))
+        cloud = self._clouds.get(problem.focus)
+        if cloud is None or not count <= cloud.count < 2 * count:
+            cloud = self._clouds[problem.focus] = Cloud(self.rng, count, len(problem.focus))
         mean, spread = self.sample(cloud, problem)
-
-        identity = np.eye(problem.size)
-        gaussian = inverse(identity + problem.information)
-        centre = gaussian @ problem.pull
-        trust = identity - inverse(identity + problem.information * (count / _NOISE_FLOOR))
-        trust /= 1 + (problem.width() / _WIDE_PRIOR) ** 2
-        mean, spread = centre + trust @ (mean - centre), gaussian + trust @ (spread - gaussian) @ trust
-        covariance += problem.basis @ (spread - identity) @ problem.basis.T
-        covariance[:] = (covariance + covariance.T) / 2
-        error = problem.basis @ mean
+        say = 1 / (1 + (problem.width / _WIDE_PRIOR) ** 2)
+        error = _blend(
+            covariance,
+            problem.basis,
+            problem.information,
+            problem.pull,
+            mean,
+            spread,
+            count / _NOISE_FLOOR,
+            say,
+        )
         fits = [
-            fit._replace(residual=each.residual - each.jacobian @ error)
+            Fit(each.residual - each.jacobian @ error, fit.weight, fit.variance)
             for each, fit in zip(observations, guide.fits, strict=True)
         ]
         return Correction(error, fits, guide.evidence)
 
 
-def weights_of(log_weights: Array) -> Array:
-    weights: Array = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    return weights
-
-
-def effective_share(weights: Array) -> float:
-    """The effective number of particles over their count."""
-    return float(1 / (weights @ weights * len(weights)))
-
-
-def single(values: Array) -> Array:
-    return values.astype(np.float32)
-
-
-def moments(rows: Array, weights: Array) -> tuple[Array, Array]:
-    """The weighted mean and covariance of single-precision rows."""
-    mean = rows @ single(weights)
-    centred = rows - mean[:, None]
-    centred *= np.sqrt(single(weights))
-    return mean.astype(float), (centred @ centred.T).astype(float)
-
-
-def stratified(weights: Array, rng: np.random.Generator) -> Array:
-    """Indices of the survivors: one uniform draw in each of as many equal strata as there are particles."""
-    draws = (np.arange(len(weights)) + rng.random(len(weights))) / len(weights)
-    indices: Array = np.minimum(np.searchsorted(np.cumsum(weights), draws), len(weights) - 1)
-    return indices
-
-
 @kernel
-def _stack(points: Singles, noise: Singles, starts: Integers) -> Array:
-    """The points above a row of noise from each start, whose second half mirrors its first."""
-    kept, count = points.shape
-    rows, half = np.empty((kept + len(starts), count), np.float32), (count + 1) // 2
-    for i in range(kept):
-        for k in range(count):
-            rows[i, k] = points[i, k]
-    for i in range(len(starts)):
-        stretch, first, second = noise[starts[i] :], rows[kept + i], rows[kept + i][half:]
-        for k in range(half):
-            first[k] = stretch[k]
-        for k in range(count - half):
-            second[k] = -stretch[k]
-    return rows
-
-
-@kernel
-def _basis(covariance: Array, rows: Array, always: int) -> Array:
-    """Columns B such that error = B z + a rest that `rows` cannot see. The first rows `always` get one."""
-    shared = multiply(rows, covariance)
-    seen = multiply(rows, transposed(shared))
+def _basis(covariance: Matrix, focus: Integers, jacobian: Matrix) -> Array:
+    """Rows B such that error = z B + a rest that `jacobian` cannot see. Each state in `focus` gets one."""
+    rows = np.zeros((len(focus) + len(jacobian), len(covariance)))
+    for i in range(len(focus)):
+        rows[i, focus[i]] = 1.0
+    rows[len(focus) :] = jacobian
+    shared, seen = project(rows, covariance)
     for i in range(len(seen)):
         seen[i, i] *= 1 + 1e-9  # keeps the factor exact enough where rows depend on each other
-    lower = cholesky(seen)
-    columns = solve_lower(lower, shared)
-    count = 0
+    (upper, whiten), count = factors(seen), 0
     for i in range(len(seen)):
-        if i < always or lower[i, i] ** 2 > 1e-5 * seen[i, i]:
-            for j in range(columns.shape[1]):
-                columns[count, j] = columns[i, j]
+        if i < len(focus) or upper[i, i] ** 2 > 1e-5 * seen[i, i]:
+            whiten[count] = whiten[i]
             count += 1
-    return transposed(columns[:count])
+    basis: Array = whiten[:count] @ shared
+    return basis
+
+
+@kernel
+def _add_gaussian(
+    information: Matrix,
+    pull: Array,
+    basis: Matrix,
+    residual: Array,
+    jacobian: Matrix,
+    variance: Array,
+    repeats: float,
+    weight: Array,
+) -> tuple[Array, Array, float]:
+    """Returns the slopes by z, each row's precision, and the mean of its prediction's variance times that."""
+    design = jacobian @ basis.T.copy()
+    weighted, precision, total = design.copy(), np.empty(len(design)), 0.0
+    for i in range(len(design)):
+        precision[i] = weight[i] / (variance[i] * repeats)
+        for j in range(design.shape[1]):
+            weighted[i, j] *= precision[i]
+        total += weighted[i] @ design[i]
+    information += weighted.T @ design
+    pull += residual @ weighted
+    return design, precision, total / len(design)
+
+
+@kernel
+def _blend(
+    covariance: Matrix,
+    basis: Matrix,
+    information: Matrix,
+    pull: Array,
+    mean: Array,
+    spread: Matrix,
+    worth: float,
+    say: float,
+) -> Array:
+    """The error, and the covariance in place: the Kalman answer, moved towards the particles' moments."""
+    size = len(basis)
+    own, theirs = np.eye(size), np.eye(size)
+    for i in range(size):
+        for j in range(size):
+            own[i, j] += information[i, j]
+            theirs[i, j] += information[i, j] * worth
+    gaussian, trust = inverse(own), inverse(theirs)
+    centre, offset, excess = gaussian @ pull, np.empty(size), np.empty((size, size))
+    for i in range(size):
+        offset[i] = mean[i] - centre[i]
+        for j in range(size):
+            trust[i, j], excess[i, j] = -say * trust[i, j], spread[i, j] - gaussian[i, j]
+        trust[i, i] += say
+        gaussian[i, i] -= 1.0
+    centre += trust @ offset
+    gaussian += trust @ excess @ trust
+    covariance += basis.T @ (gaussian @ basis)
+    mirror(covariance)
+    error: Array = centre @ basis
+    return error
 
 
 @kernel
 def _add_log_likelihood(
     total: Array,
-    predicted: Singles,
+    centre: Array,
+    shape: Matrix,
+    rows: Singles,
     residual: Array,
+    design: Matrix,
     variance: Array,
     table: Array,
     repeats: float,
     precision: Array,
+    less_gaussian: bool,
 ) -> None:
     """As `look_up` gives it, in loops that the compiler turns into vector instructions."""
     densities, cells, power = table[LOG_DENSITY], table.shape[1], 1 / repeats
-    places = np.empty(len(total))
-    for i in range(len(residual)):
-        row, measured, knee = predicted[i], residual[i], KNEE * math.sqrt(variance[i])
-        curvature = (precision[i] - (0.0 if cells else power / variance[i])) / 2
-        for k in range(len(total)):
-            error = measured - row[k]
-            total[k] += curvature * error * error
-            place = (error / (abs(error) + knee) + 1) * (cells / 2) - 0.5
-            places[k] = min(place, cells - 1.001) if place > 0 else 0.0
-        for k in range(len(total) if cells else 0):
-            cell = np.uint32(places[k])
-            below, above = densities[cell], densities[cell + np.uint32(1)]
-            total[k] += power * (below + (places[k] - cell) * (above - below))
+    residual, slopes = residual.copy(), (design @ shape).astype(np.float32)
+    residual -= design @ centre
+    cell_of, part_of = np.empty(BATCH, np.int32), np.empty(BATCH)
+    for start in range(0, len(total), BATCH):
+        sums, predicted = total[start : start + BATCH], slopes @ rows[:, start : start + BATCH]
+        for i in range(len(residual)):
+            measured, knee = residual[i], KNEE * math.sqrt(variance[i])
+            curvature = (precision[i] * less_gaussian - (0.0 if cells else power / variance[i])) / 2
+            for k in range(len(sums)):
+                error = measured - predicted[i, k]
+                sums[k] += curvature * error * error
+                place = (error / (abs(error) + knee) + 1) * (cells / 2) - 0.5
+                place = min(place, cells - 1.001) if place > 0 else 0.0
+                cell_of[k] = np.int32(place)
+                part_of[k] = place - cell_of[k]
+            for k in range(len(sums) if cells else 0):
+                below, above = densities[cell_of[k]], densities[cell_of[k] + 1]
+                sums[k] += power * (below + part_of[k] * (above - below))

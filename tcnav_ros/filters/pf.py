@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.filters.particles import Cloud, ParticleFilter, Particles, Problem, effective_share, weights_of
+from tcnav_ros.filters.cloud import Cloud, Particles, weights_of
+from tcnav_ros.filters.particles import ParticleFilter, Problem
 from tcnav_ros.vectors import cholesky, inverse
 
 _STAGES = 40
@@ -29,15 +30,15 @@ class Pf(ParticleFilter):
             white = rows[kept:]
             white[:kept] = self.memory * rows[:kept] + math.sqrt(1 - self.memory**2) * white[:kept]
             particles = Particles(mean, cholesky(spread), white)
-            log_likelihood, power = problem.log_likelihood(particles), left
+            log_likelihood, power = np.zeros(cloud.count), left
+            problem.add_log_likelihood(log_likelihood, particles)
             while True:
-                log_weights = cloud.log_weights + power * log_likelihood
-                weights = weights_of(log_weights)
-                if not effective_share(weights) < _LEAST_SHARE:
+                weights = weights_of(cloud.weights.logs + power * log_likelihood)
+                if not weights.effective_share < _LEAST_SHARE:
                     break
                 power /= 2
             mean, spread = particles.moments(weights)
-            cloud.keep(particles, log_weights)
+            cloud.keep(particles, weights)
             left -= power
             if left <= 0:
                 return mean, spread

@@ -8,17 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Matrix, Singles
+from tcnav_ros.compiled import kernel
+from tcnav_ros.filters.cloud import Cloud, Particles, Weights, weights_of
 from tcnav_ros.filters.interface import Correction, Fit, Observation
-from tcnav_ros.filters.particles import (
-    Cloud,
-    ParticleFilter,
-    Particles,
-    Problem,
-    effective_share,
-    single,
-    weights_of,
-)
+from tcnav_ros.filters.particles import ParticleFilter, Problem
 from tcnav_ros.filters.ukf import Ukf
 from tcnav_ros.vectors import cholesky, inverse
 
@@ -40,30 +34,25 @@ class Upf(ParticleFilter):
 
     def sample(self, cloud: Cloud, problem: Problem) -> tuple[Array, Array]:
         rows = cloud.draw(problem.size)
-        particles, log_weights = self._propose(cloud, problem, rows, self.memory)
-        weights = weights_of(log_weights)
-        if effective_share(weights) < _LEAST_SHARE:
+        particles, weights = self._propose(cloud, problem, rows, self.memory)
+        if weights.effective_share < _LEAST_SHARE:
             # The observations lie where the cloud is thin. Kernels as wide as the whole prior reach them.
-            particles, log_weights = self._propose(cloud, problem, rows, 0.0)
-            while effective_share(weights := weights_of(log_weights)) < _LEAST_SHARE / 2:
-                log_weights = (log_weights + cloud.log_weights) / 2
-        cloud.keep(particles, log_weights)
+            particles, weights = self._propose(cloud, problem, rows, 0.0)
+            while weights.effective_share < _LEAST_SHARE / 2:
+                weights = weights_of((weights.logs + cloud.weights.logs) / 2)
+        cloud.keep(particles, weights)
         return particles.moments(weights)
 
-    def _propose(self, cloud: Cloud, problem: Problem, rows: Array, memory: float) -> tuple[Particles, Array]:
-        kept = len(cloud.points)
-        tightness = np.ones(problem.size)  # a kernel's precision
-        tightness[:kept] = 1 / (1 - memory**2)
-        spread = inverse(np.diag(tightness) + problem.information)
-        centre, reach = spread @ problem.pull, memory * tightness[0]
-        particles = Particles(centre, np.hstack([reach * spread[:, :kept], cholesky(spread)]), rows)
-        if self.settings["particles.weights"] == "likelihood":
-            return particles, cloud.log_weights + problem.log_likelihood(particles)
-        # (3.69). Kernel over proposal is the kernel's evidence over the Gaussian that made the proposal.
-        curvature = reach**2 * spread[:kept, :kept] - memory * reach * np.eye(kept)
-        slope = single(curvature / 2) @ rows[:kept] + single(reach * centre[:kept, None])
-        evidence = np.einsum("ik,ik->k", slope, rows[:kept])
-        return particles, cloud.log_weights + evidence + problem.log_likelihood(particles, less_gaussian=True)
+    def _propose(
+        self, cloud: Cloud, problem: Problem, rows: Array, memory: float
+    ) -> tuple[Particles, Weights]:
+        kept, logs = len(cloud.points), cloud.weights.logs.copy()
+        particles = Particles(*_proposal(problem.information, problem.pull, kept, memory), rows)
+        by_importance = self.settings["particles.weights"] != "likelihood"
+        if by_importance:
+            _add_evidence(logs, *particles, kept, memory)
+        problem.add_log_likelihood(logs, particles, less_gaussian=by_importance)
+        return particles, weights_of(logs)
 
 
 class SplitUpf(Upf):
@@ -78,3 +67,31 @@ class SplitUpf(Upf):
             error, evidence = error + part.error, evidence + part.evidence
             fits.extend(part.fits)
         return Correction(error, fits, evidence)
+
+
+@kernel
+def _proposal(information: Matrix, pull: Array, kept: int, memory: float) -> tuple[Array, Array]:
+    """The centre and shape of the kernels' successors, for rows of `kept` points above fresh noise."""
+    size, tightness = len(pull), 1 / (1 - memory**2)  # a kernel's precision
+    precision, shape = information.copy(), np.empty((size, kept + size))
+    for i in range(size):
+        precision[i, i] += tightness if i < kept else 1.0
+    spread = inverse(precision)
+    for i in range(size):
+        for j in range(kept):
+            shape[i, j] = memory * tightness * spread[i, j]
+    shape[:, kept:] = cholesky(spread)
+    return spread @ pull, shape
+
+
+@kernel
+def _add_evidence(logs: Array, centre: Array, shape: Matrix, rows: Singles, kept: int, memory: float) -> None:
+    """(3.69). Kernel over proposal is the kernel's evidence over the Gaussian that made the proposal."""
+    reach, curvature = memory / (1 - memory**2), shape[:kept, :kept].copy()
+    for i in range(kept):
+        curvature[i, i] -= memory
+    slopes = curvature.astype(np.float32) @ rows[:kept, :]
+    for i in range(kept):
+        offset = centre[i]
+        for k in range(len(logs)):
+            logs[k] += reach * (slopes[i, k] / 2 + offset) * rows[i, k]

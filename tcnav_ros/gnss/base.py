@@ -6,21 +6,21 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Triple
+from tcnav_ros.arrays import Array, Flags, Integers, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.arcs import TRACK, extend, has_phase, is_locked
-from tcnav_ros.gnss.ephemerides import BANDS, PRNS, EphemerisStore
+from tcnav_ros.gnss.ephemerides import BANDS, PRNS, SATELLITES, EphemerisStore
 from tcnav_ros.gnss.orbits import state_at
-from tcnav_ros.gnss.ranges import KEYS, sight
+from tcnav_ros.gnss.ranges import GROUPS, KEYS, sight
 from tcnav_ros.signals import Constellation, Lock
 from tcnav_ros.vectors import dot, inverse, median, norm, plus, put, rotate, scaled, triple
 
 MAX_AGE = 30.5  # s; archives keep an epoch every 30 s
 MAX_BASELINE = 100e3  # m
-CODE = np.dtype([("value", "f8"), ("seen", "f8")])
+CODE = np.dtype([("correction", "f8"), ("seen", "f8")])
 # The mean square rate of a phase correction, and the value and time from which it is next measured.
-WANDER = np.dtype([("square", "f8"), ("value", "f8"), ("since", "f8")])
+WANDER = np.dtype([("square", "f8"), ("start", "f8"), ("since", "f8")])
 _USUAL_WANDER, _WANDER_SPAN, _WANDER_SHARE = 0.001**2, 10.0, 0.3
 _CLOCK_WALK = 0.002  # m/sqrt(s), of a satellite
 _SMOOTHING = 20.0  # s; averages the base's own noise, and is short beside the errors that it corrects
@@ -70,7 +70,7 @@ class BaseCorrections:
 
     def _follow(self, time: float, ranges: Array) -> None:
         _follow(
-            ranges,
+            ranges["satellite"],
             time,
             self.position_ecef,
             self._store.orbits,
@@ -83,7 +83,7 @@ class BaseCorrections:
 
 @kernel
 def _follow(
-    ranges: Array,
+    satellites: Integers,
     time: float,
     position: Triple,
     orbits: Array,
@@ -93,17 +93,16 @@ def _follow(
     wanders: Array,
 ) -> None:
     """Carry corrections over to a new ephemeris, as they hold the error of the one they were made with."""
-    for i in range(len(ranges)):
-        satellite = ranges[i]["satellite"]
+    for satellite in satellites:
         new, old = orbits[satellite], used[satellite]
         if new["toe"] == old["toe"] and new["af0"] == old["af0"] and new["m0"] == old["m0"]:
             continue
         if old["toe"]:
             step = _modelled(used, satellite, time, position) - _modelled(orbits, satellite, time, position)
             for key in range(satellite * BANDS, (satellite + 1) * BANDS):
-                codes[key]["value"] += step
+                codes[key]["correction"] += step
                 tracks[key]["phase"] += step
-                wanders[key]["value"] += step
+                wanders[key]["start"] += step
         used[satellite] = orbits[satellite]
 
 
@@ -126,7 +125,7 @@ def _learn(ranges: Array, time: float, position: Triple, codes: Array, tracks: A
         code[i], phase[i] = signal["pseudorange"] - distance, signal["phase"] - distance
         earlier, track = codes[signal["key"]], tracks[signal["key"]]
         if time - earlier["seen"] <= MAX_AGE:
-            code_change[i] = code[i] - earlier["value"]
+            code_change[i] = code[i] - earlier["correction"]
             known += 1
         if time - track["seen"] <= _LONGEST_GAP and has_phase(signal) and is_locked(signal, track):
             phase_change[i], gaps[i] = phase[i] - track["phase"], time - track["seen"]
@@ -137,7 +136,7 @@ def _learn(ranges: Array, time: float, position: Triple, codes: Array, tracks: A
         earlier, track = codes[signal["key"]], tracks[signal["key"]]
         is_near = abs(code_change[i] - code_clock) < _MAX_CORRECTION
         share = min((time - earlier["seen"]) / _SMOOTHING, 1.0) if is_near else 1.0
-        earlier["value"] += share * (code[i] - code_clock - earlier["value"])
+        earlier["correction"] += share * (code[i] - code_clock - earlier["correction"])
         earlier["seen"] = time
         if has_phase(signal):
             # The base stands still, so a slip shows even if the message that flagged it was lost.
@@ -161,9 +160,9 @@ def _measure_wander(ranges: Array, time: float, tracks: Array, wanders: Array) -
         if track["seen"] != time or (span < _WANDER_SPAN and not is_new):
             continue
         if not is_new:
-            square = (track["phase"] - wander["value"]) ** 2 / span**2
+            square = (track["phase"] - wander["start"]) ** 2 / span**2
             wander["square"] += (_WANDER_SHARE if wander["square"] else 1.0) * (square - wander["square"])
-        wander["value"], wander["since"] = track["phase"], time
+        wander["start"], wander["since"] = track["phase"], time
 
 
 @kernel
@@ -172,23 +171,25 @@ def _displacement(ranges: Array, directions: Array, change: Array) -> tuple[Trip
 
     Each group has a clock of its own, as another receiver has other delays.
     """
-    normal, pull = np.zeros((3, 3)), (0.0, 0.0, 0.0)
+    members, sums = np.zeros(GROUPS), np.zeros((GROUPS, 4))
+    for i in range(len(ranges)):
+        if math.isfinite(change[i]):
+            group = ranges[i]["group"]
+            put(sums[group], 0, plus(triple(sums[group], 0), triple(directions[i], 0), 1.0))
+            members[group], sums[group, 3] = members[group] + 1, sums[group, 3] + change[i]
+    normal, pull, is_seen = np.zeros((3, 3)), (0.0, 0.0, 0.0), np.zeros(SATELLITES, np.bool_)
     square, satellites = 0.0, 0
     for i in range(len(ranges)):
         if not math.isfinite(change[i]):
             continue
-        row, value, members, is_new = (0.0, 0.0, 0.0), 0.0, 0, True
-        for j in range(len(ranges)):
-            if math.isfinite(change[j]) and ranges[j]["group"] == ranges[i]["group"]:
-                row = plus(row, plus(triple(directions[j], 0), triple(directions[i], 0), -1.0), 1.0)
-                value, members = value + change[i] - change[j], members + 1
-            if j < i and math.isfinite(change[j]) and ranges[j]["satellite"] == ranges[i]["satellite"]:
-                is_new = False
-        row, value = scaled(row, 1 / members), value / members
+        group, satellite = ranges[i]["group"], ranges[i]["satellite"]
+        row = plus(scaled(triple(sums[group], 0), 1 / members[group]), triple(directions[i], 0), -1.0)
+        value = change[i] - sums[group, 3] / members[group]
         for j in range(3):
             put(normal[j], 0, plus(triple(normal[j], 0), row, row[j]))
         pull, square = plus(pull, row, value), square + value**2
-        satellites += is_new and members > 1
+        satellites += not is_seen[satellite] and members[group] > 1
+        is_seen[satellite] = True
     if satellites < _LEAST_SATELLITES:
         return (0.0, 0.0, 0.0), 0.0
     cofactor = inverse(normal)
@@ -205,8 +206,8 @@ def _apply(ranges: Array, time: float, baseline: float, codes: Array, tracks: Ar
     for i in range(len(ranges)):
         signal = ranges[i]
         code, track = codes[signal["key"]], tracks[signal["key"]]
-        if abs(time - code["seen"]) <= MAX_AGE and abs(code["value"]) < _MAX_CORRECTION:
-            signal["pseudorange"] -= code["value"]
+        if abs(time - code["seen"]) <= MAX_AGE and abs(code["correction"]) < _MAX_CORRECTION:
+            signal["pseudorange"] -= code["correction"]
             signal["correction_age"], signal["baseline"] = time - code["seen"], baseline
             signal["delay_sigma"], corrected[i] = 0.0, True
             if signal["arc"] and abs(time - track["seen"]) <= MAX_AGE:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.inertial.samples import ACCEL_NOISE, COLUMNS, GYRO_NOISE, TIME, last_at, reading
@@ -14,7 +14,6 @@ from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS,
 from tcnav_ros.vectors import (
     cross,
     dot,
-    multiply,
     norm,
     plus,
     put,
@@ -102,12 +101,11 @@ def transition(x: Array, rot: Matrix3, force: Triple, rate: Triple, dt: float, s
             step[VELOCITY + i, ACCEL_BIAS + j] = step[ATTITUDE + i, GYRO_BIAS + j] = -rot[i, j] * dt
             if scale_at != ABSENT:
                 step[ATTITUDE + i, scale_at + j] = -rot[i, j] * rate[j] * dt
-    result = step.copy()
+    square = step[:, :_MOVED] @ step
     for i in range(_MOVED):
-        for k in range(_MOVED):
-            for j in range(step.shape[1] if step[i, k] else 0):
-                result[i, j] += step[i, k] * step[k, j] / 2
-    return result
+        for j in range(step.shape[1]):
+            step[i, j] += square[i, j] / 2
+    return step
 
 
 @kernel
@@ -132,12 +130,12 @@ def propagate(
     """
     steps = max(math.ceil((end - start) / _STEP - 0.05), 1)
     dt, size = (end - start) / steps, len(covariance)
-    middle, kept, measured = np.empty((3, 3)), np.empty(size), np.zeros((6, 3))
+    coupled = max(CORE_SIZE, scale_at + 3)  # the states after these only decay, and do so at the end
+    kept, measured = np.empty(size), np.zeros((6, 3))
     for i in range(size):
-        kept[i] = math.exp(-decay[i] * dt) if decay[i] else 1.0
+        kept[i] = kept[i - 1] if i and decay[i] == decay[i - 1] else math.exp(-decay[i] * dt)
     for step in range(steps):
-        for i in range(3):
-            put(middle[i], 0, triple(rot[i], 0))
+        middle = rot.copy()
         until = end if step == steps - 1 else start + (step + 1) * dt
         force, rate, gap = integrate(x, rot, samples, start + step * dt, until, scale_at)
         turn_in_world(middle, rotate(middle, scaled(rate, dt / 2)))
@@ -149,7 +147,7 @@ def propagate(
         _measured_noise(measured, middle, samples[last_at(samples, until)])
         # Half of the noise goes in before the transition and half after: the trapezoid rule.
         for half in range(2):
-            for i in range(size):
+            for i in range(coupled):
                 covariance[i, i] += density[i] * dt / 2
             for i in range(3):
                 covariance[ATTITUDE + i, ATTITUDE + i] += (
@@ -162,12 +160,14 @@ def propagate(
                     )
                     covariance[ATTITUDE + i, ATTITUDE + j] += measured[3 + i, j] * dt / 2
             if half == 0:
-                _move_rows(covariance, rows, kept)
-                _transpose(covariance)
-                _move_rows(covariance, rows, kept)
-        _move_rows(lagged, rows, kept)
+                _move_rows(covariance[:coupled], rows, kept)
+                core = covariance[:coupled, :coupled].T.copy()
+                _move_rows(core, rows, kept)
+                covariance[:coupled, :coupled] = core
+        _move_rows(lagged[:coupled], rows, kept)
         for i in range(size):
             x[i] *= kept[i]
+    _decay_rest(covariance, lagged, coupled, kept, density, dt, steps)
 
 
 @kernel
@@ -182,20 +182,33 @@ def _measured_noise(density: Array, rot: Matrix3, sample: Array) -> None:
 
 
 @kernel
-def _move_rows(matrix: Array, rows: Array, kept: Array) -> None:
+def _move_rows(matrix: Matrix, rows: Matrix, kept: Array) -> None:
     """In place: matrix = transition @ matrix."""
-    change = multiply(rows, matrix)
-    for i in range(len(matrix)):
-        if i < _MOVED:
-            for j in range(matrix.shape[1]):
-                matrix[i, j] += change[i, j]
-        elif kept[i] != 1:
+    matrix[:_MOVED] += rows @ matrix
+    for i in range(_MOVED, len(matrix)):
+        if kept[i] != 1:
             for j in range(matrix.shape[1]):
                 matrix[i, j] *= kept[i]
 
 
 @kernel
-def _transpose(matrix: Array) -> None:
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+def _decay_rest(
+    covariance: Matrix, lagged: Matrix, first: int, kept: Array, density: Array, dt: float, steps: int
+) -> None:
+    """Take the states from `first` through all steps at once. The rows above them have been moved."""
+    size, total = len(covariance), np.ones(len(covariance))
+    for _ in range(steps):
+        for i in range(first, size):
+            total[i] *= kept[i]
+    for i in range(size):
+        own = total[i]
+        for j in range(first, size):
+            covariance[i, j] *= own * total[j]
+    covariance[first:, :first] = covariance[:first, first:].T
+    for i in range(first, size):
+        noise, added = density[i] * dt / 2, 0.0
+        for _ in range(steps):
+            added = (added + noise) * kept[i] ** 2 + noise
+        covariance[i, i] += added
+        for j in range(lagged.shape[1]):
+            lagged[i, j] *= total[i]

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Triple
+from tcnav_ros.arrays import Array, Integers, Matrix, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.atmosphere import troposphere_mapping, zenith_troposphere
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.vectors import dot, median, triple
+from tcnav_ros.vectors import dot, median, plus, put, triple
 
 # A state that is lent to one arc after another.
 SLOT = np.dtype(
@@ -117,7 +117,7 @@ def phase_rows(
     x: Array,
     ranges: Array,
     position: Triple,
-    by_state: Array,
+    by_state: Matrix,
     columns: Integers,
     slant_columns: Integers,
     clock_at: int,
@@ -128,7 +128,7 @@ def phase_rows(
     The ionosphere and the troposphere that a base leaves over grow with the baseline.
     """
     residual, jacobian = np.empty(len(ranges)), np.zeros((len(ranges), len(x)))
-    geodetic = geodetic_of(position)
+    geodetic, shortening = geodetic_of(position), np.empty((len(ranges), 3))
     up, zenith = triple(enu_axes(geodetic)[2], 0), zenith_troposphere(geodetic)
     for i in range(len(ranges)):
         signal, row = ranges[i], jacobian[i]
@@ -144,11 +144,9 @@ def phase_rows(
         residual[i] += (
             signal["troposphere"] - zenith * mapping - slant * x[slant_columns[i]] - wet * x[clock_at + 1]
         )
-        for axis in range(3):
-            slope = -direction[axis] - up[axis] * zenith * mapping / _SCALE_HEIGHT
-            for j in range(len(x)):
-                row[j] += slope * by_state[axis, j]
+        put(shortening[i], 0, plus(direction, up, zenith * mapping / _SCALE_HEIGHT))
         row[columns[i]], row[slant_columns[i]], row[clock_at], row[clock_at + 1] = 1.0, slant, 1.0, wet
+    jacobian -= shortening @ by_state[:3]
     return residual, jacobian
 
 

@@ -10,7 +10,7 @@ from tcnav_ros.arrays import Array, Flags, Integers
 from tcnav_ros.compiled import kernel
 from tcnav_ros.gnss.ephemerides import BANDS
 from tcnav_ros.rtk.integers import decorrelate, failure_chance, restore, search, success_rate
-from tcnav_ros.triangular import precision_of
+from tcnav_ros.vectors import inverse
 
 LEAST_STRENGTH = 4
 _ATTEMPTS = 8
@@ -178,7 +178,7 @@ def _differences(
 @kernel
 def _misfit(gaps: Array, spread: Array, rows: Integers, pivots: Integers, held: Flags) -> Array:
     """By how many sigmas each row's ambiguity is off its integer, given those of the others."""
-    precision = precision_of(spread)
+    precision = inverse(spread)
     pull, own = np.zeros(len(held)), np.zeros(len(held))
     for k in range(len(rows)):
         own[rows[k]] = precision[k, k]

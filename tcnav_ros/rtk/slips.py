@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Matrix
 from tcnav_ros.compiled import kernel
 from tcnav_ros.layout import POSITION
-from tcnav_ros.triangular import precision_of, project
-from tcnav_ros.vectors import dot, triple
+from tcnav_ros.triangular import project
+from tcnav_ros.vectors import inverse, norm, put, scaled, triple
 
 _SUSPECT, _SLIPPED, _TAMED = 3.0, 4.0, 2.0  # sigmas
 _LEAST_SLIP = 0.04  # m: a quarter cycle, nearly
@@ -31,39 +31,32 @@ def screen(
     for i in range(count):
         spread[i, i] += variance[i]
     added, pull = np.zeros(count), np.empty(count)
-    cost = _snoop(precision_of(spread), residual.copy(), added, pull)
+    cost = _snoop(inverse(spread), residual.copy(), added, pull)
     slips = 0
     for each in added:
         slips += each == math.inf
     if slips < 2 or not may_jolt:
         return added, 0.0, cost
+    reach = np.empty((count, 3))
     for i in range(count):
-        for j in range(count):
-            spread[i, j] += _JOLT**2 * dot(triple(jacobian[i], POSITION), triple(jacobian[j], POSITION))
+        put(reach[i], 0, scaled(triple(jacobian[i], POSITION), _JOLT))
+    spread += reach @ reach.T
     instead = np.zeros(count)
-    other_cost = _JOLT_COST + _snoop(precision_of(spread), residual.copy(), instead, pull)
+    other_cost = _JOLT_COST + _snoop(inverse(spread), residual.copy(), instead, pull)
     if other_cost >= cost:
         return added, 0.0, cost
-    square = 0.0
-    for axis in range(3):
-        move = 0.0
-        for i in range(count):
-            move += _JOLT**2 * jacobian[i, POSITION + axis] * pull[i]
-        square += move**2
-    return instead, math.sqrt(square), other_cost
+    return instead, _JOLT * norm(triple(pull @ reach, 0)), other_cost
 
 
 @kernel
-def _snoop(precision: Array, residual: Array, added: Array, pull: Array) -> float:
+def _snoop(precision: Matrix, residual: Array, added: Array, pull: Array) -> float:
     """Baarda's data snooping: the worst phase is dropped or weighted down, until none stands out."""
     count, cost = len(residual), 0.0
     for turn in range(count + 1):
         worst, size = 0, 0.0
+        pull[:] = precision @ residual
         for i in range(count):
-            total = 0.0
-            for j in range(count):
-                total += precision[i, j] * residual[j]
-            pull[i] = total
+            total = pull[i]
             if added[i] < math.inf and precision[i, i] > 0 and total**2 > size**2 * precision[i, i]:
                 worst, size = i, abs(total) / math.sqrt(precision[i, i])
         if size < _SUSPECT or turn == count:

@@ -78,6 +78,20 @@ def test_slices_are_numpys(sample):
     agrees(sample.blocks, np.arange(12.0).reshape(4, 3))
 
 
+def test_products_are_numpys_at_every_remainder_of_a_tile(sample):
+    rng = np.random.default_rng(0)  # small integers, whose sums are exact in any order
+    for rows, depth, columns in product((0, 1, 2, 5, 8), (0, 1, 3, 9, 300), (0, 1, 3, 4, 7, 8, 21, 40)):
+        a, b, x = (rng.integers(-2, 3, shape) * 1.0 for shape in ((rows, depth), (depth, columns), depth))
+        agrees(sample.products, a * (rng.random(depth) < 0.7), b, x)
+    for size in range(1, 11):
+        agrees(sample.overlapping, rng.integers(-2, 3, (size, size)) * 1.0)
+
+
+def test_a_product_of_shapes_that_do_not_fit_is_an_error(sample):
+    with pytest.raises(ValueError, match="4 values where 3 are needed"):
+        sample.products(np.ones((2, 3)), np.ones((4, 2)), np.ones(3))
+
+
 def test_effects_come_in_pythons_order(sample):
     agrees(sample.ordered, np.array([3.0, 10.0]))
 

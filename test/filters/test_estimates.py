@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tcnav_ros.filters import Observation, make_filter, make_likelihood
-from tcnav_ros.filters.particles import stratified
+from tcnav_ros.filters.cloud import stratified
 from tcnav_ros.settings import Settings
 
 PARTICLE_FILTERS = ("pf", "upf", "upf-split")

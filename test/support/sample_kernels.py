@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Flags, Singles, Triple
+from tcnav_ros.arrays import Array, Bytes, Flags, Matrix, Singles, Triple
 from tcnav_ros.compiled import kernel
 
 ROW = np.dtype([("tag", "u1"), ("size", "f8"), ("note", "U2"), ("count", "i2")])
@@ -111,6 +111,22 @@ def add_into(out: Array, other: Array) -> None:
     for i in range(len(out)):
         for j in range(out.shape[1]):
             out[i, j] += other[i, j]
+
+
+@kernel
+def products(a: Matrix, b: Matrix, x: Array):
+    more, less, single = np.ones((len(a), b.shape[1])), np.ones(len(a)), a.astype(np.float32)
+    more += a @ b
+    less -= a @ x
+    gaps = a[::-1, ::2] @ b[::2, ::-1]
+    return a @ b, b.T @ a.T, a @ a.T, x @ b, x @ x, more, less, gaps, single @ single.T, single.T @ single
+
+
+@kernel
+def overlapping(square: Matrix) -> None:
+    square[1:] -= square[:-1] @ square
+    square[:] = square.T
+    square[:, 0] += square @ square[0]
 
 
 @kernel

@@ -17,6 +17,7 @@ from tcnav_ros.evaluation.inspection import MotionWatch
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.io.temporary import needing_temporary_room
 from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.formats.recordings.sample_runs import batches
 from tcnav_ros.measurements import GnssEpoch, PositionFix
 from tcnav_ros.navigator import Navigator, warm_up
 from tcnav_ros.settings import Settings
@@ -24,7 +25,7 @@ from tcnav_ros.solution import Health, Level, Solution
 
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
-_BATCH = 512  # measurements between looks at the clock and the progress
+_BATCH = 2048  # measurements between looks at the clock and the progress
 _PATIENCE = 4.0  # s
 _COMPILING = "Loading the filter. The first use compiles any kernels that were not built, such as a plugin's."
 
@@ -85,8 +86,7 @@ class Playback:
         }
 
     def _forward(self, navigator: Navigator) -> Iterator[list[Solution]]:
-        measurements = self._watch.tap(self._recording.measurements(self._log))
-        while batch := list(islice(measurements, _BATCH)):
+        for batch in batches(self._watch.tap(self._recording.arrivals(self._log)), _BATCH):
             began = thread_time()
             solutions = [solution for measurement in batch for solution in navigator.add(measurement)]
             self._seconds += thread_time() - began

@@ -13,6 +13,7 @@ import numpy as np
 
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.formats.recordings.recording import Track
+from tcnav_ros.formats.recordings.sample_runs import in_runs
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, ROW, to_rows
 from tcnav_ros.measurements import Measurement
 from tcnav_ros.navigator import Navigator
@@ -53,7 +54,9 @@ def play(measurements: Iterable[Measurement], settings: Settings, after_batch: C
 
     with closing(Navigator(quick)) as navigator:
         while batch := list(islice(stream, _BATCH)):
-            blocks.append(to_rows([*thinned(each for item in batch for each in navigator.add(item))]))
+            blocks.append(
+                to_rows([*thinned(each for item in in_runs(batch) for each in navigator.add(item))])
+            )
             for notice in navigator.health().notices:
                 standing[notice.code], latest[notice.code] = standing[notice.code] + len(blocks[-1]), notice
             after_batch()

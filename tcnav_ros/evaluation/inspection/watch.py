@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, islice
-from typing import get_args
+from itertools import chain
+from typing import TypeVar, get_args
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
 from tcnav_ros.evaluation.inspection.declaration import Declaration
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.gnss_track import GnssTracker
@@ -19,17 +18,20 @@ from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres
 from tcnav_ros.evaluation.inspection.series import BIN, LONGEST_SPAN, SeriesBuilder
 from tcnav_ros.evaluation.inspection.wheel_faults import WheelEvidence, gather_wheel, wheel_findings
 from tcnav_ros.formats.recordings.recording import Recording
+from tcnav_ros.formats.recordings.sample_runs import Arrival, batches, in_runs
 from tcnav_ros.measurements import (
     BaseEpoch,
     GnssEpoch,
     ImuSample,
-    Measurement,
+    ImuSamples,
     PositionFix,
     Reading,
     WheelSpeed,
 )
 
+_Item = TypeVar("_Item", bound=Arrival)
 _BATCH = 2048  # measurements
+_IMU = (ImuSample, ImuSamples)
 _GLANCE = 3600.0  # s of each sensor, at most, that a watch beside a run looks at
 _LOOK_EVERY = 20  # epochs
 _MARGIN = 40.0  # s of readings beyond the last fix, for a sensor whose stamps are late
@@ -48,20 +50,21 @@ class MotionWatch:
         self._imu, self._wheel = SeriesBuilder(), SeriesBuilder()
         self._tracking, self._next_look = True, _LOOK_EVERY
 
-    def tap(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:
+    def tap(self, measurements: Iterable[_Item]) -> Iterator[_Item]:
         """The same measurements, watched on their way."""
         return chain.from_iterable(self._watched(iter(measurements)))
 
-    def _watched(self, stream: Iterator[Measurement]) -> Iterator[Iterable[Measurement]]:
-        while self._seconds() < self._longest and (batch := list(islice(stream, _BATCH))):
+    def _watched(self, stream: Iterator[_Item]) -> Iterator[Iterable[_Item]]:
+        while self._seconds() < self._longest and (batch := next(batches(stream, _BATCH), None)):
             self.add(batch)
             yield batch
         yield stream
 
-    def add(self, batch: Sequence[Measurement]) -> None:
-        if self._imu.size * BIN < self._longest:
-            self._imu.add(_imu_rows([item for item in batch if type(item) is ImuSample]))
-        rest = [item for item in batch if type(item) is not ImuSample]
+    def add(self, batch: Sequence[Arrival]) -> None:
+        samples = [item for item in batch if type(item) in _IMU]
+        if samples and self._imu.size * BIN < self._longest:
+            self._imu.add(np.concatenate([run.rows for run in in_runs(samples)]))
+        rest = [item for item in batch if type(item) not in _IMU]
         if self._wheel.size * BIN < self._longest:
             speeds = chain.from_iterable(item for item in rest if isinstance(item, WheelSpeed))
             self._wheel.add(np.fromiter(speeds, float).reshape(-1, 2))
@@ -116,14 +119,3 @@ class MotionWatch:
             return False
         self._next_look = self.tracker.tried + max(_LOOK_EVERY, self.tracker.tried // 8)
         return self.tracker.tried > _GLANCE or self.tracker.track().manoeuvres().are_plenty()
-
-
-def _imu_rows(samples: Sequence[ImuSample]) -> Array:
-    """Time, specific force and angular rate (n, 7)."""
-    if not samples:
-        return np.empty((0, 7))
-    time, *triads = zip(*samples, strict=True)
-    columns = [
-        np.fromiter(chain.from_iterable(triad), float, 3 * len(time)).reshape(-1, 3) for triad in triads
-    ]
-    return np.column_stack([np.array(time), *columns])

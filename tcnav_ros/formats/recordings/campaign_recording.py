@@ -17,18 +17,19 @@ from tcnav_ros.formats.recordings.campaign_aiding import read_headings, read_odo
 from tcnav_ros.formats.recordings.coverage import EphemerisHours, disjoint
 from tcnav_ros.formats.recordings.gnss_files import NAVIGATION_KINDS, OBSERVATION_KINDS, aside, require_kind
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
-from tcnav_ros.formats.recordings.merging import Stream, merged_blocks
+from tcnav_ros.formats.recordings.merging import SampleStream, Stream, merged_blocks
 from tcnav_ros.formats.recordings.recording import Recording, Track
+from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs, singly
 from tcnav_ros.formats.rtcm.context import Context
-from tcnav_ros.formats.tables import read_imu, read_wheel
+from tcnav_ros.formats.tables.sensors import read_imu_runs, read_wheel
 from tcnav_ros.formats.trajectories.fixes import position_fixes
 from tcnav_ros.formats.trajectories.tracks import read_track
 from tcnav_ros.measurements import BaseEpoch, Measurement
 
 _SAMPLES, _EPOCHS = 1024, 64  # read at a time
 _BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
-_READERS: dict[str, Callable[[Any, float, ReadLog], Iterator[Measurement]]] = {
-    "imu": read_imu,
+_READERS: dict[str, Callable[[Any, float, ReadLog], Iterator[Arrival]]] = {
+    "imu": read_imu_runs,
     "wheel": read_wheel,
     "heading": read_headings,
     "odometry": read_odometry,
@@ -57,7 +58,7 @@ def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
     }
     return Recording(
         path=campaign.path,
-        measurements=lambda log: chain.from_iterable(_blocks(campaign, context, log, strict)),
+        measurements=ReadInRuns(lambda log: chain.from_iterable(_blocks(campaign, context, log, strict))),
         sensors=frozenset(name for name, given in present.items() if given),
         settings=dict(campaign.settings),
         reference=lambda: _reference(campaign),
@@ -86,11 +87,15 @@ def _rtcm_context(campaign: Campaign) -> Context | None:
 
 def sensor_measurements(campaign: Campaign, name: str, near: float, log: ReadLog) -> Iterator[Measurement]:
     """What the table of one of `campaign.tables` holds. `near` is the first GNSS time."""
+    return singly(_arrivals(campaign, name, near, log))
+
+
+def _arrivals(campaign: Campaign, name: str, near: float, log: ReadLog) -> Iterator[Any]:
     table = campaign.tables[name]
     if table is campaign.imu and kind_of(table.path) is Kind.ANDROID:
         from tcnav_ros.formats.android import read_android_imu
 
-        return read_android_imu(campaign.imu, log)
+        return in_runs(read_android_imu(campaign.imu, log))
     return _READERS[name](table, near, log)
 
 
@@ -114,7 +119,7 @@ def _with_progress(track: Track, log: ReadLog) -> Iterator[Measurement]:
 
 def _blocks(
     campaign: Campaign, context: Context | None, log: ReadLog, strict: bool
-) -> Iterator[Iterable[Measurement]]:
+) -> Iterator[Iterable[Arrival]]:
     navigation = _navigation(campaign)
     if campaign.fixes:
         gnss = Stream(_with_progress(_fixes(campaign, log), log), _EPOCHS)
@@ -125,9 +130,10 @@ def _blocks(
     yield hours.noting(gnss_files.navigation_data(navigation, log, context))
     sensors = list(_sensors(campaign, context, gnss, aside(log)))
     streams = [stream for _, stream, _ in sensors]
-    tables = len(campaign.tables)
+    tables, base = streams[: len(campaign.tables)], streams[len(campaign.tables) :]
+    imu = next((each for each in tables if isinstance(each, SampleStream)), None)
     # At one instant the base comes first and the IMU last, so that its solution has all the rest.
-    for block in merged_blocks([*streams[tables:], gnss, *streams[:tables]]):
+    for block in merged_blocks([*base, gnss, *(each for each in tables if each is not imu)], imu):
         faults = [
             f"{path}: it does not overlap the GNSS observations in time: {how}{advice}"
             for path, stream, advice in sensors
@@ -154,7 +160,8 @@ def _sensors(
         "power-on, `tcnav check` finds the `time_offset`"
     )
     for name, table in sorted(campaign.tables.items(), key=lambda each: each[0] == "imu"):
-        yield table.path, Stream(sensor_measurements(campaign, name, gnss.first, log), _SAMPLES), advice
+        kind = SampleStream if name == "imu" else Stream
+        yield table.path, kind(_arrivals(campaign, name, gnss.first, log), _SAMPLES), advice
     if campaign.base_observations:
         yield campaign.base_observations[0], Stream(_base_epochs(campaign, context, gnss, log), _EPOCHS), ""
 

@@ -11,8 +11,12 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.sample_runs import batches
+from tcnav_ros.measurements import ImuSamples
 
 SAME_EPOCH = 1e-4  # s; receivers measure at 100 Hz at most
 _Epoch = TypeVar("_Epoch")
@@ -97,15 +101,42 @@ class Stream:
         return taken
 
 
-def merged_blocks(streams: Sequence[Stream]) -> Iterator[list[Any]]:
-    """Blocks in order of time, some of them empty. At equal times, the earlier stream comes first."""
+class SampleStream(Stream):
+    """An IMU's samples, which come in runs and stay in arrays."""
+
+    def __init__(self, runs: Iterable[ImuSamples], block: int) -> None:
+        super().__init__(runs, block)
+        self._rows = np.empty((0, 7))
+
+    def read_on(self) -> None:
+        blocks = [run.rows for run in next(batches(self._source, self._block), [])]
+        self.ended = sum(map(len, blocks)) < self._block
+        if any(map(len, blocks)):
+            self._rows = np.concatenate([self._rows, *blocks])
+            self.first, self.last = min(self.first, self._rows.item(0, 0)), self._rows.item(-1, 0)
+
+    def among(self, others: list[Any], before: float) -> list[Any]:
+        """Take the samples before a time, and put them in runs between other measurements before it."""
+        rows, merged, start = self._rows, list[Any](), 0
+        *ends, last = rows[:, 0].searchsorted([*map(_TIME, others), before]).tolist()
+        for end, other in zip(ends, others, strict=True):
+            if end > start:
+                merged.append(ImuSamples(rows[start:end]))
+                start = end
+            merged.append(other)
+        self._rows = rows[last:]
+        return [*merged, ImuSamples(rows[start:last])] if last > start else merged
+
+
+def merged_blocks(streams: Sequence[Stream], imu: SampleStream | None = None) -> Iterator[list[Any]]:
+    """Blocks in order of time, some empty. At equal times the earlier stream is first, and the IMU last."""
     horizon = -math.inf
     while horizon < math.inf:
-        if unread := [stream for stream in streams if not stream.ended]:
+        if unread := [stream for stream in (*streams, imu) if stream and not stream.ended]:
             min(unread, key=attrgetter("last")).read_on()
         horizon = min((stream.last for stream in unread if not stream.ended), default=math.inf)
         block = []
         for stream in streams:
             block += stream.take_before(horizon)
         block.sort(key=_TIME)  # stable, and quick on runs that are already in order
-        yield block
+        yield imu.among(block, horizon) if imu else block

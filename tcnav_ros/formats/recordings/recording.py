@@ -11,6 +11,7 @@ import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs
 from tcnav_ros.measurements import Measurement
 
 
@@ -52,3 +53,8 @@ class Recording:
     note: str = ""  # shown with its results, such as "synthetic IMU"
     # The `axes`, `accel_unit` and `gyro_unit` by which a bag's IMU messages are converted.
     imu_conversion: dict[str, str] = field(default_factory=dict)
+
+    def arrivals(self, log: ReadLog) -> Iterator[Arrival]:
+        """A pass over `measurements` in which each run of IMU samples is one ImuSamples."""
+        read = self.measurements
+        return read.runs(log) if isinstance(read, ReadInRuns) else in_runs(read(log))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
 from pathlib import Path
 from typing import ClassVar
 
@@ -15,12 +14,13 @@ from tcnav_ros.arrays import Array
 from tcnav_ros.axes import rot_body_sensor
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.recordings.sample_runs import singly
 from tcnav_ros.formats.tables import names, units
 from tcnav_ros.formats.tables.clock import TimeDeclaration
 from tcnav_ros.formats.tables.layout import Column, ColumnMap, Layout
 from tcnav_ros.formats.tables.order import in_order
 from tcnav_ros.formats.tables.table import Table, declared_columns
-from tcnav_ros.measurements import ImuSample, WheelSpeed, WheelYawRate
+from tcnav_ros.measurements import ImuSample, ImuSamples, WheelSpeed, WheelYawRate
 
 _Units = dict[names.Role, str]
 _LONGEST_GAP = 0.5  # s across which acceleration is interpolated
@@ -165,6 +165,11 @@ def _paired(accels: Iterator[Array], gyros: Iterator[Array]) -> Iterator[Array]:
 
 def read_imu(table: ImuTable, near: float, log: ReadLog) -> Iterator[ImuSample]:
     """The samples of an IMU table in order of time. `near` is the first GNSS time."""
+    return singly(read_imu_runs(table, near, log))
+
+
+def read_imu_runs(table: ImuTable, near: float, log: ReadLog) -> Iterator[ImuSamples]:
+    """The same, a block of the file at a time."""
     rotation = rot_body_sensor(table.axes)
     source, signs = np.argmax(np.abs(rotation), axis=1), rotation.sum(axis=1)
     order, step = [0, *1 + source, *source - 3], 0.0
@@ -172,15 +177,12 @@ def read_imu(table: ImuTable, near: float, log: ReadLog) -> Iterator[ImuSample]:
         if block.shape[1] > len(order):
             block[:, 1:4] += block[:, 4:7]
         # Adding zero clears the sign of -0.0.
-        block = block[:, order] * [1.0, *signs * table.accel_sign, *signs * table.gyro_sign] + 0.0
+        block = block.take(order, axis=1) * [1.0, *signs * table.accel_sign, *signs * table.gyro_sign] + 0.0
         if table.increments:
             step = step or _sample_interval(table.path, block[:, 0])
             block[:, 0] -= step / 2
             block[:, 1:] /= step
-        time, ax, ay, az, gx, gy, gz = block.T.tolist()
-        fields = zip(time, zip(ax, ay, az, strict=True), zip(gx, gy, gz, strict=True), strict=True)
-        # The same as ImuSample(*each), without a Python call for each sample.
-        yield from map(tuple.__new__, repeat(ImuSample), fields)
+        yield ImuSamples(block)
 
 
 def _sample_interval(path: Path, time: Array) -> float:

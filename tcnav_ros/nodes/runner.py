@@ -18,7 +18,9 @@ from rclpy.signals import SignalHandlerOptions
 from tcnav_ros.errors import InputError
 
 BAD_INPUT = 2
-LONGEST_WAIT = 0.2  # s in the executor, and so before a signal is acted on
+# s in the executor, and so before a signal is acted on. Each waking rebuilds its wait set, at a cost of
+# several IMU samples, so this is longer than the period of the nodes' own timers.
+LONGEST_WAIT = 0.3
 
 
 class _Signals:

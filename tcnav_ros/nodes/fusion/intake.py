@@ -142,9 +142,10 @@ class Intake:
                     refresh_at = now + REFRESH_PERIOD
                     self._refresh(now)
                 # Whatever came before a message is in hand only once every topic has been looked at again.
-                settled = self._newest
+                # But one that ends a wait alone was there before the look.
+                settled, was_idle = self._newest, not self.waiting
                 self._collect()
-                self._deliver(settled)
+                self._deliver(self._newest if was_idle and self.waiting == 1 else settled)
             except Exception:
                 if not self._node.context.ok():
                     return

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from tcnav_ros.arrays import Array, Vector3
+from tcnav_ros.arrays import Array
 from tcnav_ros.formats.ros.fixes import STATUS_OF
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.datum import to_degrees
@@ -25,10 +23,6 @@ _SERVICES = {
     Constellation.GALILEO: NavSatStatus.SERVICE_GALILEO,
     Constellation.BEIDOU: NavSatStatus.SERVICE_COMPASS,
 }
-
-
-def fill_vector(field: Any, vector: Vector3) -> None:
-    field.x, field.y, field.z = vector.tolist()
 
 
 class OdometryOutput:

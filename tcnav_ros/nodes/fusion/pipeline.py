@@ -34,6 +34,7 @@ from tcnav_ros.solution import Level, Notice, Solution
 
 USUAL_IMU_PERIOD = 0.01  # s, until it has been measured
 MAX_IMU_PERIOD = 0.5
+LONGEST_HOLD = 0.05  # s for which an epoch may wait for the next IMU sample
 NAVIGATOR_SHED_LEVELS = 2
 STALE = 0.5  # s on the steady clock by which a solution may be overdue before the vehicle is told to stop
 # s by which a solution may be overdue before odom goes on by dead reckoning; receivers may be as slow as 1 Hz
@@ -69,6 +70,7 @@ class Pipeline:
         self._imu_handled_at = 0.0
         self._imu_period = USUAL_IMU_PERIOD
         self._reckon_in = 0.0  # s of IMU samples
+        self._held: tuple[Any, GnssEpoch] | None = None  # with its header, until the next sample or epoch
         self._status_slot: int | None = None
         outputs.local.forget_bias()
         self.reconfigure(settings)
@@ -94,18 +96,20 @@ class Pipeline:
             settings = self.navigator.settings
             self._reckon_in = 1 / settings["output.rate"]
             self._outputs.publish_reckoning(instant, stamp, settings)
+        self._add_held_epoch()
 
     def on_observations(self, data: bytes) -> None:
         message, signals = read_observations(data)
-        self._prepare_gnss(message.header)
         epoch = messages.decode_epoch(message, self._arrival(message))
         if signals is not None:
             epoch = GnssEpoch(epoch.time, signals, epoch.stamp)
-        for stored in self.cache.recall(epoch.time):
-            self._add(stored)
-            self.corrections.note(stored)
-        self.corrections.note(epoch)
-        self._add(epoch)
+        self._add_held_epoch()
+        self._held = message.header, epoch
+        # An update in the background shares the interpreter's lock with the samples that it meets. So it
+        # starts just after one has been answered, when the next is furthest off.
+        is_sample_near = time.monotonic() - self._imu_handled_at < 2 * self._imu_period < LONGEST_HOLD
+        if not (is_sample_near and self._configuration.background(self.navigator.settings)):
+            self._add_held_epoch()
 
     def on_fix(self, message: Any) -> None:
         self._prepare_gnss(message.header)
@@ -177,6 +181,17 @@ class Pipeline:
         others = [notice for notice in health.notices if notice.code not in explained]
         notices = sorted([*self.node_notices, *others], key=lambda notice: -notice.level)
         return Account(notices, {**health.counters, **self.troubles.counters}, self.shedder.level)
+
+    def _add_held_epoch(self) -> None:
+        if self._held is None:
+            return
+        (header, epoch), self._held = self._held, None
+        self._prepare_gnss(header)
+        for stored in self.cache.recall(epoch.time):
+            self._add(stored)
+            self.corrections.note(stored)
+        self.corrections.note(epoch)
+        self._add(epoch)
 
     def _prepare_gnss(self, header: Any) -> None:
         if header.frame_id != self.mounts.antenna_frame:

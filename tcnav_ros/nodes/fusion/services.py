@@ -8,9 +8,9 @@ from typing import Any
 
 from rclpy.node import Node
 
+from tcnav_ros.arrays import Vector3
 from tcnav_ros.errors import InputError
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees, to_degrees
-from tcnav_ros.nodes.fusion.odometry_output import fill_vector
 from tcnav_ros.nodes.fusion.outputs import Outputs
 from tcnav_ros.srv import FromMap, SetDatum, ToMap
 
@@ -70,7 +70,7 @@ class MapServices:
 
     def _to_map(self, request: Any, response: Any) -> None:
         place = from_degrees(request.latitude, request.longitude, request.altitude)
-        fill_vector(response.point, self._datum().to_map(place))
+        _fill_vector(response.point, self._datum().to_map(place))
 
     def _from_map(self, request: Any, response: Any) -> None:
         point = request.point
@@ -83,12 +83,12 @@ class MapServices:
         # datum and km of true height.
         height = point.altitude if abs(point.altitude) > 0 else self._present_height(datum)
         try:
-            fill_vector(
+            _fill_vector(
                 response.map_point, datum.to_map(from_degrees(point.latitude, point.longitude, height))
             )
         except InputError as error:
             self._node.get_logger().error(f"fromLL answers with the vehicle's own position: {error}")
-            fill_vector(response.map_point, datum.to_map(self._present_place(datum)))
+            _fill_vector(response.map_point, datum.to_map(self._present_place(datum)))
         if self._outputs.is_planar:
             response.map_point.z = 0.0
         return response
@@ -115,3 +115,7 @@ class MapServices:
 
     def _present_height(self, datum: Datum) -> float:
         return self._present_place(datum)[2]
+
+
+def _fill_vector(field: Any, vector: Vector3) -> None:
+    field.x, field.y, field.z = vector.tolist()

@@ -13,20 +13,20 @@ from rclpy.node import Node
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import ZERO3, Array
 from tcnav_ros.formats.ros.messages import signal_code
-from tcnav_ros.msg import NavigationStatus, SignalStatus
+from tcnav_ros.msg import NavigationStatus
 from tcnav_ros.nodes.fusion.datum import Datum, to_degrees
-from tcnav_ros.nodes.fusion.odometry_output import fill_vector
 from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, VehicleState
-from tcnav_ros.nodes.fusion.wire import Stamp
+from tcnav_ros.nodes.fusion.wire import Stamp, Template
 from tcnav_ros.nodes.qos import STREAM
-from tcnav_ros.solution import NO_SIGNALS, Level, Notice, Solution
+from tcnav_ros.solution import Level, Mode, Notice, Solution
 
 _TAIL_DOF = 10.0  # real errors have heavier tails than a Gaussian
-_WHOLE = ("constellation", "prn", "use")
+_IDENTITY = ("constellation", "prn", "band", "attribute", "use")
 _REAL = (
     "azimuth", "elevation", "cn0", "pseudorange_residual", "pseudorange_sigma", "pseudorange_weight",
     "doppler_residual", "doppler_sigma", "doppler_weight",
 )  # fmt: skip
+_WAITING = Solution(0.0, 0.0, Mode.GNSS, ZERO3, (0.0, 0.0, 0.0), None, np.zeros((9, 9)), 0.0, 0)  # all zeros
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,6 @@ class StatusOutput:
     def __init__(self, node: Node, frame: str) -> None:
         self.publisher = node.create_publisher(NavigationStatus, "status", STREAM)
         self._frame = frame
-        self._signals = NO_SIGNALS
-        self._rows: list[SignalStatus] = []  # refilled at each epoch, which is cheaper than building them
 
     def publish(
         self,
@@ -69,56 +67,61 @@ class StatusOutput:
         datum: Datum | None,
         latest: tuple[Solution, VehicleState] | None,
     ) -> None:
-        message = NavigationStatus(filter=settings["filter"], noise=settings["noise"])
-        (message.header.stamp.sec, message.header.stamp.nanosec), message.header.frame_id = stamp, self._frame
-        message.level, message.shed_level = int(account.level), account.shed_level
-        message.notice_codes = [notice.code for notice in account.notices]
-        message.notice_levels = [int(notice.level) for notice in account.notices]
-        message.notice_messages = [notice.message for notice in account.notices]
-        message.counter_names = list(account.counters)
-        message.counter_values = [int(count) for count in account.counters.values()]
-        if datum is not None:
-            message.datum_set = True
-            message.datum_latitude, message.datum_longitude, message.datum_altitude = to_degrees(
-                datum.geodetic
-            )
-        if latest is not None:
-            _fill_solution(message, *latest)
-            message.protection_risk = protection_risk(settings["protection.factor"])
-            message.signals = self._signal_rows(latest[0].signals)
-        self.publisher.publish(message)
-
-    def _signal_rows(self, signals: Array) -> list[SignalStatus]:
-        if signals is not self._signals:
-            self._signals = signals
-            self._rows += [SignalStatus() for _ in range(len(signals) - len(self._rows))]
-            real = np.array([signals[name] for name in _REAL])
-            real[~np.isfinite(real)] = 0.0
-            codes = zip(signals["band"].tolist(), signals["attribute"].tolist(), strict=True)
-            columns = {
-                "code": [signal_code(band, letter) for band, letter in codes],
-                **{name: signals[name].tolist() for name in _WHOLE},
-                **dict(zip(_REAL, real.tolist(), strict=True)),
-            }
-            for name, values in columns.items():
-                for row, value in zip(self._rows, values, strict=False):
-                    setattr(row, name, value)
-        return self._rows[: len(signals)]
+        self.publisher.publish(pack_status(stamp, self._frame, settings, account, datum, latest))
 
 
-def _fill_solution(message: NavigationStatus, solution: Solution, state: VehicleState) -> None:
+def pack_status(
+    stamp: Stamp,
+    frame: str,
+    settings: Mapping[str, Any],
+    account: Account,
+    datum: Datum | None,
+    latest: tuple[Solution, VehicleState] | None,
+) -> bytes:
+    """A NavigationStatus, in the order of its fields."""
+    solution = _WAITING if latest is None else latest[0]
     week, tow = gpstime.to_week(float(solution.time))
-    if 0 <= week < 2**16:  # with NavSatFix input, time is the host's, which may lie before 1980
-        message.gps_week, message.gps_tow = week, tow
-    message.mode = getattr(NavigationStatus, f"MODE_{solution.mode.name}")
-    message.at_rest, message.heading_valid = bool(solution.at_rest), bool(solution.heading_valid)
-    message.horizontal_sigma, message.vertical_sigma, message.heading_sigma = sigmas(state)
-    message.protection_level = _known(solution.protection_level)
-    message.satellites = min(int(solution.satellites), 255)
-    for field, bias in ((message.accel_bias, solution.accel_bias), (message.gyro_bias, solution.gyro_bias)):
-        fill_vector(field, bias if bias is not None and math.isfinite(bias.sum()) else ZERO3)
-    message.estimate_names = list(solution.estimates)
-    message.estimate_values = [_known(value) for value in solution.estimates.values()]
+    if not 0 <= week < 2**16:  # with NavSatFix input, time is the host's, which may lie before 1980
+        week, tow = 0, 0.0
+    message = Template()
+    message.add("i", stamp[0])
+    message.add("I", stamp[1])
+    message.add_text(frame)
+    message.add("H", week)
+    message.add("d", tow)
+    message.add("B", getattr(NavigationStatus, f"MODE_{'WAITING' if latest is None else solution.mode.name}"))
+    message.add_text(settings["filter"], settings["noise"])
+    message.add("?", solution.at_rest, solution.heading_valid)
+    message.add("d", *(ZERO3 if latest is None else sigmas(latest[1])), _known(solution.protection_level))
+    message.add("d", 0.0 if latest is None else protection_risk(settings["protection.factor"]))
+    for bias in (solution.accel_bias, solution.gyro_bias):
+        message.add("d", *(bias if bias is not None and math.isfinite(bias.sum()) else ZERO3))
+    message.add_text_list(solution.estimates)
+    message.add_list("d", [_known(value) for value in solution.estimates.values()])
+    message.add("?", datum is not None)
+    message.add("d", *(ZERO3 if datum is None else to_degrees(datum.geodetic)))
+    message.add("B", account.level)
+    message.add_text_list([notice.code for notice in account.notices])
+    message.add_list("B", [notice.level for notice in account.notices])
+    message.add_text_list([notice.message for notice in account.notices])
+    message.add_text_list(account.counters)
+    message.add_list("Q", account.counters.values())
+    message.add("B", account.shed_level, min(solution.satellites, 255))
+    _add_signals(message, solution.signals)
+    return bytes(message.data)
+
+
+def _add_signals(message: Template, signals: Array) -> None:
+    real = np.array([signals[name] for name in _REAL], "<f8").T
+    real[~np.isfinite(real)] = 0.0
+    message.add("I", len(signals))
+    identities = zip(*(signals[name].tolist() for name in _IDENTITY), strict=True)
+    for (constellation, prn, band, attribute, use), values in zip(identities, real, strict=True):
+        message.data += bytes((constellation, prn))
+        message.add_text(signal_code(band, attribute))
+        message.data.append(use)
+        message.reserve(0, 8)
+        message.data += values.tobytes()
 
 
 def _known(value: float) -> float:

@@ -1,4 +1,4 @@
-"""Odometry, NavSatFix and TFMessage written straight as bytes (little-endian CDR).
+"""Messages written straight as bytes (little-endian CDR).
 
 Filling in rclpy's message objects and converting them costs more than the filter does.
 """
@@ -6,7 +6,7 @@ Filling in rclpy's message objects and converting them costs more than the filte
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tcnav_ros.arrays import Array, Triple
@@ -20,6 +20,7 @@ HEADER = struct.Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and
 _ENCAPSULATION = LITTLE_ENDIAN_CDR + bytes(2)
 _STAMP, _POSE, _TWIST = struct.Struct("<iI"), struct.Struct("<7d"), struct.Struct("<6d")
 _FIX_STATUS, _PLACE = (struct.Struct("<b"), struct.Struct("<H")), struct.Struct("<3d")
+_COUNT = struct.Struct("<I")
 _COVARIANCE_KNOWN = b"\x03"
 
 
@@ -28,7 +29,7 @@ def aligned(place: int, alignment: int) -> int:
     return place + (len(_ENCAPSULATION) - place) % alignment
 
 
-class _Template:
+class Template:
     """A message's bytes, laid out field by field."""
 
     def __init__(self) -> None:
@@ -39,15 +40,29 @@ class _Template:
         self.data += bytes(place + size - len(self.data))
         return place
 
-    def add_count(self, count: int) -> None:
-        struct.pack_into("<I", self.data, self.reserve(4, 4), count)
+    def add(self, kind: str, *values: float) -> None:
+        """Fields of one kind, which is a letter of `struct`."""
+        if values:
+            self.data += bytes((len(_ENCAPSULATION) - len(self.data)) % struct.calcsize(kind))
+            self.data += struct.pack(f"<{len(values)}{kind}", *values)
+
+    def add_list(self, kind: str, values: Collection[float]) -> None:
+        self.add("I", len(values))
+        self.add(kind, *values)
+
+    def add_text(self, *texts: str) -> None:
+        for text in texts:
+            data = text.encode() + b"\0"
+            self.data += bytes(-len(self.data) % 4) + _COUNT.pack(len(data)) + data
+
+    def add_text_list(self, texts: Collection[str]) -> None:
+        self.add("I", len(texts))
+        self.add_text(*texts)
 
     def add_header(self, *frames: str) -> int:
         """A stamp, whose place is returned, and then these strings."""
         place = self.reserve(_STAMP.size, 4)
-        for text in (frame.encode() + b"\0" for frame in frames):
-            self.add_count(len(text))
-            self.data += text
+        self.add_text(*frames)
         return place
 
 
@@ -63,7 +78,7 @@ def _doubles(values: Array) -> bytes:
 
 class OdometryWire:
     def __init__(self, frame: str, child_frame: str) -> None:
-        template = _Template()
+        template = Template()
         place = template.add_header(frame, child_frame)
         template.reserve(0, 8)
         self._frames = bytes(template.data[place + _STAMP.size :])
@@ -76,7 +91,7 @@ class OdometryWire:
 
 class FixWire:
     def __init__(self, frame: str) -> None:
-        template = _Template()
+        template = Template()
         self._stamp_at = template.add_header(frame)
         self._status_at = [template.reserve(field.size, field.size) for field in _FIX_STATUS]
         template.reserve(0, 8)
@@ -101,8 +116,8 @@ class TfWire:
     """A message of the links between these parents and children."""
 
     def __init__(self, frames: Sequence[tuple[str, str]]) -> None:
-        template = _Template()
-        template.add_count(len(frames))
+        template = Template()
+        template.add("I", len(frames))
         self._places = [(template.add_header(*pair), template.reserve(_POSE.size, 8)) for pair in frames]
         self._data = template.data
 

@@ -10,7 +10,6 @@ a plugin's, is compiled by numba if that is installed, and is otherwise run as i
 from __future__ import annotations
 
 import json
-import logging
 import os
 import sys
 import zlib
@@ -32,8 +31,6 @@ LIBRARY = f"kernels{EXTENSION_SUFFIXES[0]}"
 MANIFEST = f"{LIBRARY}.json"
 
 REFUSED: set[str] = set()  # the built kernels that have run uncompiled, as their arguments did not fit
-
-_log = logging.getLogger(__name__)
 
 
 class Kernel(partial[Any]):
@@ -101,8 +98,14 @@ def checksum(file: Path) -> int:
 
 
 def files_with_kernels(package: Path) -> list[str]:
-    files = (file for file in package.rglob("*.py") if b"\n@kernel" in file.read_bytes())
-    return sorted(str(file.relative_to(package)) for file in files)
+    found = []
+    for folder, inner, names in os.walk(package):  # a checkout asks at each start, and pathlib is slow
+        inner[:] = set(inner) - {"__pycache__"}
+        for file in (f"{folder}/{name}" for name in names if name.endswith(".py")):
+            with open(file, "rb", buffering=0) as source:
+                if b"\n@kernel" in source.read():
+                    found.append(file.removeprefix(f"{package}/"))
+    return sorted(found)
 
 
 def _name(function: Any) -> str:
@@ -130,21 +133,26 @@ def _jit(function: Any) -> Any:
 @cache
 def _warn_uncompiled(package: str) -> None:
     cure = "build the package again" if package == "tcnav_ros" else "`pip install numba` compiles them"
-    _log.warning("the kernels of %s run as plain Python, which is far slower: %s", package, cure)
+    _warn("the kernels of %s run as plain Python, which is far slower: %s", package, cure)
+
+
+def _warn(message: str, *values: object) -> None:
+    import logging
+
+    logging.getLogger(__name__).warning(message, *values)
 
 
 @cache
 def _library() -> Any:
     """The built kernels, unless their source has changed since."""
-    if (PACKAGE.parent / "setup.py").exists() and (BUILT / MANIFEST).exists():
-        _renew()
+    is_fresh = (PACKAGE.parent / "setup.py").exists() and (BUILT / MANIFEST).exists() and _renew()
     # A checkout that hides colcon's copy of the package can use that copy's.
     for folder in (Path(each, BUILT.name) for each in sys.modules["tcnav_ros"].__path__):
-        if _is_current(folder):
+        if (is_fresh and folder == BUILT) or _is_current(folder):
             try:
                 return load(folder)
             except ImportError as error:
-                _log.warning("the built kernels cannot be loaded: %s", error)
+                _warn("the built kernels cannot be loaded: %s", error)
     return None
 
 
@@ -156,11 +164,11 @@ def _is_current(folder: Path, *others: str) -> bool:
     return all(sources.get(file) == checksum(PACKAGE / file) for file in {*sources, *others})
 
 
-def _renew() -> None:
-    """Build again what was built in a checkout, if it has been edited."""
+def _renew() -> bool:
+    """Build again what was built in a checkout, if it has been edited. Returns whether it had not."""
     files = files_with_kernels(PACKAGE)
-    if _is_current(BUILT, *files) or not os.access(BUILT, os.W_OK):
-        return
+    if (is_fresh := _is_current(BUILT, *files)) or not os.access(BUILT, os.W_OK):
+        return is_fresh
     import fcntl
     import subprocess
 
@@ -169,3 +177,4 @@ def _renew() -> None:
         if not _is_current(BUILT, *files):
             command = [sys.executable, "-m", "tcnav_ros.compiler", "--keep-going"]
             subprocess.run(command, cwd=PACKAGE.parent, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    return False

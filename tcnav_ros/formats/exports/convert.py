@@ -10,11 +10,6 @@ import numpy as np
 
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.exports.geojson import write_geojson
-from tcnav_ros.formats.exports.kml import write_kml
-from tcnav_ros.formats.exports.pos import write_pos
-from tcnav_ros.formats.exports.segments import UNKNOWN_MODE
-from tcnav_ros.formats.exports.tum import write_tum
 from tcnav_ros.formats.io.files import atomic_write
 from tcnav_ros.formats.io.guard import CAREFUL, Guard, track_files
 from tcnav_ros.formats.io.read_log import ReadLog
@@ -78,15 +73,17 @@ def export(
 
         write_track_bag(target, blocks, start, guard=guard)
         return target
+    from tcnav_ros.formats.exports import geojson, kml, pos, tum  # every run needs FORMATS, and few these
+
     with atomic_write(target) as stream:
         if format == "geojson":
-            write_geojson(stream, blocks, title)
+            geojson.write_geojson(stream, blocks, title)
         elif format == "kml":
-            write_kml(stream, blocks, title)
+            kml.write_kml(stream, blocks, title)
         elif format == "pos":
-            write_pos(stream, blocks)
+            pos.write_pos(stream, blocks)
         else:
-            write_tum(stream, blocks, start)
+            tum.write_tum(stream, blocks, start)
     return target
 
 
@@ -95,6 +92,8 @@ def _blocks(source: Path, log: ReadLog) -> Iterator[Array]:
     if not source.is_dir() and trajectory.is_trajectory(source):
         yield from trajectory.read_trajectory(source)
         return
+    from tcnav_ros.formats.exports.segments import UNKNOWN_MODE
+
     track = read_track(source, log=log)
     rows = np.zeros(len(track.time), dtype=trajectory.ROW)
     for field in ("velocity_enu", "sigma_enu", "cov_east_north", "protection_level", "correction_age"):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.subframes.codes import crc24q
+from tcnav_ros.formats.io.crc import crc24q
 
 # A false start holds back what follows until its stated length has come, so lengths are limited.
 MAX_UBX_PAYLOAD = 8192  # bytes; RXM-RAWX with its greatest count of 255 signals has 8,176

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,13 +11,10 @@ from tcnav_ros.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import Protocol
-from tcnav_ros.formats.receiver.log import read_epochs, read_messages
 from tcnav_ros.formats.recordings import gnss_files
 from tcnav_ros.formats.recordings.kinds import LOG_KINDS, Kind, kind_of, observation_protocols
 from tcnav_ros.formats.rinex import read_base_observations, read_header
 from tcnav_ros.formats.rtcm.context import Context
-from tcnav_ros.formats.rtcm.observations import Malformed
-from tcnav_ros.formats.rtcm.station import POSITIONS, Station, station_id
 from tcnav_ros.measurements import BaseEpoch
 
 
@@ -51,7 +47,7 @@ def base_epochs(
         if epoch.position_ecef not in (None, first_position):
             yield epoch
         elif epoch.position_ecef or first_station is None or epoch.station in (None, first_station):
-            yield replace(epoch, position_ecef=position_ecef or first_position)
+            yield BaseEpoch(epoch.time, epoch.signals, position_ecef or first_position, epoch.station)
         else:
             log.skip(f"{paths[0].name}: epochs of a further station, before it stated its position")
 
@@ -68,6 +64,10 @@ def _first_site(path: Path) -> tuple[Triple, int | None] | None:
     if kind is Kind.OBSERVATION and (position := read_header(path).antenna_ecef()):
         return position, None
     if kind in LOG_KINDS:
+        from tcnav_ros.formats.receiver.log import read_messages
+        from tcnav_ros.formats.rtcm.observations import Malformed
+        from tcnav_ros.formats.rtcm.station import POSITIONS, Station, station_id
+
         station = Station()
         for protocol, number, payload in read_messages(path):
             if protocol is Protocol.RTCM and number in POSITIONS:
@@ -85,6 +85,8 @@ def _stored(path: Path, log: ReadLog, start: float, context: Context) -> Iterato
         return
     # RTCM is what the rover would have had, and it names the station.
     if Protocol.RTCM in observation_protocols(path):
+        from tcnav_ros.formats.receiver.log import read_epochs
+
         epochs = read_epochs(path, log, Protocol.RTCM, context, base=True)
         yield from (epoch for epoch in epochs if isinstance(epoch, BaseEpoch) and epoch.time >= start)
     else:

@@ -1,4 +1,7 @@
-"""The GNSS files of one receiver, of any kind and in any order, as one stream."""
+"""The GNSS files of one receiver, of any kind and in any order, as one stream.
+
+The decoders of logs are imported when a file needs them, which keeps the start short for RINEX.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,10 @@ from typing import TypeAlias, TypeVar
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import Protocol
-from tcnav_ros.formats.receiver.log import read_epochs, read_navigation_data
 from tcnav_ros.formats.recordings.kinds import LOG_KINDS, Kind, kind_of, observation_protocols
 from tcnav_ros.formats.recordings.merging import SAME_EPOCH, in_time_order
-from tcnav_ros.formats.recordings.rtcm_week import start_of
 from tcnav_ros.formats.rinex import read_navigation, read_observations
 from tcnav_ros.formats.rtcm.context import Context
-from tcnav_ros.formats.ubx import read_ubx, read_ubx_navigation
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, KeplerEphemeris, Measurement, NavigationData
 
 OBSERVATION_KINDS = (Kind.OBSERVATION, *LOG_KINDS, Kind.ANDROID)
@@ -59,6 +59,8 @@ def rtcm_context(
     logs = [path for path, kind in kinds.items() if kind in LOG_KINDS]
     if not any(kinds[path] is Kind.RTCM or Protocol.RTCM in observation_protocols(path) for path in logs):
         return None
+    from tcnav_ros.formats.recordings.rtcm_week import start_of
+
     context, toes = Context(), []
     for item in navigation_data(navigation, ReadLog(), Context()):
         context.note(item)
@@ -78,8 +80,12 @@ def navigation_data(
         if kind is Kind.NAVIGATION:
             yield from read_navigation(path, aside(log))
         elif kind is Kind.UBX:
+            from tcnav_ros.formats.ubx import read_ubx_navigation
+
             yield from read_ubx_navigation(path, ReadLog())
         else:
+            from tcnav_ros.formats.receiver.log import read_navigation_data
+
             yield from read_navigation_data(path, LOG_KINDS[kind], context or Context())
 
 
@@ -125,8 +131,12 @@ def stored_epochs(path: Path, log: ReadLog, start: float, context: Context | Non
 
         items = read_android_epochs(path, log)
     elif kind is Kind.UBX:
+        from tcnav_ros.formats.ubx import read_ubx
+
         items = read_ubx(path, log)
     else:
+        from tcnav_ros.formats.receiver.log import read_epochs
+
         if kind is Kind.RTCM and context is None:
             context = rtcm_context([path], [path])
         items = read_epochs(path, log, LOG_KINDS[kind], context or Context())

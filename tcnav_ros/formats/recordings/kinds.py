@@ -8,7 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from tcnav_ros.formats.io.files import checked_size, first_bytes
-from tcnav_ros.formats.receiver.decoder import BY_PREFERENCE, holds_observations
 from tcnav_ros.formats.receiver.framing import Framer, Protocol
 from tcnav_ros.formats.rinex.hatanaka import is_compact
 from tcnav_ros.formats.rinex.lines import parse_version
@@ -74,6 +73,8 @@ def observation_protocols(path: Path) -> list[Protocol]:
 @lru_cache(maxsize=8)  # opening a campaign asks about each file several times
 def _protocols(head: bytes) -> tuple[tuple[Protocol, ...], tuple[Protocol, ...]]:
     """Those with observations, and those with any whole message."""
+    from tcnav_ros.formats.receiver.decoder import BY_PREFERENCE, holds_observations
+
     framer = Framer(lambda what, count: None)
     observing = {each.protocol for each in framer.feed(head) + framer.finish() if holds_observations(each)}
     return (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from statistics import median_low
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Array
@@ -79,7 +78,8 @@ class Context:
         """The best guess of the stream's time."""
         rough = self.known
         if rough is None:
-            rough = median_low(self._toes or [self._doubtful_toe or self._clock()])
+            toes = sorted(self._toes or [self._doubtful_toe or self._clock()])
+            rough = toes[(len(toes) - 1) // 2]
         return rough if self._latest is None else gpstime.nearest_tow(self._latest % gpstime.WEEK, rough)
 
     def date(self, constellation: Constellation, seconds: float) -> float:

@@ -8,24 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from tcnav_ros.formats.io.crc import crc24q, remainder
 from tcnav_ros.formats.subframes.bits import Bits
-
-
-def _remainder(value: int, polynomial: int) -> int:
-    while (shift := value.bit_length() - polynomial.bit_length()) >= 0:
-        value ^= polynomial << shift
-    return value
-
-
-_CRC24Q = [_remainder(byte << 24, 0x1864CFB) for byte in range(256)]
-
-
-def crc24q(data: bytes | bytearray) -> int:
-    """CRC-24Q. It is zero for data that ends with its own CRC."""
-    crc = 0
-    for byte in data:
-        crc = (crc & 0xFFFF) << 8 ^ _CRC24Q[crc >> 16 ^ byte]
-    return crc
 
 
 def crc_holds(bits: Bits) -> bool:
@@ -35,7 +19,7 @@ def crc_holds(bits: Bits) -> bool:
 
 def bch_holds(data: int, parity: int) -> bool:
     """BeiDou's BCH(15, 11), with generator x^4 + x + 1 (B1I ICD 5.1.3)."""
-    return _remainder(data << 4 | parity, 0b10011) == 0
+    return remainder(data << 4 | parity, 0b10011) == 0
 
 
 # IS-GPS-200 table 20-XIV: the data bits, numbered from 1, that enter each of the six parity bits.

@@ -44,6 +44,7 @@ def usable(motion: Motion) -> Heading | None:
 class Compass(Aid):
     """The offset of its mounting is learnt."""
 
+    needs = Heading
     complaint = Notice(
         "heading_disagrees",
         Level.WARN,

@@ -36,6 +36,7 @@ class Aid(ABC):
     # With a complaint, it is left out while it is far from the state, and named once that has lasted.
     complaint: Notice | None = None
     patience = 5.0  # s
+    needs: type | None = None  # it is asked only when there is a new reading of this type
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings

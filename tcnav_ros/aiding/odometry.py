@@ -44,6 +44,7 @@ def step_of(motion: Motion) -> tuple[float, float, Triple, Triple] | None:
 class RelativeOdometry(Aid):
     """Velocity in the body, and the rate of turning. Its scale, its angles and its delay are learnt."""
 
+    needs = OdometryPose
     complaint = Notice(
         "odometry_disagrees",
         Level.WARN,

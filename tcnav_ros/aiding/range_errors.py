@@ -17,8 +17,9 @@ from tcnav_ros.gnss.ranges import GROUPS, sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, block
+from tcnav_ros.robust import median_scatter
 from tcnav_ros.signals import LETTERS
-from tcnav_ros.vectors import median, triple
+from tcnav_ros.vectors import triple
 
 MILLISECOND = SPEED_OF_LIGHT / 1000
 _UNSEEN, _REFERENCE = -2, ABSENT  # in place of a group's column
@@ -28,8 +29,8 @@ _GONE_AFTER = 60.0  # s of absence, after which a satellite's state may serve an
 _MOST_SATELLITES = 48
 _HALVING_LEVEL = 2.0  # m
 _LARGEST_REFLECTION = 10.0  # m; a larger one counts as this
-# m and m/s, beyond five sigma. Where the signals agree on it, a twentieth of this is a jump.
-_BIAS_JUMP, _DRIFT_JUMP = 300.0, 20.0
+# m and m/s, beyond five sigma. Where the signals agree on it, a share of this is a jump.
+_BIAS_JUMP, _DRIFT_JUMP, _AGREED = 300.0, 20.0, 0.05
 
 Innovation = tuple[float, float]  # the median of measured minus predicted, and the median distance from that
 
@@ -75,6 +76,8 @@ class RangeErrors:
             self._based = not self._based  # the base's own delays come or go
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.covariance[column, column] += _GROUP_SIGMA**2
+        if not first and abs(bias[0]) < _AGREED * _BIAS_JUMP and abs(drift[0]) < _AGREED * _DRIFT_JUMP:
+            return False
         return self._follow_clock(state, bias, drift, first) and not first
 
     @property
@@ -88,13 +91,11 @@ class RangeErrors:
         Reflections that the weights let through shift the position as a whole, which no residual shows.
         That shift is a Gauss-Markov state, whose size follows the reflections that do show.
         """
-        if "_reflections" in state.blocks:
-            at = state.blocks["_reflections"]
-            self._level = _mean_size(residual)
-            variance = (self.settings["range_error.reflections"] * self._level) ** 2
-            state.density[at : at + 3] = 2 * variance * state.decay[at]
-            if not state.covariance[at, at]:
-                state.share(block(at), block(POSITION), math.sqrt(variance))
+        if at := state.blocks.get("_reflections"):
+            share = self.settings["range_error.reflections"]
+            self._level = _follow_reflections(residual, state.density, state.decay, at, share)
+            if not state.covariance.item(at, at):
+                state.share(block(at), block(POSITION), share * self._level)
 
     def _follow_clock(self, state: State, bias: Innovation, drift: Innovation, first: bool) -> bool:
         bias_jumped = _jumped(state, bias, _BIAS_JUMP, CLOCK_BIAS, POSITION)
@@ -111,7 +112,7 @@ class RangeErrors:
         return bias_jumped or drift_jumped
 
     def _allocate_biases(self, state: State, ranges: Array) -> None:
-        for group in np.unique(ranges["group"]).tolist():
+        for group in sorted(set(ranges["group"].tolist())):
             if (self.group_column == _UNSEEN).all():
                 self.group_column[group] = _REFERENCE
             elif self.group_column[group] == _UNSEEN:
@@ -121,8 +122,9 @@ class RangeErrors:
     def _allocate_satellites(self, state: State, tag: float, ranges: Array, corrected: Array) -> None:
         """Each has a Gauss-Markov state of unit variance."""
         columns = self.satellite_column
-        for satellite in np.unique(ranges["satellite"]).tolist():
-            based = bool(corrected[ranges["satellite"] == satellite].any())
+        with_base = set(ranges["satellite"][corrected].tolist())
+        for satellite in sorted(set(ranges["satellite"].tolist())):
+            based = satellite in with_base
             if columns[satellite] == ABSENT:
                 allocated = np.flatnonzero(columns != ABSENT)
                 oldest = allocated[self._seen[allocated].argmin()] if len(allocated) else satellite
@@ -143,27 +145,27 @@ class RangeErrors:
 
 def _jumped(state: State, innovation: Innovation, limit: float, clock: int, vector: int) -> bool:
     size, scatter = abs(innovation[0]), innovation[1]
-    limit = min(limit, limit / 20 + 5 * scatter)
+    limit = min(limit, _AGREED * limit + 5 * scatter)
     if size < limit:
         return False
     return size > limit + 5 * math.hypot(state.sigma(clock), *(state.sigma(vector + k) for k in range(3)))
 
 
 @kernel
-def _mean_size(residual: Array) -> float:
-    total = 0.0
+def _follow_reflections(residual: Array, density: Array, decay: Array, at: int, share: float) -> float:
+    """Returns the residuals' mean size."""
+    level = 0.0
     for each in residual:
-        total += min(abs(each), _LARGEST_REFLECTION)
-    return total / len(residual)
+        level += min(abs(each), _LARGEST_REFLECTION)
+    level /= len(residual)
+    density[at : at + 3] = 2 * (share * level) ** 2 * decay[at]
+    return level
 
 
 @kernel
 def _common(values: Array) -> Innovation:
-    middle, count = median(values), 0
-    for i in range(len(values)):
-        values[i] = abs(values[i] - middle)
-        count += math.isfinite(values[i])
-    return middle, median(values) if count > 3 else math.inf
+    middle, scatter, count = median_scatter(values)
+    return middle, scatter if count > 3 else math.inf
 
 
 @kernel

@@ -17,9 +17,9 @@ from tcnav_ros.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
 from tcnav_ros.gnss.least_squares import Estimate
-from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.samples import window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
+from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.vectors import dot, norm, plus, rotate, rotate_back, scaled, triple
 
 _SLOW = 0.1  # m/s
@@ -60,15 +60,17 @@ class RestDetector:
         if sigma < 2 * _SLOW or not still:
             self._gnss_time, self._gnss_still = state.time, still
 
-    def judge(self, state: State, motion: Motion, second: Window) -> bool:
-        """`second` covers the last second."""
+    def judge(self, state: State, motion: Motion) -> bool:
         imu = motion.imu
-        self.plausible, speed_sigma = _still(
+        self.plausible, speed, speed_sigma = _still(
             state.x, state.rot_ecef_body, state.covariance, imu.accel, imu.gyro
         )
-        speed = math.hypot(*state.x[block(VELOCITY)].tolist())
-        if self._gnss_still and not self.plausible and speed > 2 * _SLOW:  # it has set off since
-            self._gnss_time = -math.inf
+        if not self.plausible:
+            if self._gnss_still and speed > 2 * _SLOW:  # it has set off since
+                self._gnss_time = -math.inf
+            self._held = 0.0
+            return False
+        second = window(motion.samples, state.time - 1, state.time)
         heard = state.time - self._gnss_time < _VOUCHED
         if heard:
             vouched = self._gnss_still
@@ -87,7 +89,7 @@ class RestDetector:
             rolling |= abs(mean_yaw_rate(motion) or 0.0) > _TURNING or bool(
                 step and math.hypot(*step[2]) > _SLOW
             )
-        self._held = self._held + motion.span if self.plausible and vouched and not rolling else 0.0
+        self._held = self._held + motion.span if vouched and not rolling else 0.0
         if (heard or self._quiet is None) and self._held > 2:
             accel, gyro = self._quiet or second[2:]
             self._quiet = (
@@ -112,8 +114,10 @@ class ZeroVelocityUpdate(Aid):
         residual, jacobian = standstill(state.x, state.rot_ecef_body, motion.imu.gyro)
         # The body rocks on its springs, and while heading is unknown so is the Earth's rate in it.
         rate = 2 * self._rate_density / motion.span + motion.imu.gyro_spread**2 / 10 + EARTH_SPIN[2] ** 2
-        variance = np.array([self._speed_variance] * 3 + [rate] * 3)
-        return Observation(residual, jacobian, variance, self._likelihood)
+        speed = self._speed_variance
+        return Observation(
+            residual, jacobian, np.array((speed, speed, speed, rate, rate, rate)), self._likelihood
+        )
 
 
 @kernel
@@ -138,8 +142,10 @@ def _averaged(
 
 
 @kernel
-def _still(x: Array, rot: Matrix3, covariance: Array, accel: Triple, gyro: Triple) -> tuple[bool, float]:
-    """Whether the estimate could be at rest, and the sigma of its speed."""
+def _still(
+    x: Array, rot: Matrix3, covariance: Array, accel: Triple, gyro: Triple
+) -> tuple[bool, float, float]:
+    """Whether the estimate could be at rest; its speed, and the sigma of that."""
     speed = tilt = bias = 0.0
     gravity = gravity_at(triple(x, POSITION))
     down = scaled(gravity, 1 / norm(gravity))
@@ -156,4 +162,4 @@ def _still(x: Array, rot: Matrix3, covariance: Array, accel: Triple, gyro: Tripl
         and level < _STEADY_ACCEL + 9.8 * min(math.sqrt(max(tilt, 0.0)), 0.01)
         and norm(plus(gyro, triple(x, GYRO_BIAS), -1.0)) < _STEADY_RATE + 3 * math.sqrt(bias)
     )
-    return still, math.sqrt(speed)
+    return still, norm(triple(x, VELOCITY)), math.sqrt(speed)

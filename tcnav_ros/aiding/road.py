@@ -16,6 +16,7 @@ from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.solution import Level, Notice
 from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
 
@@ -67,6 +68,7 @@ class WheelOdometer(Aid):
         "The wheel speed disagrees with the IMU and GNSS, and is left out until it agrees. "
         "Check its sensor, and for slip.",
     )
+    needs = WheelSpeed
     patience = 6.0  # a skid is over sooner
 
     def __init__(self, settings: Mapping[str, Any]) -> None:

@@ -6,9 +6,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.arrays import Matrix3, Triple
+from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.least_squares import Estimate
+from tcnav_ros.vectors import dot, rotate, triple
 
 _EVERY, _LONGEST = 0.95, 3.0  # s
 
@@ -43,9 +45,14 @@ class Speedometer:
 
 def _level(vector: Triple, of: Estimate, place: Estimate | None) -> tuple[float, float]:
     """A vector's length and sigma. Where the place is given, its vertical part is left out."""
-    variance, square = float(of.covariance.trace()), math.hypot(*vector) ** 2
-    if place is None:
+    return _length(vector, of.covariance, place.vector if place else (0.0, 0.0, 0.0), place is not None)
+
+
+@kernel
+def _length(vector: Triple, covariance: Matrix3, place: Triple, is_level: bool) -> tuple[float, float]:
+    variance, square = covariance[0, 0] + covariance[1, 1] + covariance[2, 2], dot(vector, vector)
+    if not is_level:
         return math.sqrt(square), math.sqrt(variance / 3)
-    up = enu_axes(geodetic_of(place.vector))[2]
-    rise, variance = float(up @ vector), variance - float(up @ of.covariance @ up)
-    return math.sqrt(max(square - rise**2, 0.0)), math.sqrt(max(variance, 0.0) / 2)
+    up = triple(enu_axes(geodetic_of(place))[2], 0)
+    variance -= dot(up, rotate(covariance, up))
+    return math.sqrt(max(square - dot(up, vector) ** 2, 0.0)), math.sqrt(max(variance, 0.0) / 2)

@@ -31,6 +31,7 @@ def mean_yaw_rate(motion: Motion) -> float | None:
 class WheelTurning(Aid):
     """It holds the gyro's bias between stops. Its scale, and its pull to one side, are learnt."""
 
+    needs = WheelYawRate
     complaint = Notice(
         "wheel_yaw_rate",
         Level.WARN,

@@ -147,9 +147,9 @@ class EphemerisStore:
 
         Any rows with `constellation` and `prn` will do. It holds for the time last prepared.
         """
-        index = signals["constellation"].astype(int) * PRNS + signals["prn"]
-        excess = self._excess[np.unique(index[(index < SATELLITES) & (signals["prn"] < PRNS)])]
-        return float(np.sum(excess > _OUTDATED) / max(np.sum(~np.isnan(excess)), 1))
+        satellites = set(zip(signals["constellation"].tolist(), signals["prn"].tolist(), strict=True))
+        excess = [self._excess.item(system * PRNS + prn) for system, prn in satellites & self._until.keys()]
+        return sum(each > _OUTDATED for each in excess) / max(len(excess), 1)
 
     @staticmethod
     def healthy(ephemeris: Ephemeris) -> bool:

@@ -72,6 +72,7 @@ GROUPS = len(Constellation) * BANDS
 _USUAL_CN0 = 40.0
 _MAX_RATE = 2e4  # m/s, with the drift of a poor clock
 _GPS, _GLONASS, _QZSS = Constellation.GPS.value, Constellation.GLONASS.value, Constellation.QZSS.value
+_BEIDOU = Constellation.BEIDOU.value
 _USED, _LOW, _WEAK = Use.USED.value, Use.LOW_ELEVATION.value, Use.WEAK.value
 _NO_RANGE, _DISABLED, _DUPLICATE = Use.NO_RANGE.value, Use.DISABLED.value, Use.DUPLICATE.value
 _NO_EPHEMERIS = Use.NO_EPHEMERIS.value
@@ -96,17 +97,35 @@ class Ranger:
         """RANGE rows with the atmosphere still in them, and a SIGNAL_REPORT row for every signal."""
         store = self._store
         store.prepare(time)
-        ranges, report = np.empty(len(signals), RANGE), np.empty(len(signals), SIGNAL_REPORT)
-        count = _locate(
+        return _locate(
             time, signals, store.orbits, store.status, store.channels, store.spreads,
-            store.group_delays, store.delay_sigmas, self._enabled, self._least_cn0, ranges, report,
+            store.group_delays, store.delay_sigmas, self._enabled, self._least_cn0,
         )  # fmt: skip
-        return ranges[:count], report
 
     def correct(self, time: float, ranges: Array, report: Array, position_ecef: Triple) -> Array:
         """Take the atmosphere out, in place, and return the rows above the mask."""
-        terms, beidou = self._store.klobuchar, self._store.klobuchar_from == Constellation.BEIDOU
+        terms, beidou = self._store.klobuchar, self._store.klobuchar_from == _BEIDOU
         return ranges[: _correct(time, ranges, report, position_ecef, terms, beidou, self._mask)]
+
+
+@kernel
+def rated_count(ranges: Array) -> int:
+    """How many RANGE rows have a rate."""
+    count = 0
+    for i in range(len(ranges)):
+        count += math.isfinite(ranges[i]["rate"])
+    return count
+
+
+@kernel
+def chosen(ranges: Array, is_chosen: Flags) -> Array:
+    """`ranges[is_chosen]`, which numpy would copy field by field."""
+    result, count = np.empty(len(ranges), RANGE), 0
+    for i in range(len(ranges)):
+        if is_chosen[i] and ranges[i]["key"] >= 0:
+            result[count] = ranges[i]
+            count += 1
+    return result[:count]
 
 
 @kernel
@@ -136,10 +155,8 @@ def _locate(
     delay_sigmas: Array,
     enabled: Flags,
     least_cn0: float,
-    ranges: Array,
-    report: Array,
-) -> int:
-    count = 0
+) -> tuple[Array, Array]:
+    ranges, report, count = np.empty(len(signals), RANGE), np.zeros(len(signals), SIGNAL_REPORT), 0
     for row in range(len(signals)):
         signal, told = signals[row], report[row]
         _start_report(signal, told)
@@ -193,7 +210,7 @@ def _locate(
         out["correction_age"], out["baseline"] = math.nan, math.nan
         out["x"], out["y"], out["z"] = position
         out["vx"], out["vy"], out["vz"] = velocity
-    return count
+    return ranges[:count], report
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from tcnav_ros.gnss.base import BaseCorrections
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.least_squares import Estimate, shared_errors, solve_position, solve_velocity
 from tcnav_ros.gnss.phase_rates import PhaseRates
-from tcnav_ros.gnss.ranges import Ranger
-from tcnav_ros.solution import Use
+from tcnav_ros.gnss.ranges import Ranger, chosen, rated_count
+from tcnav_ros.solution import SIGNAL_REPORT, Use
 
 Variance = Callable[[Array], Array]  # of RANGE rows
 
@@ -37,8 +37,9 @@ class CorrectedEpoch:
     place: Triple  # roughly where the antenna is, in ECEF
 
     def without(self, left_out: Array) -> CorrectedEpoch:
-        corrected = None if self.corrected is None else self.corrected[~left_out]
-        return replace(self, ranges=self.ranges[~left_out], corrected=corrected)
+        kept = ~left_out
+        corrected = None if self.corrected is None else self.corrected[kept]
+        return CorrectedEpoch(self.tag, chosen(self.ranges, kept), self.report, corrected, self.place)
 
 
 @dataclass(slots=True, eq=False)
@@ -92,7 +93,7 @@ class Receiver:
         place = self.position_ecef
         ranges = self.ranger.correct(tag, ranges, report, place)
         self._arcs.number(tag, ranges)
-        if 2 * sum(map(math.isnan, ranges["rate"].tolist())) > len(ranges):
+        if 2 * rated_count(ranges) < len(ranges):
             self._phase_rates.fill(tag, ranges, place)
         return CorrectedEpoch(tag, ranges, report, self.base.apply(tag, ranges, place), place)
 
@@ -112,7 +113,7 @@ class Receiver:
             return None
         rate_variance = self._rate_variance(ranges)
         velocity = solve_velocity(ranges, rate_variance, position.vector, self._exclude)
-        told = epoch.report if report else epoch.report.copy()
+        told = epoch.report if report else copied(epoch.report)
         if velocity is not None:
             report_rates(told, ranges, velocity.residual, rate_variance, velocity.used)
         satellites = report_ranges(told, ranges, position.residual, variance, position.used)
@@ -121,6 +122,16 @@ class Receiver:
     def velocity(self, epoch: CorrectedEpoch) -> Estimate | None:
         """The velocity alone."""
         return solve_velocity(epoch.ranges, self._rate_variance(epoch.ranges), epoch.place, True)
+
+
+@kernel
+def copied(report: Array) -> Array:
+    """`report.copy()`, which numpy would do field by field."""
+    result = np.empty(len(report), SIGNAL_REPORT)
+    for i in range(len(report)):
+        result[i]["use"] = report[i]["use"]
+        result[i] = report[i]
+    return result
 
 
 @kernel

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Matrix3, Triple
+from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import enu_axes, geodetic_of
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ATTITUDE, POSITION, block
-from tcnav_ros.vectors import turn_in_world
+from tcnav_ros.layout import ATTITUDE, POSITION, VELOCITY, block
+from tcnav_ros.vectors import dot, rotate_back, triple, turn_in_world
 
 
 def local_axes(state: State) -> Matrix3:
     """Rows east, north and up at the state's position."""
-    x, y, z = state.x[block(POSITION)].tolist()
-    return enu_axes(geodetic_of((x, y, z)))
+    return enu_axes(geodetic_of(triple(state.x, POSITION)))
 
 
 def level(state: State, up_body: Triple, sigma: float) -> None:
@@ -37,8 +37,20 @@ def yaw_of(state: State) -> float:
 
 
 def yaw_sigma(state: State) -> float:
-    up = local_axes(state)[2]
-    return math.sqrt(max(up @ state.covariance[block(ATTITUDE), block(ATTITUDE)] @ up, 0.0))
+    return _yaw_sigma(state.x, state.covariance)
+
+
+def forward_speed(state: State) -> float:
+    """The velocity along the body's x axis."""
+    return rotate_back(state.rot_ecef_body, triple(state.x, VELOCITY))[0]
+
+
+@kernel
+def _yaw_sigma(x: Array, covariance: Array) -> float:
+    up, variance = triple(enu_axes(geodetic_of(triple(x, POSITION)))[2], 0), 0.0
+    for i in range(3):
+        variance += up[i] * dot(triple(covariance[ATTITUDE + i], ATTITUDE), up)
+    return math.sqrt(max(variance, 0.0))
 
 
 def set_yaw(state: State, yaw: float, sigma: float) -> None:

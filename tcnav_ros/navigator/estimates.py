@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from tcnav_ros.aiding.antenna import Antenna
@@ -16,6 +17,7 @@ from tcnav_ros.solution import NO_SIGNALS, Notice
 from tcnav_ros.vectors import dot, triple
 
 COASTING_AFTER = 2.0  # s
+TRUSTED = 0.3  # the weight above which a measurement agrees with the filter
 
 
 class Bounds(NamedTuple):
@@ -31,19 +33,19 @@ class FilterStatus(NamedTuple):
 
     heading_valid: bool = False
     at_rest: bool = False
+    is_inertial: bool = True  # False for the filter on GNSS alone
     updated: float = -math.inf  # when GNSS was last used
     satellites: int = 0
     signals: Array = NO_SIGNALS
     carrier: Carrier = Carrier.NONE
     corrected: float = math.nan  # when the base's epoch in use was measured
     least_level: float = 0.0  # m: a floor under the protection level, as for a fix that may be wrong
-    is_inertial: bool = True  # False for the filter on GNSS alone
-    bounds: Bounds = Bounds()
 
 
 class Snapshot(NamedTuple):
     state: State  # a copy, free to be advanced
     status: FilterStatus
+    bounds: Bounds
     lead: float  # s from an epoch's time to when it was measured
 
 
@@ -51,20 +53,23 @@ class Step(NamedTuple):
     """All that a solution needs besides the state. The smoother keeps one for each step."""
 
     status: FilterStatus
+    bounds: Bounds
     gyro: Triple
     clocks: Clocks
 
 
-class Update(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Update:
     """How one epoch fared in the leading hypothesis."""
 
     epoch: Epoch
     antenna: Antenna  # before the update
     position: Fit  # of the pseudoranges, or of a fix's position
     velocity: Fit | None
+    is_fixed: bool = False  # an RTK fix has just confirmed it, which pseudoranges cannot overrule
     estimate: Triple = (0.0, 0.0, 0.0)  # the antenna after the update
     variance: float = 0.0  # m^2 of that, east and north together
-    is_fixed: bool = False  # an RTK fix has just confirmed it, which pseudoranges cannot overrule
+    agreement: float = 1.0  # the lesser of the two fits'
 
 
 class Verdict(NamedTuple):
@@ -77,6 +82,15 @@ class Verdict(NamedTuple):
     bounds: Bounds | None = None  # they stand until the next
     clock_sigma: float = 0.0  # m of doubt to add to the receiver's clock
     imu_turn: float = 0.0  # rad, anticlockwise, by which to turn the IMU's samples from now on
+
+
+@kernel
+def agreement(weight: Array) -> float:
+    """The share of a fit's measurements that agree with the filter."""
+    count = 0
+    for each in weight:
+        count += each > TRUSTED
+    return count / len(weight)
 
 
 @kernel

@@ -100,6 +100,13 @@ class RawEpoch(Epoch):
     def velocity(self) -> Estimate | None:
         return self.receiver.velocity(self.corrected)
 
+    def but(self, time: float, signals: Array, corrected: CorrectedEpoch) -> RawEpoch:
+        """The same with these."""
+        fusible = self.fusible and len(corrected.ranges) > 0
+        other = RawEpoch(time, self.tag, signals, self.synchronised, fusible, corrected, self.receiver)
+        other.screening, other.opinion = self.screening, self.opinion
+        return other
+
     def loosened(self) -> FixEpoch | None:
         """As its least-squares fix. Its signals get their residuals."""
         fix = self.receiver.solve(self.corrected, report=True)

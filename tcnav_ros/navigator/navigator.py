@@ -13,7 +13,7 @@ from tcnav_ros.calibration import Calibration
 from tcnav_ros.inertial.samples import TIME
 from tcnav_ros.measurements import ImuSample, ImuSamples, Measurement, Reading
 from tcnav_ros.navigator import notices
-from tcnav_ros.navigator.estimates import Snapshot, Step
+from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.estimator.buffers import Job
 from tcnav_ros.navigator.estimator.fusion import Fusion
 from tcnav_ros.navigator.estimator.gnss_only import GnssOnlyFilter
@@ -85,7 +85,7 @@ class Navigator:
             raise ValueError("smoothed solutions need the setting smooth")
         self._stop()
         self._gnss_only.stop()
-        return self._history.smoothed(self._output.of_state)
+        return self._history.smoothed(lambda state, step: self._output.of_state(state, *step))
 
     def health(self) -> Health:
         waits = notices.waits(self._intake, self._scheduler.snapshot, self.settings, fuses=self._fuses)
@@ -213,9 +213,8 @@ class Navigator:
             for verdict in verdicts:
                 self._gnss_only.obey(verdict)
             if leads and (snapshot := self._gnss_only.snapshot()):
-                return self._output.of_state(
-                    snapshot.state, Step(snapshot.status, (0.0, 0.0, 0.0), clocks.of_gps())
-                )
+                state, status, bounds, _ = snapshot
+                return self._output.of_state(state, status, bounds, (0.0, 0.0, 0.0), clocks.of_gps())
         return None
 
     def _on_epoch(self, epoch: Epoch, alone: Solution | None) -> Solution | None:

@@ -12,11 +12,12 @@ from tcnav_ros.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN, enu_axes, geodetic_of
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
 from tcnav_ros.inertial.strapdown import true_rate
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.navigator.estimates import COASTING_AFTER, Snapshot, Step
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.navigator.estimates import COASTING_AFTER, Bounds, FilterStatus, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
@@ -29,7 +30,8 @@ _FAULTED_SIGMAS, _MOST_UNDETECTED = 2.0, 4.5
 _FIXED_SIGMA = 0.07  # m: a position that has drifted further since its fix is not called fixed
 _SLACK, _ROUNDING = 1e-3, 1e-4  # of a period of the output, and s
 _YAW = ATTITUDE + 2
-_ACCEL_BIAS, _GYRO_BIAS = block(ACCEL_BIAS), block(GYRO_BIAS)
+_NO_ATTITUDE = _UNKNOWN_ANGLE * np.eye(3)
+_FIXED, _MODES = Carrier.FIXED, (Mode.ALIGNING, Mode.FUSED)
 
 
 class Output:
@@ -57,62 +59,51 @@ class Output:
         return float((self._slot + 1 - _SLACK) / self._rate - shift - _ROUNDING)
 
     def predict(self, snapshot: Snapshot, samples: Array, clocks: Clocks) -> Solution | None:
-        newest = samples[-1].tolist()
-        snapshot.state.advance(samples, newest[TIME])
-        return self.in_order(
-            self.of_state(snapshot.state, Step(snapshot.status, tuple(newest[GYRO : GYRO + 3]), clocks))
-        )
+        state, status, bounds, _ = snapshot
+        time, gyro = _newest(samples)
+        state.advance(samples, time)
+        return self.in_order(self.of_state(state, status, bounds, gyro, clocks))
 
     def in_order(self, solution: Solution) -> Solution | None:
         """The solution, if it is finite and follows the one before."""
-        is_later, covariance = (
-            solution.stamp > self._last_stamp and solution.time > self._last_time,
-            solution.covariance,
-        )
-        if not (is_later and math.isfinite(solution.geodetic[2] + covariance[0, 0] + covariance[1, 1])):
+        is_later = solution.stamp > self._last_stamp and solution.time > self._last_time
+        if not (is_later and _is_finite(solution.geodetic, solution.covariance)):
             return None
         self._last_stamp, self._last_time = solution.stamp, solution.time
         return solution
 
-    def of_state(self, state: State, step: Step) -> Solution:
-        (status, gyro, clocks), x = step, state.x
-        bounds = status.bounds
-        is_placed = status.heading_valid or not status.is_inertial
-        unplaced = (bounds.position_doubt / 2) ** 2 + (0.0 if is_placed else self._arm_squared)
-        geodetic, velocity, rot, covariance, rate, sigma = _local(
-            x, state.rot_ecef_body, state.covariance, gyro, state.scale_at, state.index("time_offset"),
-            status.heading_valid, unplaced, (bounds.speed_doubt / 2) ** 2,
+    def of_state(
+        self, state: State, status: FilterStatus, bounds: Bounds, gyro: Triple, clocks: Clocks
+    ) -> Solution:
+        """The arguments after the state are those of a `Step`."""
+        heading_valid, at_rest, is_inertial, updated, satellites, signals, carrier, corrected, least = status
+        x, now = state.x, state.time
+        geodetic, velocity, rot, covariance, rate, sigma, level = _local(
+            x, state.rot_ecef_body, state.covariance, gyro, state.scale_at,
+            state.blocks.get("time_offset", ABSENT), heading_valid, bounds,
+            0.0 if heading_valid or not is_inertial else self._arm_squared, self._factor, least,
         )  # fmt: skip
-        values = x.tolist()
-        estimates = {name: values[at] for name, at in state.reported}
+        position, accel_bias, gyro_bias = _vectors(x)
+        value = x.item
+        estimates = {name: value(at) for name, at in state.reported}
         if self.imu_yaw:
             estimates["imu_yaw"] = self.imu_yaw
-        coasting = state.time - status.updated > COASTING_AFTER
-        mode = Mode.COASTING if coasting else Mode.FUSED if status.heading_valid else Mode.ALIGNING
-        time = state.time + clocks.to_gps - estimates.get("time_offset", 0.0)
-        age = math.nan if math.isnan(status.corrected) else state.time - status.corrected
-        level = max(self._level(sigma, bounds.undetected), status.least_level)
-        carrier = Carrier.NONE if coasting else status.carrier
-        if sigma > _FIXED_SIGMA and carrier is Carrier.FIXED:
+        time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp
+        if coasting := now - updated > COASTING_AFTER:
+            carrier = Carrier.NONE
+        elif sigma > _FIXED_SIGMA and carrier is _FIXED:
             carrier = Carrier.FLOAT
-        if not status.is_inertial:
-            covariance[ATTITUDE:, ATTITUDE:] = _UNKNOWN_ANGLE * np.eye(3)
+        if not is_inertial:
+            covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
             return Solution(
-                time, state.time + clocks.to_stamp, Mode.GNSS, x[:3].copy(), geodetic, velocity, covariance,
-                level, status.satellites, estimates=estimates, signals=status.signals, carrier=carrier,
-                correction_age=age,
+                time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, satellites,
+                estimates=estimates, signals=signals, carrier=carrier, correction_age=now - corrected,
             )  # fmt: skip
         return Solution(
-            time, state.time + clocks.to_stamp, mode,
-            x[:3].copy(), geodetic, velocity, covariance, level,
-            0 if coasting else status.satellites, rot, status.heading_valid, rate, x[_ACCEL_BIAS].copy(),
-            x[_GYRO_BIAS].copy(), status.at_rest, estimates, status.signals,
-            carrier, age,
+            time, stamp, Mode.COASTING if coasting else _MODES[heading_valid],
+            position, geodetic, velocity, covariance, level, 0 if coasting else satellites,
+            rot, heading_valid, rate, accel_bias, gyro_bias, at_rest, estimates, signals, carrier, now - corrected,
         )  # fmt: skip
-
-    def _level(self, sigma: float, undetected: float) -> float:
-        """The protection level: the larger of the bounds with no fault and with one that is not detected."""
-        return float(max(self._factor, min(undetected / sigma, _MOST_UNDETECTED) + _FAULTED_SIGMAS) * sigma)
 
     def of_fix(self, epoch: FixEpoch, clocks: Clocks) -> Solution:
         fix = epoch.fix
@@ -124,13 +115,11 @@ class Output:
         if fix.velocity is not None:
             velocity, estimates["clock_drift"] = axes @ fix.velocity.vector, fix.velocity.clock
             covariance[3:6, 3:6] = sandwich(axes, fix.velocity.covariance)
-        level = (
-            self._level(longer_sigma(covariance), epoch.screening.undetected) if fix.is_checked else math.nan
-        )
+        level = _protection_level(longer_sigma(covariance), self._factor, epoch.screening.undetected)
         return Solution(
             time, time - clocks.to_gps + clocks.to_stamp, Mode.GNSS, np.array(fix.position.vector), geodetic,
-            velocity, covariance, level,
-            fix.satellites, estimates=estimates, signals=epoch.signals.copy(), carrier=epoch.carrier,
+            velocity, covariance, level if fix.is_checked else math.nan,
+            fix.satellites, estimates=estimates, signals=copied(epoch.signals), carrier=epoch.carrier,
         )  # fmt: skip
 
 
@@ -142,6 +131,32 @@ def longer_sigma(covariance_enu: Array) -> float:
 
 
 @kernel
+def _protection_level(sigma: float, factor: float, undetected: float) -> float:
+    """The larger of the bounds with no fault and with one that is not detected."""
+    return max(factor, min(undetected / sigma, _MOST_UNDETECTED) + _FAULTED_SIGMAS) * sigma
+
+
+@kernel
+def _newest(samples: Array) -> tuple[float, Triple]:
+    last = len(samples) - 1
+    return samples[last, TIME], triple(samples[last], GYRO)
+
+
+@kernel
+def _is_finite(geodetic: Triple, covariance: Array) -> bool:
+    return math.isfinite(geodetic[2] + covariance[0, 0] + covariance[1, 1])
+
+
+@kernel
+def _vectors(x: Array) -> tuple[Array, Array, Array]:
+    return (
+        x[POSITION : POSITION + 3].copy(),
+        x[ACCEL_BIAS : ACCEL_BIAS + 3].copy(),
+        x[GYRO_BIAS : GYRO_BIAS + 3].copy(),
+    )
+
+
+@kernel
 def _local(
     x: Array,
     rot: Matrix3,
@@ -150,9 +165,13 @@ def _local(
     scale_at: int,
     offset_at: int,
     valid: bool,
+    bounds: Triple,
     unplaced: float,
-    unsped: float,
-) -> tuple[Triple, Array, Matrix3, Array, Array, float]:
+    factor: float,
+    least_level: float,
+) -> tuple[Triple, Array, Matrix3, Array, Array, float, float]:
+    """In east-north-up, with the longer sigma and the protection level. `unplaced` (m^2) adds to both."""
+    undetected, position_doubt, speed_doubt = bounds
     geodetic = geodetic_of(triple(x, POSITION))
     axes, velocity, rate = enu_axes(geodetic), np.empty(3), np.empty(3)
     put(velocity, 0, rotate(axes, triple(x, VELOCITY)))
@@ -171,15 +190,18 @@ def _local(
                 ecef[POSITION + i, POSITION + j] += (
                     x[VELOCITY + i] * x[VELOCITY + j] * covariance[offset_at, offset_at]
                 )
-    to_enu = np.zeros((9, 9))
-    for i in range(3):
+    local = np.empty((9, 9))
+    for i in range(9):
         for start in (POSITION, VELOCITY, ATTITUDE):
-            put(to_enu[start + i], start, triple(axes[i], 0))
-    local = sandwich(to_enu, ecef)
-    local[0, 0] += unplaced
-    local[1, 1] += unplaced
-    local[VELOCITY, VELOCITY] += unsped
-    local[VELOCITY + 1, VELOCITY + 1] += unsped
+            put(ecef[i], start, rotate(axes, triple(ecef[i], start)))
+    for j in range(9):
+        for start in (POSITION, VELOCITY, ATTITUDE):
+            put(local[j], start, rotate(axes, (ecef[start, j], ecef[start + 1, j], ecef[start + 2, j])))
+    for i in range(2):
+        local[i, i] += (position_doubt / 2) ** 2 + unplaced
+        local[VELOCITY + i, VELOCITY + i] += (speed_doubt / 2) ** 2
     if not valid:
         local[_YAW, _YAW] += _UNKNOWN_ANGLE
-    return geodetic, velocity, multiply(axes, rot), local, rate, longer_sigma(local)
+    sigma = longer_sigma(local)
+    level = max(_protection_level(sigma, factor, undetected), least_level)
+    return geodetic, velocity, multiply(axes, rot), local, rate, sigma, level

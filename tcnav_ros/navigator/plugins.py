@@ -9,6 +9,7 @@ import numpy as np
 from tcnav_ros.aiding import make_aids
 from tcnav_ros.aiding.rest import ZeroVelocityUpdate
 from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
 from tcnav_ros.errors import InputError
 from tcnav_ros.filters import make_filter, make_likelihood
 from tcnav_ros.gnss.orbits import SUPPORTED
@@ -46,19 +47,33 @@ class Plugins:
         return checked(self.range_noise.variance(signals), signals)
 
     def rate_variance(self, signals: Array) -> Array:
-        variance = checked(self.rate_noise.variance(signals), signals)
-        if max(signals["lock"].tolist(), default=0) >= FROM_PHASE:
-            variance = variance + np.where(signals["lock"] & FROM_PHASE, signals["rate_sigma"] ** 2, 0.0)
-        return variance
+        return _with_phase_errors(checked(self.rate_noise.variance(signals), signals), signals)
 
 
 def checked(variance: Array, signals: Array) -> Array:
     """A plugin's answer, in the form that kernels are compiled for."""
-    variance = np.ascontiguousarray(variance, dtype=float)
-    values = variance.tolist()
-    if variance.shape != signals.shape or not (min(values, default=1) > 0 and sum(values) < math.inf):
+    variance = np.ascontiguousarray(variance, float)
+    if variance.shape != signals.shape or not _are_positive(variance):
         raise ValueError("the noise model must give one positive, finite variance for each signal")
     return variance
+
+
+@kernel
+def _are_positive(values: Array) -> bool:
+    count = 0
+    for each in values:
+        count += 0 < each < math.inf
+    return count == len(values)
+
+
+@kernel
+def _with_phase_errors(variance: Array, signals: Array) -> Array:
+    """A rate from carrier phase has an error beyond the noise model's."""
+    whole = variance.copy()
+    for i in range(len(signals)):
+        if signals[i]["lock"] & FROM_PHASE:
+            whole[i] += signals[i]["rate_sigma"] ** 2
+    return whole
 
 
 def validate(settings: Settings) -> None:

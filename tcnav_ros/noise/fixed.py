@@ -35,10 +35,11 @@ class Cn0(NoiseModel):
     def __init__(self, settings: Mapping[str, Any], kind: Kind) -> None:
         super().__init__(settings, kind)
         scale = settings[f"cn0.{kind.value}_scale"] ** 2
-        self._terms = [scale * term for term in TERMS[settings["cn0.model"]][kind]]
+        self._a, self._b = (scale * term for term in TERMS[settings["cn0.model"]][kind])
+        self._fade, self._with_delay = math.inf, False
 
     def variance(self, signals: Array) -> Array:
-        return _variance(signals, self._terms[0], self._terms[1], self.by_elevation)
+        return _variance(signals, self._a, self._b, self.by_elevation, self._fade, self._with_delay)
 
 
 class Cn0Elevation(Cn0):
@@ -56,28 +57,20 @@ class Cn0Fade(Cn0Elevation):
 
     def __init__(self, settings: Mapping[str, Any], kind: Kind) -> None:
         super().__init__(settings, kind)
-        self._fade = settings["cn0.fade"]
-
-    def variance(self, signals: Array) -> Array:
-        variance = _faded(signals, super().variance(signals), self._fade)
-        return variance + signals["delay_sigma"] ** 2 if self.kind is Kind.PSEUDORANGE else variance
+        self._fade, self._with_delay = settings["cn0.fade"], kind is Kind.PSEUDORANGE
 
 
 @kernel
-def _faded(signals: Array, variance: Array, fade: float) -> Array:
-    strongest = _LEAST_CLEAR
+def _variance(signals: Array, a: float, b: float, by_elevation: bool, fade: float, with_delay: bool) -> Array:
+    variance, strongest = np.empty(len(signals)), _LEAST_CLEAR
     for i in range(len(signals)):
         strongest = max(strongest, signals[i]["cn0"])
     for i in range(len(signals)):
-        variance[i] *= 1 + 10 ** ((strongest - signals[i]["cn0"] - fade) / _FADE_DECADE)
-    return variance
-
-
-@kernel
-def _variance(signals: Array, a: float, b: float, by_elevation: bool) -> Array:
-    variance = np.empty(len(signals))
-    for i in range(len(signals)):
-        variance[i] = a + b * 10 ** (-signals[i]["cn0"] / 10)
+        signal = signals[i]
+        variance[i] = a + b * 10 ** (-signal["cn0"] / 10)
         if by_elevation:
-            variance[i] /= max(math.sin(signals[i]["elevation"]), 0.05)
+            variance[i] /= max(math.sin(signal["elevation"]), 0.05)
+        variance[i] *= 1 + 10 ** ((strongest - signal["cn0"] - fade) / _FADE_DECADE)
+        if with_delay:
+            variance[i] += signal["delay_sigma"] ** 2
     return variance

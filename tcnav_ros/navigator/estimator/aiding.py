@@ -15,9 +15,9 @@ from tcnav_ros.aiding.road import forget_wheel
 from tcnav_ros.aiding.speedometer import Speedometer
 from tcnav_ros.aiding.wheel_check import WheelCheck
 from tcnav_ros.filters import Observation
+from tcnav_ros.inertial.alignment import forward_speed
 from tcnav_ros.inertial.samples import window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import VELOCITY, block
 from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.navigator.estimator.buffers import Job, between
 from tcnav_ros.navigator.events import Epoch, FixEpoch
@@ -55,8 +55,7 @@ class MotionSensing:
             if settings["recovery.enabled"]:
                 self._wheel.take(time, reading, motion.span, motion.imu)
             if self._wheel.factor != factor and len(states) == 1 and not state.heading_unknown:
-                forward = state.x[block(VELOCITY)] @ state.rot_ecef_body[:, 0]
-                if forward * reading * factor > 0:  # the wrong sign gave the heading
+                if forward_speed(state) * reading * factor > 0:  # the wrong sign gave the heading
                     forget_heading(state, settings)
         if WheelSpeed in self._taken and settings["recovery.enabled"]:
             self._check_wheel(states, epoch, settings)
@@ -65,25 +64,24 @@ class MotionSensing:
         if settings["rest.enabled"] or state.heading_unknown:
             if self._rest.plausible and epoch:
                 self._rest.learn(state, epoch.velocity())
-            motion.at_rest = self._rest.judge(state, motion, window(job.imu, time - 1, time))
+            motion.at_rest = self._rest.judge(state, motion)
         return motion
 
     def observe(
         self, aids: Sequence[Aid], states: Sequence[State], motion: Motion
-    ) -> list[list[Observation]]:
-        """For each state. A source is refused only if it agrees with none: it may tell them apart."""
-        seen: list[list[Observation]] = [[] for _ in states]
+    ) -> dict[int, list[Observation]]:
+        """By each state's index. A source is refused only if it agrees with none: it may tell them apart."""
+        seen: dict[int, list[Observation]] = {}
         for aid in aids:
-            found = [aid.observe(state, motion) for state in states]
-            if (notice := aid.complaint) and found[0]:
+            found = {at: each for at, state in enumerate(states) if (each := aid.observe(state, motion))}
+            if 0 in found and (notice := aid.complaint):
                 gate = self._gates[type(aid)]
-                if not gate.admits(aid, [(s, each) for s, each in zip(states, found, strict=True) if each]):
+                if not gate.admits(aid, [(states[at], each) for at, each in found.items()]):
                     if gate.is_faulty:
                         self._log.fault(notice.code, notice.message, notice.level)
                     continue
-            for observations, each in zip(seen, found, strict=True):
-                if each:
-                    observations.append(each)
+            for at in found:
+                seen.setdefault(at, []).append(found[at])
         return seen
 
     def _read(self, motion: Motion, job: Job) -> None:

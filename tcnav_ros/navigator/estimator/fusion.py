@@ -6,7 +6,7 @@ import math
 
 from tcnav_ros.inertial.samples import LEVELLING, TIME, window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.navigator.estimates import COASTING_AFTER, FilterStatus, Snapshot, Step, Update, Verdict
+from tcnav_ros.navigator.estimates import COASTING_AFTER, FilterStatus, Snapshot, Update, Verdict
 from tcnav_ros.navigator.estimator import start
 from tcnav_ros.navigator.estimator.aiding import MotionSensing
 from tcnav_ros.navigator.estimator.buffers import TICK, Job
@@ -54,7 +54,7 @@ class Fusion:
         if not self._hypotheses and not self._start(job, epoch):
             return None
         state = self._hypotheses[0].state
-        due = min(epoch.time + lead(state), job.imu[-1, TIME])
+        due = min(epoch.time + lead(state), job.imu.item(-1, TIME))
         if due < state.time - _BACKDATING and self._is_locked_out(state, epoch):
             self.obey(job, epoch, Verdict(restart=True))
             return None
@@ -132,7 +132,7 @@ class Fusion:
             update, self._status = fuse_epoch(hypotheses, epoch, imu, self._status)
         for each in hypotheses:
             if each.recorder:
-                each.record(Step(self._status, imu.gyro, job.clocks))
+                each.record(self._status, imu.gyro, job.clocks)
             if epoch:
                 each.model.remember(each.state, epoch, imu)
         self._hypotheses = self._heading.settle(hypotheses, epoch is not None, self._settings)
@@ -156,6 +156,7 @@ class Fusion:
         if leader.state.time - sensing.time > 0.7 * TICK:
             motion = sensing.sense(states, job, self._settings)
             aids = self._plugins.aligning_aids if leader.state.heading_unknown else self._plugins.aids
+            aids = [each for each in aids if each.needs is None or each.needs in motion.readings]
             self._heading.sense(leader.state, motion, self._settings)
             if motion.at_rest != self._status.at_rest:
                 self._status = self._status._replace(at_rest=motion.at_rest)
@@ -170,9 +171,8 @@ class Fusion:
             if each.recorder:
                 each.recorder.before_update(each.state)
         if motion:
-            for each, seen in zip(hypotheses, sensing.observe(aids, states, motion), strict=True):
-                if seen:
-                    each.fuse(seen)
+            for index, seen in sensing.observe(aids, states, motion).items():
+                hypotheses[index].fuse(seen)
 
     def _add_delays(self, state: State, epoch: Epoch) -> None:
         if "time_offset" not in state.blocks and (sigma := self._settings["timing.offset_sigma"]):

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from tcnav_ros.arrays import Array
 from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import gravity_at
+from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import ACCEL, COLUMNS, window
 from tcnav_ros.layout import POSITION, VELOCITY, block
-from tcnav_ros.navigator.estimates import FilterStatus, Snapshot, Step, Update, Verdict
+from tcnav_ros.navigator.estimates import FilterStatus, Snapshot, Update, Verdict
 from tcnav_ros.navigator.estimator import start
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, fuse_epoch
 from tcnav_ros.navigator.estimator.model import lead
@@ -70,7 +70,7 @@ class GnssOnlyFilter:
         if (self._leads and not leads) or not 0 < epoch.tag - self._tag < _LONGEST_GAP:
             self.stop()  # the second opinion has no use for the phase's states
         self._leads, was_leading = leads, self._leads
-        epoch = replace(epoch, time=epoch.tag, signals=epoch.signals.copy())
+        epoch = epoch.but(epoch.tag, copied(epoch.signals), epoch.corrected)
         if (own := self._hypothesis or self._start(epoch)) is None:
             return None
         if leads and not was_leading:
@@ -88,7 +88,7 @@ class GnssOnlyFilter:
         if own.recorder:
             own.recorder.before_update(state)
         update, self._status = fuse_epoch([own], epoch, self._still, self._status)
-        own.record(Step(self._status, (0.0, 0.0, 0.0), clocks.of_gps()))
+        own.record(self._status, (0.0, 0.0, 0.0), clocks.of_gps())
         own.model.remember(state, epoch, self._still)
         if not own.is_finite():
             self._hypothesis = None

@@ -44,7 +44,7 @@ class HeadingSearch:
 
     def sense(self, state: State, motion: Motion, settings: Mapping[str, Any]) -> None:
         """Before the leading state is aided."""
-        before, self._turning = self._turning, float(motion.imu.gyro[2] - state.x[GYRO_BIAS + 2])
+        before, self._turning = self._turning, motion.imu.gyro[2] - state.x.item(GYRO_BIAS + 2)
         if self.is_valid and not state.heading_unproven:
             self._counted = 0.0
             return
@@ -80,8 +80,9 @@ class HeadingSearch:
         if not state.heading_unknown and (len(hypotheses) == 1 or hypotheses[0] is self._sensed):
             sigma = alignment.yaw_sigma(state)
             self.is_valid = sigma < VALID_SIGMA
-            forward = state.x[block(VELOCITY)] @ state.rot_ecef_body[:, 0]
-            is_backwards = settings["platform"] == "car" and forward < -_FASTEST_REVERSE
+            is_backwards = (
+                settings["platform"] == "car" and alignment.forward_speed(state) < -_FASTEST_REVERSE
+            )
             if (sigma > _LOST_SIGMA or is_backwards) and len(hypotheses) == 1:
                 self.is_valid = False
                 antenna.forget_heading(state, settings)
@@ -148,7 +149,7 @@ class HeadingSearch:
     def _prune(self, hypotheses: list[Hypothesis], platform: str, span: float) -> list[Hypothesis]:
         """Without those that fell behind, or came to agree with a better one."""
         for each in hypotheses if platform in WHEELED else ():
-            forward = float(each.state.x[block(VELOCITY)] @ each.state.rot_ecef_body[:, 0])
+            forward = alignment.forward_speed(each.state)
             each.score -= _REVERSE_COST * min(forward, 0.0) ** 2 * span
             if platform == "differential" and not self.is_valid and forward * (self._forward or 0.0) < 0:
                 each.score -= _OPPOSED_COST * abs(forward) * span

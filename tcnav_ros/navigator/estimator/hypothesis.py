@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.inertial.samples import Window
@@ -21,16 +22,17 @@ from tcnav_ros.navigator.estimates import (
     Step,
     Update,
     Verdict,
+    agreement,
     level_variance,
 )
 from tcnav_ros.navigator.estimator.loose import LooseModel
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, lead
 from tcnav_ros.navigator.estimator.smoother import Recorder
 from tcnav_ros.navigator.estimator.tight import TightModel
-from tcnav_ros.navigator.events import Epoch, FixEpoch, RawEpoch
+from tcnav_ros.navigator.events import Clocks, Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import Plugins
-from tcnav_ros.vectors import plus, triple
+from tcnav_ros.vectors import norm, plus, triple
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
 _CREEP = 1.0  # m/s above which multipath changes as in motion
@@ -43,25 +45,22 @@ class Hypothesis:
         self.state, self.recorder = state, recorder
         self.score = 0.0  # the log of its probability, less a constant
         self._models = {kind: model(plugins, log) for kind, model in MODELS.items()}
-        self._kind, self._epoch_time, self._bounds = type(epoch), -math.inf, Bounds()
+        self.model = self._models[type(epoch)]  # that of the latest epoch
+        self._epoch_time, self._bounds = -math.inf, Bounds()
         self._corrected: Array | float = 0.0  # the sum of this step's corrections, for the smoother
 
     @property
-    def model(self) -> EpochModel:
-        """That of the latest epoch."""
-        return self._models[self._kind]
-
-    @property
     def speed(self) -> float:
-        return math.hypot(*self.state.x[VELOCITY : VELOCITY + 3].tolist())
+        return norm(triple(self.state.x, VELOCITY))
 
     def is_finite(self) -> bool:
-        return math.isfinite(sum(self.state.x.tolist()) + self.state.covariance[POSITION, POSITION])
+        return _is_finite(self.state.x, self.state.covariance)
 
     def fork(self) -> Hypothesis:
         other = copy.copy(self)
         other.state, other.recorder = self.state.copy(), copy.copy(self.recorder)
         other._models = {kind: model.fork() for kind, model in self._models.items()}
+        other.model = next(other._models[kind] for kind in MODELS if self._models[kind] is self.model)
         return other
 
     def configure(self, plugins: Plugins) -> None:
@@ -71,7 +70,7 @@ class Hypothesis:
 
     def prepare(self, epoch: Epoch) -> bool:
         """Returns whether the receiver's clock jumped."""
-        self._kind = type(epoch)
+        self.model = self._models[type(epoch)]
         return self.model.prepare(self.state, epoch)
 
     def fuse(
@@ -85,10 +84,10 @@ class Hypothesis:
             self._corrected = self._corrected + correction.error
         return correction
 
-    def record(self, step: Step) -> None:
+    def record(self, status: FilterStatus, gyro: Triple, clocks: Clocks) -> None:
         """End a step for the smoother."""
         if self.recorder:
-            step = step._replace(status=step.status._replace(bounds=self._bounds))
+            step = Step(status, self._bounds, gyro, clocks)
             self.recorder.mark(self.state, self._corrected + np.zeros(len(self.state.x)), step)
             self._corrected = 0.0
 
@@ -103,9 +102,7 @@ class Hypothesis:
             self.model.let_go()
 
     def snapshot(self, status: FilterStatus) -> Snapshot:
-        return Snapshot(
-            self.model.summarise(self.state), status._replace(bounds=self._bounds), lead(self.state)
-        )
+        return Snapshot(self.model.summarise(self.state), status, self._bounds, lead(self.state))
 
 
 def fuse_epoch(
@@ -123,11 +120,29 @@ def fuse_epoch(
     )
     before = triple(leader.state.x, POSITION)
     weights = leader.model.weigh(leader.state, epoch, imu)
-    update, *_ = (each.model.update(each.state, epoch, weights, now, each.fuse) for each in hypotheses)
-    for each in hypotheses:
+    update = leader.model.update(leader.state, epoch, weights, now, leader.fuse)
+    leader._epoch_time = epoch.time
+    for each in hypotheses[1:]:
+        each.model.update(each.state, epoch, weights, now, each.fuse)
         each._epoch_time = epoch.time
-    status = leader.model.conclude(leader.state, update, weights, status)
-    estimate = plus(update.antenna.position, plus(triple(leader.state.x, POSITION), before, -1.0), 1.0)
-    return update._replace(
-        estimate=estimate, variance=level_variance(leader.state.covariance, estimate)
-    ), status
+    update.estimate, update.variance, update.agreement = _outcome(
+        leader.state.x, leader.state.covariance, update.antenna.position, before,
+        update.position.weight, (update.velocity or update.position).weight,
+    )  # fmt: skip
+    return update, leader.model.conclude(leader.state, update, weights, status)
+
+
+@kernel
+def _outcome(
+    x: Array, covariance: Array, antenna: Triple, before: Triple, weight: Array, velocity_weight: Array
+) -> tuple[Triple, float, float]:
+    estimate = plus(antenna, plus(triple(x, POSITION), before, -1.0), 1.0)
+    return estimate, level_variance(covariance, estimate), min(agreement(weight), agreement(velocity_weight))
+
+
+@kernel
+def _is_finite(x: Array, covariance: Array) -> bool:
+    total = covariance[POSITION, POSITION]
+    for each in x:
+        total += each
+    return math.isfinite(total)

@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from tcnav_ros.aiding.antenna import Antenna, antenna_of
+from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import CLOCK_BIAS
+from tcnav_ros.layout import ABSENT, CLOCK_BIAS
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.events import Epoch
 from tcnav_ros.navigator.faults import FaultLog
@@ -37,8 +39,12 @@ class Circumstances(NamedTuple):
 
 def lead(state: State) -> float:
     """From an epoch's time to when it was measured, on the IMU's clock."""
-    offset = state.x[state.blocks["time_offset"]] if "time_offset" in state.blocks else 0.0
-    return float(offset - state.x[CLOCK_BIAS] / SPEED_OF_LIGHT)
+    return _lead(state.x, state.blocks.get("time_offset", ABSENT))
+
+
+@kernel
+def _lead(x: Array, offset_at: int) -> float:
+    return float((0.0 if offset_at == ABSENT else x[offset_at]) - x[CLOCK_BIAS] / SPEED_OF_LIGHT)
 
 
 class EpochModel(ABC):

@@ -12,6 +12,8 @@ from tcnav_ros.aiding import antenna as arm
 from tcnav_ros.aiding import satellites
 from tcnav_ros.aiding.range_errors import RangeErrors
 from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
+from tcnav_ros.gnss.ranges import chosen, rated_count
 from tcnav_ros.gnss.receiver import report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
@@ -25,6 +27,7 @@ from tcnav_ros.noise import Innovations
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, summary
 from tcnav_ros.signals import Carrier
+from tcnav_ros.vectors import triple
 
 _UNTURNING = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)  # will do for the antenna's position
 # Doppler is a tracking loop's mean, and misses the velocity of a shake. Only beside phase does that matter.
@@ -70,8 +73,8 @@ class TightModel(EpochModel):
         self._phase.let_go()
 
     def weigh(self, state: State, epoch: RawEpoch, imu: Window) -> Weights:
-        plugins, ranges, rates = self.plugins, epoch.corrected.ranges, epoch.corrected.ranges["rate"]
-        rated = ranges if math.isfinite(sum(rates.tolist())) else ranges[np.isfinite(rates)]
+        plugins, ranges = self.plugins, epoch.corrected.ranges
+        rated = ranges if rated_count(ranges) == len(ranges) else chosen(ranges, np.isfinite(ranges["rate"]))
         range_variance, rate_variance = plugins.range_variance(ranges), plugins.rate_variance(rated)
         if self._phase.is_based:  # the shake is common to all signals, and has three directions
             rate_variance = rate_variance + (_SHAKE_LASTS * imu.accel_spread) ** 2 * len(rated) / 3
@@ -98,7 +101,7 @@ class TightModel(EpochModel):
         self, state: State, epoch: RawEpoch, weights: Weights, now: Circumstances, fuse: Fuse
     ) -> Update:
         corrected, antenna = epoch.corrected, self.antenna(state, epoch, now.imu)
-        self._velocity = state.x[block(VELOCITY)].copy()
+        self._velocity = triple(state.x, VELOCITY)
         code = satellites.pseudoranges(state, self._errors, antenna, corrected, weights.range_variance)
         code.likelihood, code.repeats = (
             self.plugins.range_likelihood,
@@ -120,16 +123,15 @@ class TightModel(EpochModel):
         if self._carrier is Carrier.FIXED and not self._phase.doubt:
             self._confirmed_at = epoch.tag
         is_fixed = epoch.tag - self._confirmed_at < _CONFIRMATION_LASTS
-        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed=is_fixed)
+        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed)
 
     def conclude(self, state: State, update: Update, weights: Weights, status: FilterStatus) -> FilterStatus:
         epoch, code, doppler = update.epoch, update.position, update.velocity
         assert isinstance(epoch, RawEpoch)
-        models = self.plugins.range_noise, self.plugins.rate_noise
-        for model, innovations, fit in zip(
-            models, weights.innovations, (code, doppler or code), strict=False
-        ):
-            model.learn(innovations, fit.residual, fit.variance)
+        if weights.innovations:
+            self.plugins.range_noise.learn(weights.innovations[0], code.residual, code.variance)
+        if doppler and weights.innovations:
+            self.plugins.rate_noise.learn(weights.innovations[1], doppler.residual, doppler.variance)
         if doppler:
             report_rates(
                 epoch.signals, weights.rated, doppler.residual, weights.rate_variance, doppler.weight
@@ -137,17 +139,17 @@ class TightModel(EpochModel):
         used = report_ranges(
             epoch.signals, epoch.corrected.ranges, code.residual, weights.range_variance, code.weight
         )
-        phase, ages = self._phase, epoch.corrected.ranges["correction_age"]
-        age = math.nan if epoch.corrected.corrected is None else float(np.fmin.reduce(ages, initial=math.nan))
-        self._explain(epoch, self._carrier)
-        return status._replace(
-            updated=state.time if used else status.updated,
-            satellites=used,
-            signals=epoch.signals,
-            carrier=self._carrier,
-            corrected=state.time - max(age, 0.0),
-            least_level=self.settings["protection.factor"] * phase.doubt,
-        )
+        measured = math.nan
+        if epoch.corrected.corrected is not None:
+            measured = state.time - max(_least_age(epoch.corrected.ranges), 0.0)
+        if epoch.corrected.corrected is not None or self._phase.ready:
+            self._explain(epoch, self._carrier)
+        else:
+            self._unfixed_since = math.nan
+        return FilterStatus(
+            status.heading_valid, status.at_rest, status.is_inertial, state.time if used else status.updated,
+            used, epoch.signals, self._carrier, measured, self.settings["protection.factor"] * self._phase.doubt,
+        )  # fmt: skip
 
     def remember(self, state: State, epoch: RawEpoch, imu: Window) -> None:
         """A time offset moves the position by the velocity, which the update changed.
@@ -182,3 +184,13 @@ class TightModel(EpochModel):
                 cause = diagnosis.lacking_phase(epoch.corrected.ranges)
             if cause:
                 self.log.fault("rtk_no_fix", f"There is no RTK fix: {cause}.")
+
+
+@kernel
+def _least_age(ranges: Array) -> float:
+    """Of the base's phases; NaN if there is none."""
+    least = math.nan
+    for i in range(len(ranges)):
+        if math.isnan(least) or ranges[i]["correction_age"] < least:
+            least = float(ranges[i]["correction_age"])
+    return least

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.arrays import Array, Integers, Triple
+from tcnav_ros.compiled import kernel
 from tcnav_ros.earth import EARTH_SPIN
 from tcnav_ros.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, PRNS
@@ -22,17 +23,20 @@ class CoarseFix(NamedTuple):
     scatter: float  # m: the median size of the residuals that the unknowns cannot absorb
 
 
-def band_groups(ranges: Array) -> Array:
+@kernel
+def band_groups(ranges: Array) -> Integers:
     """One for each band of each constellation, below GROUPS. The filter's `group` has QZSS with GPS."""
-    groups: Array = ranges["satellite"] // PRNS * BANDS + ranges["key"] % BANDS
+    groups = np.empty(len(ranges), np.int64)
+    for i in range(len(ranges)):
+        groups[i] = ranges[i]["satellite"] // PRNS * BANDS + ranges[i]["key"] % BANDS
     return groups
 
 
 def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
     """From RANGE rows. With the time unknown, it is coarse-time navigation. None with nothing to spare."""
-    groups, column = np.unique(band_groups(ranges), return_inverse=True)
-    unknowns = 3 + with_time + len(groups)
-    if len(ranges) <= unknowns or len(np.unique(ranges["satellite"])) <= 4 + with_time:
+    groups = sorted(set(band_groups(ranges).tolist()))
+    column, unknowns = np.searchsorted(groups, band_groups(ranges)), 3 + with_time + len(groups)
+    if len(ranges) <= unknowns or len(set(ranges["satellite"].tolist())) <= 4 + with_time:
         return None
     sent, moving = (np.column_stack([ranges[each + axis] for axis in "xyz"]) for each in ("", "v"))
     x, weight = np.zeros(4 + len(groups)), np.ones(len(ranges))
@@ -54,6 +58,4 @@ def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
         x += change
         if step > 3 and np.abs(change).max() < 1:
             break
-    return CoarseFix(
-        (x[0], x[1], x[2]), dict(zip(groups.tolist(), x[4:].tolist(), strict=True)), x[3], scatter
-    )
+    return CoarseFix((x[0], x[1], x[2]), dict(zip(groups, x[4:].tolist(), strict=True)), x[3], scatter)

@@ -8,10 +8,11 @@ import numpy as np
 
 from tcnav_ros.arrays import Array, Integers, Triple
 from tcnav_ros.compiled import kernel
-from tcnav_ros.gnss.ephemerides import BANDS, PRNS
+from tcnav_ros.gnss.ephemerides import BANDS
 from tcnav_ros.gnss.ranges import GROUPS, sight
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.coarse import CoarseFix, band_groups, coarse_fix
+from tcnav_ros.robust import median_scatter
 from tcnav_ros.signals import LETTERS
 from tcnav_ros.solution import Level
 from tcnav_ros.vectors import median
@@ -94,55 +95,44 @@ class Consistency:
 
 
 @kernel
-def _group(signal: Array) -> int:
-    """As `band_groups`."""
-    return int(signal["satellite"] // PRNS * BANDS + signal["key"] % BANDS)
+def _is_first(groups: Integers, i: int) -> bool:
+    is_first = True
+    for j in range(i):
+        is_first = is_first and groups[j] != groups[i]
+    return is_first
 
 
 @kernel
-def _scatter(values: Array) -> float:
-    """The median distance of the finite values from their median."""
-    middle, distance = median(values), np.empty(len(values))
+def _of_group(values: Array, groups: Integers, group: int) -> Array:
+    """Group -1 is all."""
+    chosen, count = np.empty(len(values)), 0
     for i in range(len(values)):
-        distance[i] = abs(values[i] - middle)
-    return median(distance)
-
-
-@kernel
-def _of_group(values: Array, ranges: Array, group: int, chosen: Array) -> int:
-    """Copy a group's finite values to the start of `chosen`, and count them. Group -1 is all."""
-    count = 0
-    for i in range(len(ranges)):
-        if (group < 0 or _group(ranges[i]) == group) and math.isfinite(values[i]):
+        if group < 0 or groups[i] == group:
             chosen[count] = values[i]
             count += 1
-    return count
+    return chosen[:count]
 
 
 @kernel
 def _disagreement(ranges: Array, place: Triple) -> float:
     """Metres: the larger of the residuals' scatter and the furthest that a group lies from the rest."""
-    residual, chosen = np.empty(len(ranges)), np.empty(len(ranges))
+    residual, groups = np.empty(len(ranges)), band_groups(ranges)
     for i in range(len(ranges)):
         residual[i] = ranges[i]["pseudorange"] - sight(ranges[i], place, (0.0, 0.0, 0.0))[1]
-    middle, worst = median(residual), _scatter(residual)
-    for group in range(GROUPS):
-        count = _of_group(residual, ranges, group, chosen)
-        if count > 0:
-            worst = max(worst, abs(median(chosen[:count]) - middle))
+    middle, worst, _ = median_scatter(residual)
+    for i in range(len(ranges)):
+        if math.isfinite(residual[i]) and _is_first(groups, i):
+            worst = max(worst, abs(median(_of_group(residual, groups, groups[i])) - middle))
     return worst
 
 
 @kernel
-def _judge(given: Array, other: Array, ranges: Array, group: int, otherwise: int) -> int:
+def _judge(given: Array, other: Array, groups: Integers, group: int, otherwise: int) -> int:
     """From the rates' residuals with each sign. Satellites move far faster than we do."""
-    chosen = np.empty(len(ranges))
-    count = _of_group(given, ranges, group, chosen)
+    _, as_given, count = median_scatter(_of_group(given, groups, group))
     if count < 4:
         return otherwise
-    as_given = _scatter(chosen[:count])
-    _of_group(other, ranges, group, chosen)
-    reversed_ = _scatter(chosen[:count])
+    reversed_ = median_scatter(_of_group(other, groups, group))[1]
     if reversed_ < min(as_given / 5, _FASTEST):
         return _REVERSED
     if as_given < min(reversed_ / 3, _FASTEST):
@@ -153,7 +143,7 @@ def _judge(given: Array, other: Array, ranges: Array, group: int, otherwise: int
 @kernel
 def _mend_doppler(ranges: Array, signals: Array, place: Triple, verdicts: Integers) -> tuple[int, int]:
     """Returns how many signals are left with Doppler, and what was wrong. Each group is judged by itself."""
-    count, zeros = len(ranges), 0
+    count, zeros, groups = len(ranges), 0, band_groups(ranges)
     given, other, turn = np.empty(count), np.empty(count), np.empty(count)
     for i in range(count):
         signal, doppler = ranges[i], float(signals[ranges[i]["row"]]["doppler"])
@@ -163,14 +153,12 @@ def _mend_doppler(ranges: Array, signals: Array, place: Triple, verdicts: Intege
         turn[i] = 2 * signal["wavelength"] * doppler
         given[i] = signal["rate"] - sight(signal, place, (0.0, 0.0, 0.0))[2]
         other[i] = given[i] + turn[i]
-    overall, worst, left = _judge(given, other, ranges, -1, -1), _ZERO if zeros > 2 else _SOUND, 0
+    overall, worst, left = _judge(given, other, groups, -1, -1), _ZERO if zeros > 2 else _SOUND, 0
     for i in range(count):
-        signal, group, is_first = ranges[i], _group(ranges[i]), True
-        for j in range(i):
-            is_first = is_first and _group(ranges[j]) != group
-        if is_first:
+        signal, group = ranges[i], groups[i]
+        if _is_first(groups, i):
             verdicts[group] = _judge(
-                given, other, ranges, group, overall if overall >= 0 else verdicts[group]
+                given, other, groups, group, overall if overall >= 0 else verdicts[group]
             )
         if verdicts[group] != _SOUND and math.isfinite(signal["rate"]):
             signal["rate"] = signal["rate"] + turn[i] if verdicts[group] == _REVERSED else math.nan

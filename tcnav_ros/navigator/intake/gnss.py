@@ -6,15 +6,17 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from tcnav_ros.arrays import Array
+from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.receiver import Receiver
 from tcnav_ros.gpstime import WEEK
-from tcnav_ros.layout import CLOCK_BIAS
+from tcnav_ros.layout import CLOCK_BIAS, POSITION
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Event, RawEpoch
@@ -26,9 +28,12 @@ from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.signals import SIGNAL
 from tcnav_ros.solution import NO_SIGNALS, Solution, Use
+from tcnav_ros.vectors import triple
 
 MOST_SIGNALS = 512
 _AGE_PERIOD, _OUTDATED = 8.0, 0.3  # s between looks at the ephemerides' age, and the share that is named
+
+Raw = TypeVar("Raw", GnssEpoch, BaseEpoch)
 
 
 class GnssIntake:
@@ -38,7 +43,7 @@ class GnssIntake:
         self.early: deque[GnssEpoch] = deque()
         self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
         self._aged_at = -math.inf
-        self._last, self._repeats = (0.0, set[float]()), 0
+        self._last, self._repeats = (0.0, np.zeros(0)), 0
         self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def configure(self, plugins: Plugins) -> None:
@@ -58,7 +63,7 @@ class GnssIntake:
 
     def add_base(self, epoch: BaseEpoch, prior: Snapshot | None) -> Sequence[Event]:
         if self._settings["base.enabled"] and self._is_sound(epoch, 0.0):
-            self._base.add(replace(epoch, signals=_plain(epoch.signals)), self._receiver, self._settings)
+            self._base.add(_plain(epoch), self._receiver, self._settings)
         return ()
 
     def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
@@ -67,8 +72,7 @@ class GnssIntake:
         if epoch.time < self._line.epochs.latest and not len(epoch.signals):  # a receiver that has restarted
             self._log.counters["gnss_out_of_order"] += 1
             return ()
-        epoch = replace(epoch, signals=_plain(epoch.signals))
-        if self._is_frozen(epoch):
+        if self._is_frozen(epoch := _plain(epoch)):
             return ()
         mended = self._tags.mend(epoch, self._receiver.ranger)
         if self.early or (self._tags.offset > 0 and epoch.stamp is None):
@@ -87,7 +91,7 @@ class GnssIntake:
         """Take what GNSS alone made of the latest epoch, while nothing is fused."""
         self._line.solved = solution is not None
         if solution:
-            self._receiver.place(tag, tuple(solution.position_ecef.tolist()))
+            self._receiver.place(tag, triple(solution.position_ecef, 0))
             self._line.receiver_bias = solution.estimates["clock_bias"] / SPEED_OF_LIGHT
 
     def take(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
@@ -95,8 +99,8 @@ class GnssIntake:
         self._log.counters["gnss_epochs"] += 1
         line.hear(tag)
         if prior and not line.imu_is_silent():
-            receiver.place(tag, tuple(prior.state.x[:3].tolist()))
-            line.receiver_bias = float(prior.state.x[CLOCK_BIAS]) / SPEED_OF_LIGHT
+            receiver.place(tag, triple(prior.state.x, POSITION))
+            line.receiver_bias = prior.state.x.item(CLOCK_BIAS) / SPEED_OF_LIGHT
         stamp = (tag if epoch.stamp is None else epoch.stamp) - line.shift
         # One that came late for its wrong tag says nothing of the clocks, and is too late to fuse.
         is_late = self._tags.offset < 0 and epoch.stamp is None and line.now - tag > line.max_delay
@@ -122,7 +126,9 @@ class GnssIntake:
         breaks, admitted = self._line.order(epoch, is_stamped=False)
         events += breaks
         prior = None if events else prior
-        return events + [event for each in admitted for event in self.take(each, prior)]
+        for each in admitted:
+            events += self.take(each, prior)
+        return events
 
     def _watch_orbits(self, tag: float, signals: Array) -> None:
         if abs(tag - self._aged_at) < _AGE_PERIOD:
@@ -137,9 +143,9 @@ class GnssIntake:
 
     def _is_frozen(self, epoch: GnssEpoch) -> bool:
         """Satellites move metres in a millisecond, so no pseudorange stays as it was."""
-        ranges = {each for each in epoch.signals["pseudorange"].tolist() if each > 0}
         tag, before = self._last
-        if epoch.time <= tag or 2 * len(ranges & before) <= max(len(ranges), 2):
+        ranges, repeated = _pseudoranges(epoch.signals, before)
+        if epoch.time <= tag or 2 * repeated <= max(len(ranges), 2):
             self._last, self._repeats = (epoch.time, ranges), 0
             return False
         self._repeats += 1
@@ -165,6 +171,27 @@ class GnssIntake:
         return False
 
 
-def _plain(signals: Array) -> Array:
-    """In the form that kernels are compiled for, so that no message makes one compile anew."""
-    return signals if signals.dtype == SIGNAL and signals.flags.carray else np.array(signals, dtype=SIGNAL)
+def _plain(epoch: Raw) -> Raw:
+    """With its signals in the form that kernels are compiled for."""
+    if epoch.signals.dtype == SIGNAL and epoch.signals.flags.carray:
+        return epoch
+    return replace(epoch, signals=np.array(epoch.signals, dtype=SIGNAL))
+
+
+@kernel
+def _pseudoranges(signals: Array, before: Array) -> tuple[Array, int]:
+    """The distinct ones, and how many of them are among those before."""
+    ranges, count, repeated = np.empty(len(signals)), 0, 0
+    for i in range(len(signals)):
+        value = float(signals[i]["pseudorange"])
+        if value > 0 and not _holds(ranges[:count], value):
+            ranges[count], count, repeated = value, count + 1, repeated + _holds(before, value)
+    return ranges[:count], repeated
+
+
+@kernel
+def _holds(values: Array, value: float) -> bool:
+    count = 0
+    for each in values:
+        count += each == value
+    return count > 0

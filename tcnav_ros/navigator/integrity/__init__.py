@@ -17,7 +17,7 @@ from tcnav_ros.navigator.integrity.divergence import DivergenceMonitor, LockMoni
 from tcnav_ros.navigator.integrity.imu_checks import ImuChecks
 from tcnav_ros.navigator.integrity.imu_misfit import MisfitMonitor
 from tcnav_ros.navigator.integrity.imu_mounting import MountingMonitor
-from tcnav_ros.navigator.integrity.monitor import Monitor, agreement
+from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.navigator.integrity.receiver_clock import ClockMonitor
 from tcnav_ros.navigator.integrity.satellites import SatelliteMonitor
 from tcnav_ros.solution import Notice
@@ -46,11 +46,7 @@ class Integrity:
         self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
         self.satellites = SatelliteMonitor(settings, log)
         self.imu_due = -math.inf  # when `watch_imu` is next wanted
-
-    @property
-    def distrust(self) -> Notice | None:
-        """Why the IMU must not be fused."""
-        return next((each.distrust for each in self._monitors if each.distrust), None)
+        self.distrust: Notice | None = None  # why the IMU must not be fused
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self.satellites.settings = settings
@@ -63,25 +59,25 @@ class Integrity:
             return []
         self.imu_due = now + 1
         self._log.age(1.0)
-        verdicts = self._logged(each.on_imu(samples, now, is_fusing) for each in self._monitors)
-        return verdicts
+        return self._noted([each.on_imu(samples, now, is_fusing) for each in self._monitors])
 
     def judge(self, update: Update) -> list[Verdict]:
-        return self._logged([each.on_update(update) for each in self._monitors])
+        found = [each.on_update(update) for each in self._monitors]
+        return self._noted(found) if any(found) else []
 
     def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], Opinion]:
         """And its opinion, for the fusion's monitors. What befalls a mere opinion is no news to the user."""
         found = [each.on_update(update) for each in self._gnss_monitors]
-        verdicts = self._logged(found) if leads else [each for each in found if each]
-        is_consistent = min(agreement(update.position), agreement(update.velocity)) > 0.5
-        return verdicts, Opinion(update.estimate, update.variance, is_consistent)
+        verdicts = self._noted(found) if leads else [each for each in found if each]
+        return verdicts, Opinion(update.estimate, update.variance, update.agreement > 0.5)
 
     def restart(self, *, after_gap: bool = False) -> None:
         self.imu_due = -math.inf if after_gap else self.imu_due
         for each in self._monitors:
             each.on_restart()
 
-    def _logged(self, found: Iterable[Verdict | None]) -> list[Verdict]:
+    def _noted(self, found: Iterable[Verdict | None]) -> list[Verdict]:
+        self.distrust = next(filter(None, [each.distrust for each in self._monitors]), None)
         verdicts = [each for each in found if each]
         for each in verdicts:
             if each.notice:

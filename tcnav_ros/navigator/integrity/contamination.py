@@ -21,7 +21,7 @@ class ContaminationMonitor(Monitor):
 
     def on_update(self, update: Update) -> Verdict | None:
         last, self._last, shift = self._last, update, 0.0
-        if last is None or not isinstance(last.epoch, RawEpoch):
+        if not update.epoch.screening.exclusions or last is None or not isinstance(last.epoch, RawEpoch):
             return None
         for satellite, bias, slope in update.epoch.screening.exclusions:
             residuals = last.position.residual[last.epoch.corrected.ranges["satellite"] == satellite]

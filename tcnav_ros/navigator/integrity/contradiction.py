@@ -6,13 +6,14 @@ import math
 
 from tcnav_ros.arrays import Triple
 from tcnav_ros.filters import Fit
-from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, level_variance
+from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, agreement, level_variance
 from tcnav_ros.navigator.events import FixEpoch, Opinion
-from tcnav_ros.navigator.integrity.monitor import Monitor, agreement
+from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.solution import Level, Notice
 from tcnav_ros.vectors import median
 
 _SIGMAS = 3.0  # times the root of the two horizontal variances together
+_MOST = 0.5  # of the measurements
 _FADING = 3.0  # s
 _PATIENCE = 10.0  # s
 
@@ -34,7 +35,7 @@ class ContradictionMonitor(Monitor):
         if isinstance(epoch, FixEpoch):
             fix = epoch.fix.position
             opinion = Opinion(fix.vector, level_variance(fix.covariance, fix.vector), True)
-        else:
+        elif update.agreement < _MOST:
             position, speed = _contradicted_by(update.position), _contradicted_by(update.velocity)
         # Between buildings the opinion may be the one that is wrong, so alone it raises no fault.
         pace = 1.0 if position or isinstance(epoch, FixEpoch) else -0.25
@@ -45,8 +46,10 @@ class ContradictionMonitor(Monitor):
             if apart > _SIGMAS * math.sqrt(opinion.variance + update.variance):
                 position = max(position, apart)
         if not (position or speed or before.position_doubt or before.speed_doubt or self._lasted):
+            if epoch.screening.undetected == before.undetected:
+                return None
             self._bounds = Bounds(epoch.screening.undetected)
-            return None if self._bounds == before else Verdict(bounds=self._bounds)
+            return Verdict(bounds=self._bounds)
         kept = math.exp(-step / _FADING)
         if speed and not update.is_fixed:  # a wrong velocity moves the position before the code shows it
             position = max(position, before.position_doubt + speed * step)
@@ -67,7 +70,7 @@ class ContradictionMonitor(Monitor):
 
 def _contradicted_by(fit: Fit | None) -> float:
     """The error that most residuals point to, or 0 if most agree. A line of sight sees about half of it."""
-    if fit is None or agreement(fit) >= 0.5:
+    if fit is None or agreement(fit.weight) >= _MOST:
         return 0.0
     return 2 * median(abs(fit.residual))
 

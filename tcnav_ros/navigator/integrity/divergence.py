@@ -7,9 +7,9 @@ import math
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.filters import Fit
 from tcnav_ros.gnss.least_squares import Estimate
-from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.navigator.estimates import Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch
-from tcnav_ros.navigator.integrity.monitor import Monitor, agreement
+from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.solution import Level, Notice
 from tcnav_ros.vectors import dot, norm, plus, scaled
 
@@ -39,11 +39,9 @@ class DivergenceMonitor(Monitor):
         self._was_sound = False
 
     def on_update(self, update: Update) -> Verdict | None:
-        epoch, antenna, code, doppler = update[:4]
+        epoch, antenna, code, doppler = update.epoch, update.antenna, update.position, update.velocity
         step, self._time = min(epoch.time - self._time, 1.0), epoch.time
-        is_asked = (
-            self.settings["recovery.enabled"] and min(agreement(code), agreement(doppler)) < _SUSPICIOUS
-        )
+        is_asked = update.agreement < _SUSPICIOUS and self.settings["recovery.enabled"]
         misplaced = astray = False
         if fix := is_asked and epoch.solve():
             up = scaled(antenna.position, 1 / norm(antenna.position)) if isinstance(epoch, FixEpoch) else None
@@ -55,6 +53,8 @@ class DivergenceMonitor(Monitor):
         # At rest a reflection holds still, and says little against a position that was sound on the move.
         is_moving = math.hypot(*antenna.velocity) > _MOVING
         self._was_sound = not misplaced if is_moving else self._was_sound
+        if not (misplaced or astray or self._position_doubt or self._speed_doubt):
+            return None
         pace = 0.1 if self._was_sound and not is_moving else 1.0
         self._position_doubt = max(self._position_doubt + (pace * step if misplaced else -step), 0.0)
         self._speed_doubt = max(self._speed_doubt + (step if astray else -step), 0.0)
@@ -92,11 +92,11 @@ def _contradicts(
     estimate: Estimate | None, own: Triple, fit: Fit | None, margin: float, up: Triple | None
 ) -> bool:
     """`up` is given for a fix, which is judged by its level part alone, and has no signals to count."""
-    if estimate is None or fit is None or agreement(fit) >= _SUSPICIOUS:
+    if estimate is None or fit is None or agreement(fit.weight) >= _SUSPICIOUS:
         return False
     apart = plus(estimate.vector, own, -1.0)
     apart = plus(apart, up, -dot(apart, up)) if up else apart
     if norm(apart) <= margin + _SIGMAS * math.sqrt(estimate.covariance.trace() / 3):
         return False
-    explains_more = estimate.used.sum() > 1.3 * agreement(fit) * len(fit.weight) + 1
+    explains_more = estimate.used.sum() > 1.3 * agreement(fit.weight) * len(fit.weight) + 1
     return bool(up or (estimate.redundancy >= _LEAST_SPARE and explains_more))

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 
 from tcnav_ros.aiding.fixes import PRECISE
-from tcnav_ros.navigator.estimates import Update, Verdict, level_variance
+from tcnav_ros.navigator.estimates import Update, Verdict, agreement, level_variance
 from tcnav_ros.navigator.events import FixEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.solution import Level, Notice
 
-_TRUSTED = 0.3  # the weight above which an axis of the fix agrees
 _NEAR, _PATIENCE = 3.0, 2.0  # m and s. Further off, it may be the fix that is wrong
 
 
@@ -21,12 +20,11 @@ class MisfitMonitor(Monitor):
         self._doubt = 0.0
 
     def on_update(self, update: Update) -> Verdict | None:
-        epoch, fit = update.epoch, update.position
-        if not (isinstance(epoch, FixEpoch) and self.settings["recovery.enabled"]):
+        if not (type(epoch := update.epoch) is FixEpoch and self.settings["recovery.enabled"]):
             return None
         step, self._time, fix = min(abs(epoch.time - self._time), 1.0), epoch.time, epoch.fix.position
         misfits = (
-            min(fit.weight.tolist()) < _TRUSTED
+            agreement(update.position.weight) < 1
             and level_variance(fix.covariance, fix.vector) < 2 * PRECISE**2
             and math.dist(fix.vector, update.antenna.position) < _NEAR
         )

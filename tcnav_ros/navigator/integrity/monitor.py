@@ -6,12 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
-from tcnav_ros.filters import Fit
 from tcnav_ros.navigator.estimates import Update, Verdict
 from tcnav_ros.solution import Notice
-
-_TRUSTED = 0.3  # the weight above which a signal agrees with the filter
 
 
 class Monitor:
@@ -32,16 +28,3 @@ class Monitor:
 
     def on_restart(self) -> None:
         """Its filter has forgotten its state."""
-
-
-def agreement(fit: Fit | None) -> float:
-    """The share of the measurements that agree with the filter."""
-    return 1.0 if fit is None else _share_above(fit.weight, _TRUSTED)
-
-
-@kernel
-def _share_above(values: Array, least: float) -> float:
-    count = 0
-    for each in values:
-        count += each > least
-    return count / len(values)

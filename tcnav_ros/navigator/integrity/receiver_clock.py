@@ -7,7 +7,7 @@ import math
 from tcnav_ros.navigator.estimates import Update, Verdict
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
-from tcnav_ros.vectors import median
+from tcnav_ros.robust import median_scatter
 
 _LEAST = 3.0  # m
 _FADING = 300.0  # s
@@ -23,8 +23,7 @@ class ClockMonitor(Monitor):
         if not (isinstance(epoch, RawEpoch) and self.settings["recovery.enabled"]):
             return None
         self._sigma, self._time = self._sigma * math.exp(-abs(epoch.time - self._time) / _FADING), epoch.time
-        common = abs(median(update.position.residual))
-        if common > _LEAST and len(residuals := update.position.residual) > 5:
-            is_shared = common > 4 * median(abs(residuals - median(residuals)))
-            self._sigma = max(self._sigma, common * is_shared)
+        common, scatter, count = median_scatter(update.position.residual)
+        if count > 5 and abs(common) > max(_LEAST, 4 * scatter):
+            self._sigma = max(self._sigma, abs(common))
         return Verdict(clock_sigma=self._sigma) if self._sigma > _LEAST / 10 else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -75,12 +75,12 @@ class SatelliteMonitor:
             return epoch
         ranges = epoch.corrected.ranges
         left_out = self._excluded[ranges["satellite"]]
-        for satellite, row in ranges[["satellite", "row"]][left_out].tolist():
+        satellites, rows = ranges["satellite"][left_out].tolist(), ranges["row"][left_out].tolist()
+        for satellite, row in zip(satellites, rows, strict=True):
             suspect, told = self._suspects[satellite], epoch.signals[row]
             told["use"] = Use.FAULTY if suspect.is_named else Use.OUTLIER
             told["pseudorange_residual"], told["pseudorange_weight"] = suspect.bias, 0.0
-        corrected = epoch.corrected.without(left_out)
-        return replace(epoch, corrected=corrected, fusible=epoch.fusible and len(corrected.ranges) > 0)
+        return epoch.but(epoch.time, epoch.signals, epoch.corrected.without(left_out))
 
     def _look(self, epoch: RawEpoch) -> None:
         ranges, place = epoch.corrected.ranges, epoch.corrected.place

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from tcnav_ros.arrays import Array
-from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES, ROW
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES, ROW, joined
 
 _MOST_KEPT = 6000
 _MOVING = 0.3  # m/s; slower than this is taken for noise, which would add up over a long stop
@@ -31,7 +31,7 @@ class Overview:
         """Take the next ROW records."""
         if not len(block):
             return
-        self._kept = np.concatenate([self._kept, block[-self.count % self._stride :: self._stride]])
+        self._kept = joined(self._kept, block[-self.count % self._stride :: self._stride])
         while len(self._kept) > _MOST_KEPT:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
         self.count += len(block)
@@ -40,7 +40,7 @@ class Overview:
         headed = block["time"][np.isfinite(block["attitude"][:, 2])]
         if len(headed) and math.isnan(self.heading_from):
             self.heading_from = float(headed[0])
-        rows = np.concatenate([self._last, block])
+        rows = joined(self._last, block)
         steps, speed = np.diff(rows["time"]), np.hypot(*rows["velocity_enu"][1:, :2].T)
         self.longest_gap = float(steps.max(initial=self.longest_gap))
         self.distance += float(np.sum(steps * speed, where=(speed > _MOVING) & (abs(steps) <= _LONGEST_STEP)))
@@ -50,4 +50,4 @@ class Overview:
     def sample(self) -> Array:
         """A few thousand ROW records at most, with the first and the last."""
         ends_kept = (self.count - 1) % self._stride == 0
-        return self._kept if ends_kept else np.concatenate([self._kept, self._last])
+        return self._kept if ends_kept else joined(self._kept, self._last)

@@ -10,7 +10,7 @@ import numpy as np
 from tcnav_ros.arrays import Array
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.mismatch import mismatches
-from tcnav_ros.formats.trajectories.trajectory import CARRIERS, ROW
+from tcnav_ros.formats.trajectories.trajectory import CARRIERS, ROW, joined
 from tcnav_ros.geodesy import rot_enu_ecef, to_ecef, to_geodetic
 
 REACH = 0.6  # s: a reference epoch needs a solution this near on both sides
@@ -68,8 +68,8 @@ class Scorer:
         """Take the next ROW records."""
         if not len(block):
             return
-        rows = np.concatenate([self._last, block])
-        rows, self._last = rows[np.argsort(rows["time"], kind="stable")], rows[-1:].copy()
+        rows = joined(self._last, block)
+        rows, self._last = rows.take(np.argsort(rows["time"], kind="stable")), rows[-1:].copy()
         time = rows["time"]
         first, end = np.searchsorted(self._reference.time, [time[0] - COINCIDENT, time[-1] + COINCIDENT])
         wanted = self._reference.time[first:end]
@@ -82,7 +82,7 @@ class Scorer:
         usable &= (wanted >= time[0]) | np.isnan(self._values[first:end, 0])
         share = (since / np.maximum(since + until, _ROUNDING))[usable, None]
         epochs = np.arange(first, end)[usable]
-        self._values[epochs] = self._compare(rows[before[usable]], rows[after[usable]], share, epochs)
+        self._values[epochs] = self._compare(rows.take(before[usable]), rows.take(after[usable]), share, epochs)
 
     def errors(self) -> Errors:
         """The errors so far."""

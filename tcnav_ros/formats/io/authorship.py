@@ -50,7 +50,7 @@ def is_ours(path: Path) -> bool:
         if text.startswith((b"\x89MCAP", b"SQLite format 3")):
             with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 return content.rfind(BAG_MARK.encode()) >= 0
-        if _fits(text, _FORMS) and not path.name.endswith((".csv", ".yaml")):
+        if not path.name.endswith((".csv", ".yaml")) and _fits(text, _FORMS):
             return True  # `export` and `compare` write these anew, and leave the checksums as they were
         campaign, name = _ends(path.with_name("campaign.yaml")), re.escape(path.name).encode(errors="replace")
         lists = _ends(path.with_name("metrics.json")) + campaign

@@ -19,7 +19,7 @@ _ANDROID_HEADER = re.compile(rb"[\"# ]*(?:Raw|MessageType)\"? *[,;\t].*[,;\t\" ]
 _ANDROID_ROW = re.compile(rb"Raw,\d+,-?\d+,")
 _NMEA_SENTENCE = re.compile(rb"^\$[A-Z]{5},", re.MULTILINE)
 _RTCM_FRAME = re.compile(rb"\xd3[\x00-\x03].[\x3e-\x47]", re.DOTALL)
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_NO_CONTROL = bytes([*range(0x09, 0x0E), *range(0x1A, 0x100)])
 
 
 class Kind(Enum):
@@ -60,7 +60,7 @@ def kind_of(path: Path) -> Kind:
         )
     if any(map(_ANDROID_HEADER.match, lines)) or _ANDROID_ROW.search(head):
         return Kind.ANDROID
-    if _CONTROL.search(head.rstrip(b"\0")):
+    if head.rstrip(b"\0").translate(None, _NO_CONTROL):
         return _binary_kind(head)
     return _text_kind(lines)
 

@@ -32,13 +32,15 @@ def in_time_order(path: Path, stored: Iterable[_Epoch], log: ReadLog) -> Iterato
     ahead = deque(islice(source, _AHEAD))
     times = deque(map(_TIME, ahead))
     first, given, taken, before_start = math.inf, -math.inf, 0, 0
+    uneven = len(ahead)  # epochs to come before all that wait are known to be in order
     while ahead:
         epoch, time = ahead.popleft(), times.popleft()
         for later in islice(source, 1):
             ahead.append(later)
             times.append(_TIME(later))
+            uneven = uneven - 1 if times[-1] >= times[-2] else len(ahead)
         far = _is_far(time, times, given, taken)
-        if time > given + SAME_EPOCH and not far and not _is_early(time, times, given):
+        if time > given + SAME_EPOCH and not far and not (uneven >= 0 and _is_early(time, times, given)):
             first, given, taken, before_start = min(first, time), time, taken + 1, 0
             yield epoch
             continue

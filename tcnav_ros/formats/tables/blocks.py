@@ -8,6 +8,7 @@ import numpy as np
 
 from tcnav_ros.arrays import Array, Bytes
 from tcnav_ros.compiled import kernel
+from tcnav_ros.formats.io.files import count_lines
 from tcnav_ros.formats.tables.cells import SPACES
 
 _ZERO, _NINE, _POINT, _MINUS, _PLUS, _NEWLINE, _SMALL_E, _CAPITAL_E = b"09.-+\neE"
@@ -23,8 +24,8 @@ def read_decimals(text: str, delimiter: str, width: int) -> Array | None:
     Their digits are read as integers. The product or quotient of an exact integer and an exact power of
     ten is correctly rounded, so the result is the same as `float`'s.
     """
-    codes = np.frombuffer(text.encode(), np.uint8)
-    values = np.empty((np.count_nonzero(codes == _NEWLINE), width))
+    raw = text.encode()
+    codes, values = np.frombuffer(raw, np.uint8), np.empty((count_lines(raw), width))
     return values if text.endswith("\n") and _read_rows(codes, ord(delimiter), values) else None
 
 

@@ -65,8 +65,9 @@ class RowParser:
         """The rows of the next block."""
         if not text.endswith("\n"):
             text = self._without_cut_row(text)
-        rows = self._parse_clean(text) or self._parse_each(text)
-        self._next_line += text.count("\n")
+        clean = self._parse_clean(text)
+        rows = clean or self._parse_each(text)
+        self._next_line += len(clean.line) if clean else text.count("\n")
         self._good += len(rows.line)
         self._recent = self._last_rows(text) or self._recent
         if self._damaged > (max(DAMAGED_ROWS, DAMAGED_SHARE * self._good) if self._good else 0):

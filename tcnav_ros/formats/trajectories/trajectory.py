@@ -49,11 +49,13 @@ ROW = np.dtype(
     ]
 )
 
+_ROW_BYTES = np.dtype((np.void, ROW.itemsize))
 _DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2)  # of COLUMNS
 _MODE_INDEX = {mode: index for index, mode in enumerate(Mode)}
 _CARRIER_INDEX = {carrier: index for index, carrier in enumerate(Carrier)}
 _UNKNOWN_VECTOR = np.full(3, np.nan)
 _UNKNOWN_ROTATION = np.full((3, 3), np.nan)
+_UNKNOWN_COVARIANCE = np.full((9, 9), np.nan)
 
 
 def to_rows(solutions: Sequence[Solution]) -> Array:
@@ -69,7 +71,7 @@ def to_rows(solutions: Sequence[Solution]) -> Array:
         rows[name] = _stacked(solutions, name, _UNKNOWN_VECTOR)
     rows["mode"] = [_MODE_INDEX[solution.mode] for solution in solutions]
     rows["carrier"] = [_CARRIER_INDEX[solution.carrier] for solution in solutions]
-    covariance = np.array([solution.covariance for solution in solutions])
+    covariance = _stacked(solutions, "covariance", _UNKNOWN_COVARIANCE)
     rows["sigma_enu"] = np.sqrt(np.maximum(covariance[:, [0, 1, 2], [0, 1, 2]], 0))
     rows["cov_east_north"] = covariance[:, 0, 1]
     rows["attitude"] = to_attitude(_stacked(solutions, "rot_enu_body", _UNKNOWN_ROTATION))
@@ -82,6 +84,11 @@ def in_blocks(solutions: Iterable[Solution]) -> Iterator[Array]:
     stream = iter(solutions)
     while block := list(islice(stream, BLOCK)):
         yield to_rows(block)
+
+
+def joined(*blocks: Array) -> Array:
+    """Blocks of ROW records as one. They are copied as bytes, as numpy would go field by field."""
+    return np.concatenate([block.view(_ROW_BYTES) for block in blocks]).view(ROW)
 
 
 def to_attitude(rot_enu_body: Array) -> Array:
@@ -146,7 +153,7 @@ def read_trajectory(path: Path) -> Iterator[Array]:
 
 def _stacked(solutions: Sequence[Solution], name: str, unknown: Array) -> Array:
     values = map(attrgetter(name), solutions)
-    return np.array([unknown if value is None else value for value in values])
+    return np.concatenate([unknown if value is None else value for value in values]).reshape(-1, *unknown.shape)
 
 
 def _parse(place: str, line: str, order: Sequence[int], width: int) -> list[float]:

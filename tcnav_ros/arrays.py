@@ -17,5 +17,6 @@ Integers: TypeAlias = Array  # int64
 Flags: TypeAlias = Array  # bool
 Bytes: TypeAlias = Array  # uint8
 Singles: TypeAlias = Array  # float32
+SingleMatrix: TypeAlias = Array
 
 ZERO3 = np.zeros(3)

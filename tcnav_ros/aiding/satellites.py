@@ -24,6 +24,9 @@ from tcnav_ros.vectors import cross, dot, norm, plus, put, scaled, triple, turne
 RANGE_FOCUS = (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS)
 RATE_FOCUS = (VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT)
 _MEGAMETRES = 20.0  # in a semicircle of the Earth
+# The rows of a sky, after each satellite's position and velocity from the antenna: its range or rate, and
+# the share of a range's change that the Earth's turning leaves.
+_BEFORE, _SAGNAC = 6, 7
 _NONE_CORRECTED = np.zeros(0, np.bool_)
 
 
@@ -132,38 +135,33 @@ def _change(
 
     Of a rate's change, a part in 100,000 is left out, as the time of flight is held.
     """
-    columns = errors.T.copy()
-    change, linear = jacobian @ columns, by_state @ columns
-    moves = linear.copy()  # of the antenna's position and velocity, with a column for each error
-    for k in range(len(errors)):
-        turn = triple(errors[k], ATTITUDE)
-        moved = plus(turned(arm, turn), plus(arm, cross(turn, arm), 1.0), -1.0)
-        sped = plus(turned(swing, turn), plus(swing, cross(turn, swing), 1.0), -1.0)
-        for axis in range(3):
-            moves[axis, k] += moved[axis]
-            moves[3 + axis, k] += sped[axis]
-    slopes = np.empty((len(ranges), 6))
+    slopes, sky = np.empty((6, len(ranges))), np.empty((_SAGNAC + 1, len(ranges)))
     for i in range(len(ranges)):
         signal = ranges[i]
         direction, distance, _ = sight(signal, position, velocity)
-        slopes[i, :3], slopes[i, 3:] = _slopes(signal, direction, distance, velocity, of_rate)
+        slopes[:3, i], slopes[3:, i] = _slopes(signal, direction, distance, velocity, of_rate)
         relative = plus((float(signal["vx"]), float(signal["vy"]), float(signal["vz"])), velocity, -1.0)
-        sagnac = 1 - dot(direction, cross(EARTH_SPIN, position)) / SPEED_OF_LIGHT
-        _add_exact_change(change[i], moves, scaled(direction, distance), relative, sagnac, of_rate)
-    change -= slopes @ linear
-    return change.T.copy()
+        sky[:3, i], sky[3:6, i] = scaled(direction, distance), relative
+        sky[_BEFORE, i] = dot(direction, relative) if of_rate else distance
+        sky[_SAGNAC, i] = 1 - dot(direction, cross(EARTH_SPIN, position)) / SPEED_OF_LIGHT
+    change: Array = errors @ jacobian.T.copy()
+    moves = errors @ by_state.T.copy()
+    change -= moves @ slopes
+    for k in range(len(errors)):
+        moved, sped, turn = triple(moves[k], 0), triple(moves[k], 3), triple(errors[k], ATTITUDE)
+        if dot(moved, moved) + dot(sped, sped) != 0:
+            moved = plus(moved, plus(turned(arm, turn), plus(arm, cross(turn, arm), 1.0), -1.0), 1.0)
+            sped = plus(sped, plus(turned(swing, turn), plus(swing, cross(turn, swing), 1.0), -1.0), 1.0)
+            _add_exact_change(change[k], sky, moved, sped, of_rate)
+    return change
 
 
 @kernel
-def _add_exact_change(
-    change: Array, moves: Matrix, line: Triple, relative: Triple, sagnac: float, of_rate: bool
-) -> None:
-    """Of the range or the rate of a satellite that is at `line` from the antenna, and moves at `relative`."""
-    distance = norm(line)
-    rate = dot(line, relative) / distance
-    for k in range(len(change)):
-        new_line = plus(line, (moves[0, k], moves[1, k], moves[2, k]), -1.0)
-        new_relative = plus(relative, (moves[3, k], moves[4, k], moves[5, k]), -1.0)
-        new_distance = norm(new_line)
-        new_rate = dot(new_line, new_relative) / new_distance
-        change[k] += new_rate - rate if of_rate else (new_distance - distance) * sagnac
+def _add_exact_change(change: Array, sky: Matrix, moved: Triple, sped: Triple, of_rate: bool) -> None:
+    for i in range(len(change)):
+        line = plus((sky[0, i], sky[1, i], sky[2, i]), moved, -1.0)
+        if of_rate:
+            relative = plus((sky[3, i], sky[4, i], sky[5, i]), sped, -1.0)
+            change[i] += dot(line, relative) / norm(line) - sky[_BEFORE, i]
+        else:
+            change[i] += (norm(line) - sky[_BEFORE, i]) * sky[_SAGNAC, i]

@@ -49,6 +49,7 @@ bool take(Call& call, Object* given, Tuple& tuple, Use use) {
 Object* give(bool value);
 Object* give(Int value);
 Object* give(double value);
+inline Object* give(float value) { return give(double(value)); }
 Object* give(const View& view);
 Object* give(Object** items, Int count);
 template <class T, int N, bool D> Object* give(Array<T, N, D>& array) { return give(view_of(array)); }

@@ -23,10 +23,14 @@ NUMBERS: dict[np.dtype[Any], str] = {
 
 @dataclass(frozen=True)
 class Scalar:
-    """Arithmetic is in 64 bits, whatever an array stores."""
+    """Integers have 64 bits, whatever an array stores. A float32 stays one until it meets a float."""
 
     name: str
     origin: Names = NO_NAMES  # the parameters whose types decided this one
+
+    @property
+    def is_real(self) -> bool:
+        return self.name in (SINGLE.name, FLOAT.name)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Array:
 
 Type: TypeAlias = Scalar | Tuple | Array
 BOOL, INT, FLOAT, NONE = Scalar("bool"), Scalar("Int"), Scalar("double"), Tuple(())
-_WIDTHS = [BOOL.name, INT.name, FLOAT.name]
+SINGLE = Scalar("float")
+_WIDTHS = [BOOL.name, INT.name, SINGLE.name, FLOAT.name]
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ def is_matrix(kind: Array) -> bool:
 def scalar_of(dtype: np.dtype[Any], origin: Names = NO_NAMES) -> Scalar:
     if dtype not in NUMBERS:
         raise KernelError(f"{dtype} is not a type that kernels compute with")
-    return Scalar({"b": BOOL, "f": FLOAT}.get(dtype.kind, INT).name, origin)
+    return Scalar(NUMBERS[dtype] if dtype.kind in "bf" else INT.name, origin)
 
 
 def unify(a: Type, b: Type) -> Type:
@@ -171,7 +176,7 @@ def cpp(kind: Type) -> str:
 
 def describe(kind: Type) -> str:
     if isinstance(kind, Scalar):
-        return {"bool": "a bool", "Int": "an int", "double": "a float"}[kind.name]
+        return {"bool": "a bool", "Int": "an int", "float": "a float32", "double": "a float"}[kind.name]
     if isinstance(kind, Array):
         held = "records" if kind.dtype.names else kind.dtype
         return f"a {kind.rank}-D array of {held}" if kind.rank else "a record"

@@ -30,6 +30,7 @@ _ANNOTATIONS: dict[str, Type] = {
     "Flags": Array(np.dtype(np.bool_), 1),
     "Bytes": Array(np.dtype(np.uint8), 1),
     "Singles": Array(np.dtype(np.float32), 1),
+    "SingleMatrix": Array(np.dtype(np.float32), 2),
 }
 
 

@@ -26,9 +26,10 @@ enum Fault { INDEX, VALUE, MEMORY };
 // Scalars
 
 INLINED Int to_int(double x) { return __builtin_fabs(x) < 9.2e18 ? Int(x) : INT64_MIN; }
-INLINED int32_t to_int32(double x) { return int32_t(__builtin_fabs(x) < 0x1p31 ? x : -0x1p31); }  // AVX2 has it
 INLINED Int absolute(Int x) { return x < 0 ? -x : x; }
 INLINED double absolute(double x) { return __builtin_fabs(x); }
+INLINED float absolute(float x) { return __builtin_fabsf(x); }
+template <class T> INLINED int32_t to_int32(T x) { return absolute(x) < T(0x1p31) ? x : T(-0x1p31); }  // AVX2 has it
 template <class T> INLINED T least(T a, T b) { return b < a ? b : a; }
 template <class T> INLINED T most(T a, T b) { return b > a ? b : a; }
 INLINED Int shift_left(Int a, Int b) { return uint64_t(b) < 64 ? Int(uint64_t(a) << b) : 0; }

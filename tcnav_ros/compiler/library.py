@@ -17,6 +17,7 @@ from tcnav_ros.compiler.datatypes import (
     INT,
     NO_NAMES,
     NUMBERS,
+    SINGLE,
     Array,
     KernelError,
     Scalar,
@@ -88,9 +89,16 @@ def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
     return Value({INT: f"to_int({code})", BOOL: f"bool({code})"}.get(result, code), result)
 
 
+def _ufunc(name: str, *values: Value) -> Value:
+    """Unlike those of `math`, numpy's functions keep a float32."""
+    if len(values) == 1 and cpp(values[0].type) == SINGLE.name:
+        return Value(f"__builtin_{name}f({values[0].code})", SINGLE)
+    return _real(name, *values)
+
+
 def _cast(dtype: np.dtype[Any], value: Value) -> Value:
     kind, code = scalar_of(dtype), value.code
-    if number(value).name == FLOAT.name and kind == INT:
+    if number(value).is_real and kind == INT:
         code = f"to_int32({code})" if dtype == np.int32 else f"to_int({code})"
     return Value(f"{kind.name}({element(dtype)}({code}))", kind)
 
@@ -129,7 +137,7 @@ def _zeros(shape: Value, dtype: Value | None = None, *, cleared: bool = True) ->
 
 
 def _full(shape: Value, fill_value: Value, dtype: Value | None = None) -> Value:
-    own = np.dtype({BOOL.name: bool, INT.name: np.int64}.get(number(fill_value).name, float))
+    own = np.dtype({BOOL.name: "?", INT.name: "i8", SINGLE.name: "f4"}.get(number(fill_value).name, "f8"))
     array = _zeros(shape, replace(fill_value, constant=_dtype(dtype, own)), cleared=False)
     return Value(f"filled({array.code}, {fill_value.code})", array.type)
 
@@ -150,7 +158,7 @@ def _eye(size: Value) -> Value:
 FUNCTIONS: dict[Any, Callable[..., Value]] = {
     **{getattr(math, name): partial(_real, name) for name in _LIBM.split()},
     **{
-        getattr(np, _NUMPY_NAMES.get(name, name)): partial(_real, name)
+        getattr(np, _NUMPY_NAMES.get(name, name)): partial(_ufunc, name)
         for name in (*_LIBM.split(), "floor", "ceil", "rint")
         if name not in ("erf", "erfc", "lgamma", "pow", "fmod")
     },

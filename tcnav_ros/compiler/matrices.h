@@ -45,7 +45,7 @@ template <class T, int M, int N, bool D, bool E> static auto product(const Array
   if constexpr (M + N == 2) {
     T sum;
     add_product(Matrix<T>{(char*)&sum, 1, 1, 0, sizeof(T)}, matrix_of(a), matrix_of(b).transposed(), 0);
-    return double(sum);
+    return sum;
   } else {
     std::array<Int, M + N - 2> shape;
     if constexpr (M == 2) shape.front() = a.shape[0];

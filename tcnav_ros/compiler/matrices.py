@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from tcnav_ros.compiler.datatypes import (
-    FLOAT,
     NO_NAMES,
     NONE,
     Array,
@@ -14,6 +13,7 @@ from tcnav_ros.compiler.datatypes import (
     Value,
     describe,
     is_matrix,
+    scalar_of,
     unify,
 )
 from tcnav_ros.compiler.library import array_of
@@ -41,4 +41,4 @@ def _product_type(left: Value, right: Value) -> Type:
     if not (is_matrix(a) and is_matrix(b) and a.dtype == b.dtype):
         raise KernelError(f"`@` needs floats of one type, not {describe(a)} and {describe(b)}")
     origin = NO_NAMES.union(*(each.origin for each in (a, b) if each.rank == 1))
-    return Array(a.dtype, rank, origin=origin) if (rank := a.rank + b.rank - 2) else FLOAT
+    return Array(a.dtype, rank, origin=origin) if (rank := a.rank + b.rank - 2) else scalar_of(a.dtype)

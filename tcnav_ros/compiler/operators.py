@@ -12,6 +12,7 @@ from tcnav_ros.compiler.datatypes import (
     FLOAT,
     INT,
     NO_NAMES,
+    SINGLE,
     Array,
     KernelError,
     Scalar,
@@ -49,7 +50,7 @@ def widest(values: Sequence[Value]) -> Type:
 
 def integer(value: Value) -> str:
     kind = number(value)
-    if kind.name == FLOAT.name:
+    if kind.is_real:
         raise KernelError("an int is needed here, not a float", kind.origin, of_integers)
     return convert(value, INT)
 
@@ -107,7 +108,10 @@ def binary(operator: ast.operator, left: Value, right: Value) -> Value:
     if op in _SHIFTS:
         return Value(f"{_SHIFTS[op]}({integer(left)}, {integer(right)})", INT)
     inverse = op is ast.Div or (op is ast.Pow and (right.constant or 0) < 0)
-    kind = FLOAT if inverse else unify(kind, INT)
+    if cpp(kind) == SINGLE.name:
+        kind = kind if op in _SIGNS else FLOAT
+    else:
+        kind = FLOAT if inverse else unify(kind, INT)
     a, b = convert(left, kind), convert(right, kind)
     if op is ast.Pow and isinstance(right.constant, int) and abs(right.constant) <= 16:
         return Value(f"power<{right.constant}>({a})", kind)

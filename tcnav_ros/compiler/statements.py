@@ -107,7 +107,7 @@ class Function(Expressions):
     def call_kernel(self, function: Any, *arguments: Value) -> Value:
         given = dict(zip(inspect.signature(function).parameters, arguments, strict=True))
         for each in definition(function).args.args:
-            if isinstance(each.annotation, ast.Name) and each.annotation.id == "Matrix":
+            if isinstance(each.annotation, ast.Name) and each.annotation.id.endswith("Matrix"):
                 library.array_of(given[each.arg], 2)
 
         def ours(label: str, names: Names) -> Names:
@@ -279,7 +279,7 @@ def _labelled(kind: Type, name: str) -> Type:
 def _store(place: Value, value: Value) -> str:
     to, kind = place.type, value.type
     if isinstance(to, Scalar) and isinstance(kind, Scalar):
-        whole = to.name == INT.name and kind.name == "double"
+        whole = to.name == INT.name and kind.is_real
         return f"{place.code} = {f'to_int({value.code})' if whole else value.code};"
     message = f"{describe(kind)} cannot be stored in {describe(to)}"
     if isinstance(to, Scalar) and isinstance(kind, Array) and not kind.rank:

@@ -10,29 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, Singles
+from tcnav_ros.arrays import Array, Matrix, SingleMatrix, Singles
 from tcnav_ros.compiled import kernel
-from tcnav_ros.triangular import STRIP, factors, mirror
+from tcnav_ros.triangular import STRIP, factors, mirror, project
 
 RESAMPLE_BELOW = 2 / 5
-BATCH = 256  # particles that are worked on together, as they fit the processor's nearest cache
 _NOISE_PLACES = 2**17
 
 
 class Particles(NamedTuple):
-    """The points `centre + shape @ rows`."""
+    """The points `centre + shape @ rows`. Moving them all alike changes only `centre` and `shape`."""
 
     centre: Array  # (size,)
     shape: Array  # (size, k)
-    rows: Singles  # (k, count)
-
-    def moments(self, weights: Weights) -> tuple[Array, Array]:
-        return _shaped_moments(*self, weights.values)
+    rows: SingleMatrix  # (k, count)
 
 
 class Weights(NamedTuple):
     logs: Array  # the largest is 0
-    values: Array  # they sum to 1
+    values: Singles  # they sum to 1
     effective_share: float  # the effective number of particles over their count
 
 
@@ -50,19 +46,18 @@ class Cloud:
         # A row of noise is a stretch of this from a random place, which is far quicker than drawing it.
         self._noise = rng.standard_normal(_NOISE_PLACES + count, dtype=np.float32)
 
-    def draw(self, size: int) -> Array:
+    def draw(self, size: int) -> Particles:
         """The points above `size` rows of fresh noise, with weighted mean 0 and covariance I."""
-        return _draw(self.points, self.weights.values, self._noise, self.rng.random(size + 1))
+        return Particles(*_draw(self.points, self.weights.values, self._noise, self.rng.random(size + 1)))
 
-    def keep(self, particles: Particles, weights: Weights) -> None:
-        """Take the particles of an update, and resample if too few carry the weight."""
-        self.points, self.weights = (
-            _in_own_units(particles.shape[: len(self.points)], particles.rows),
-            weights,
-        )
+    def keep(self, particles: Particles, weights: Weights) -> tuple[Array, Array]:
+        """Take an update's particles, and resample if too few carry the weight. Returns their moments."""
+        mean, covariance, self.points = _sum_up(*particles, weights.values, len(self.points))
+        self.weights = weights
         if weights.effective_share < RESAMPLE_BELOW:
             self.points = self.points.take(stratified(weights.values, self.rng), axis=1)
             self.weights = self._even
+        return mean, covariance
 
 
 def stratified(weights: Array, rng: np.random.Generator) -> Array:
@@ -84,21 +79,23 @@ def _survivors(weights: Array, draws: Array) -> Array:
 
 @kernel
 def _normalised(given: Array) -> tuple[Array, Array, float]:
-    count, peak, total = len(given), -math.inf, 0.0
-    logs, values = np.empty(count), np.empty(count)
+    count, peak = len(given), -math.inf
+    logs, values = np.empty(count), np.empty(count, np.float32)
     for k in range(count):
         peak = max(peak, given[k])
     for k in range(count):
         logs[k] = given[k] - peak
-        values[k] = math.exp(logs[k])
-        total += values[k]
+        values[k] = np.exp(np.float32(logs[k]))
+    scale = 1 / (values @ np.ones(count, np.float32))
     for k in range(count):
-        values[k] *= 1 / total
+        values[k] *= scale
     return logs, values, 1 / (float(values @ values) * count)
 
 
 @kernel
-def _draw(points: Singles, weights: Array, noise: Singles, uniform: Array) -> Array:
+def _draw(
+    points: SingleMatrix, weights: Singles, noise: Singles, uniform: Array
+) -> tuple[Array, Array, Array]:
     """Each row of noise starts in its own part of `noise`, and its second half mirrors its first."""
     kept, count = points.shape
     size, half = len(uniform) - 1, (count + 1) // 2
@@ -111,49 +108,34 @@ def _draw(points: Singles, weights: Array, noise: Singles, uniform: Array) -> Ar
         for k in range(len(second)):
             second[k] = -stretch[k]
     mean, covariance = _moments(rows, weights)
-    whiten = factors(covariance)[1].astype(np.float32)
-    shift = whiten @ mean.astype(np.float32)
-    for start in range(0, count, BATCH):
-        batch = rows[:, start : start + BATCH]
-        white = whiten @ batch
-        for i in range(len(white)):
-            by = shift[i]
-            for k in range(white.shape[1]):
-                batch[i, k] = white[i, k] - by
-    return rows
+    centre, whiten = np.zeros(len(rows)), factors(covariance)[1]
+    centre -= whiten @ mean
+    return centre, whiten, rows
 
 
 @kernel
-def _moments(rows: Singles, weights: Array) -> tuple[Array, Array]:
+def _moments(rows: SingleMatrix, weights: Singles) -> tuple[Array, Array]:
     """The weighted mean and covariance."""
-    size, count = rows.shape
-    mean, roots = rows @ weights.astype(np.float32), np.empty(count, np.float32)
-    for k in range(count):
-        roots[k] = math.sqrt(weights[k])
-    covariance, room = np.zeros((size, size), np.float32), np.empty((size, BATCH), np.float32)
-    for start in range(0, count, BATCH):
-        centred = room[:, : count - start]
-        for i in range(size):
-            own = mean[i]
-            for k in range(centred.shape[1]):
-                centred[i, k] = np.float32(rows[i, start + k] - own) * roots[start + k]
-        for i in range(0, size, STRIP):
-            covariance[i : i + STRIP, : i + STRIP] += centred[i : i + STRIP] @ centred[: i + STRIP].T
-    whole = covariance.astype(np.float64)
-    mirror(whole)
-    return mean.astype(np.float64), whole
+    (size, count), mean = rows.shape, (rows @ weights).astype(np.float64)
+    covariance, weighted = np.zeros((size, size)), np.empty((STRIP, count), np.float32)
+    for start in range(0, size, STRIP):
+        stop = min(start + STRIP, size)
+        for i in range(start, stop):
+            own, row = np.float32(mean[i]), weighted[i - start]
+            for k in range(count):
+                row[k] = (rows[i, k] - own) * weights[k]
+        covariance[start:stop, :stop] = weighted[: stop - start] @ rows[:stop].T
+    mirror(covariance)
+    return mean, covariance
 
 
 @kernel
-def _shaped_moments(centre: Array, shape: Matrix, rows: Singles, weights: Array) -> tuple[Array, Array]:
+def _sum_up(
+    centre: Array, shape: Matrix, rows: SingleMatrix, weights: Singles, kept: int
+) -> tuple[Array, Array, Array]:
+    """The particles' mean and covariance, and their first `kept` coordinates in units of their spread."""
     mean, covariance = _moments(rows, weights)
-    centre = centre.copy()
+    centre, covariance = centre.copy(), project(shape, covariance)[1]
     centre += shape @ mean
-    return centre, shape @ (shape @ covariance).T.copy()
-
-
-@kernel
-def _in_own_units(shape: Matrix, rows: Singles) -> Array:
-    """`shape @ rows`, over the spread that it would have if the rows were white."""
-    points: Array = (factors(shape @ shape.T)[1] @ shape).astype(np.float32) @ rows[:, :]
-    return points
+    units = factors(shape[:kept] @ shape[:kept].T)[1] @ shape[:kept]
+    return centre, covariance, units.astype(np.float32) @ rows

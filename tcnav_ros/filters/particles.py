@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Matrix, Singles
+from tcnav_ros.arrays import Array, Integers, Matrix, SingleMatrix
 from tcnav_ros.compiled import kernel
-from tcnav_ros.filters.cloud import BATCH, Cloud, Particles
+from tcnav_ros.filters.cloud import Cloud, Particles
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import KNEE, LOG_DENSITY
@@ -23,6 +23,7 @@ from tcnav_ros.triangular import factors, mirror, project
 from tcnav_ros.vectors import inverse
 
 _LEAST_COUNT = 100
+_BATCH = 256  # particles that are worked on together, as they fit the processor's nearest cache
 # Where an update has less information than this many particles' worth, their answer is mostly sampling
 # noise, which would build up over epochs. There the Kalman answer takes over.
 _NOISE_FLOOR = 100.0
@@ -56,7 +57,7 @@ class Problem:
                 self.width = max(self.width, width * (each.repeats - 1))
 
     def add_log_likelihood(self, total: Array, particles: Particles, less_gaussian: bool = False) -> None:
-        """Of each particle."""
+        """Of each particle, less a constant."""
         centre, shape, rows = particles
         for part in self._parts:
             _add_log_likelihood(total, centre, shape, rows, *part, less_gaussian)
@@ -183,7 +184,7 @@ def _add_log_likelihood(
     total: Array,
     centre: Array,
     shape: Matrix,
-    rows: Singles,
+    rows: SingleMatrix,
     residual: Array,
     design: Matrix,
     variance: Array,
@@ -196,19 +197,24 @@ def _add_log_likelihood(
     densities, cells, power = table[LOG_DENSITY], table.shape[1], 1 / repeats
     residual, slopes = residual.copy(), (design @ shape).astype(np.float32)
     residual -= design @ centre
-    cell_of, part_of = np.empty(BATCH, np.int32), np.empty(BATCH)
-    for start in range(0, len(total), BATCH):
-        sums, predicted = total[start : start + BATCH], slopes @ rows[:, start : start + BATCH]
+    cell_of, part_of = np.empty(_BATCH, np.int32), np.empty(_BATCH, np.float32)
+    half, middle, last = np.float32(cells / 2), np.float32(cells / 2 - 0.5), np.float32(cells - 1.001)
+    for start in range(0, len(total), _BATCH):
+        predicted = slopes @ rows[:, start : start + _BATCH]
+        count = predicted.shape[1]
+        quadratic, tabled = np.zeros(count, np.float32), np.zeros(count)
         for i in range(len(residual)):
-            measured, knee = residual[i], KNEE * math.sqrt(variance[i])
-            curvature = (precision[i] * less_gaussian - (0.0 if cells else power / variance[i])) / 2
-            for k in range(len(sums)):
-                error = measured - predicted[i, k]
-                sums[k] += curvature * error * error
-                place = (error / (abs(error) + knee) + 1) * (cells / 2) - 0.5
-                place = min(place, cells - 1.001) if place > 0 else 0.0
+            measured, knee = np.float32(residual[i]), np.float32(KNEE * math.sqrt(variance[i]))
+            curvature = np.float32(precision[i] * less_gaussian - (0.0 if cells else power / variance[i]))
+            for k in range(count):
+                own = predicted[i, k]
+                quadratic[k] += curvature * own * (own / 2 - measured)  # less what all particles have
+                place = (measured - own) / (abs(measured - own) + knee) * half + middle
+                place = min(place, last) if place > 0 else np.float32(0)
                 cell_of[k] = np.int32(place)
                 part_of[k] = place - cell_of[k]
-            for k in range(len(sums) if cells else 0):
+            for k in range(count if cells else 0):
                 below, above = densities[cell_of[k]], densities[cell_of[k] + 1]
-                sums[k] += power * (below + part_of[k] * (above - below))
+                tabled[k] += below + part_of[k] * (above - below)
+        for k in range(count):
+            total[start + k] += quadratic[k] + power * tabled[k]

@@ -24,12 +24,13 @@ class Pf(ParticleFilter):
 
     def sample(self, cloud: Cloud, problem: Problem) -> tuple[Array, Array]:
         kept = len(cloud.points)
+        jitter = np.eye(problem.size, kept + problem.size, kept)  # mixes each point with its fresh noise
+        jitter[:kept] *= math.sqrt(1 - self.memory**2)
+        jitter[:kept, :kept] = self.memory * np.eye(kept)
         mean, spread, left = np.zeros(problem.size), np.eye(problem.size), 1.0
         for _ in range(_STAGES):
-            rows = cloud.draw(problem.size)
-            white = rows[kept:]
-            white[:kept] = self.memory * rows[:kept] + math.sqrt(1 - self.memory**2) * white[:kept]
-            particles = Particles(mean, cholesky(spread), white)
+            white, shape = cloud.draw(problem.size), cholesky(spread) @ jitter
+            particles = Particles(mean + shape @ white.centre, shape @ white.shape, white.rows)
             log_likelihood, power = np.zeros(cloud.count), left
             problem.add_log_likelihood(log_likelihood, particles)
             while True:
@@ -37,8 +38,7 @@ class Pf(ParticleFilter):
                 if not weights.effective_share < _LEAST_SHARE:
                     break
                 power /= 2
-            mean, spread = particles.moments(weights)
-            cloud.keep(particles, weights)
+            mean, spread = cloud.keep(particles, weights)
             left -= power
             if left <= 0:
                 return mean, spread

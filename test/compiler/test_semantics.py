@@ -118,6 +118,13 @@ def test_elements_come_from_annotations_and_from_use(sample):
     agrees(sample.gathered, np.arange(4.0), np.array([3, 0, -2]), wanted, octets, np.zeros(3, np.float32))
 
 
+def test_float32_stays_narrow_until_it_meets_a_float(sample):
+    a, b = np.float32(3e8), np.float32(7.3)
+    narrow = 0.0, a / b, np.float32(3) * a, b, np.sqrt(a), -b
+    wide = 0.25, math.sqrt(a), 7, float(a) // float(b)
+    assert sample.in_single(np.array([a, b]), 0.25) == (tuple(map(float, narrow)), *wide)
+
+
 def test_records_of_each_type_that_has_the_fields_are_taken(sample, refused):
     rows = np.array([(0, 1.5, "a", 4), (9, 2.5, "bc", -3), (1, 3.5, "d", 0)], sample.ROW)
     agrees(sample.packed, rows)

@@ -89,6 +89,13 @@ def gathered(values: Array, places: Array, wanted: Flags, octets: Bytes, out: Si
 
 
 @kernel
+def in_single(values: Singles, wide: float):
+    a, b = values[0], values[1]
+    narrow = (a + b) - a, a / b, 3 * a, min(abs(-a), b), np.sqrt(a), -b
+    return narrow, (a + np.float64(wide)) - a, math.sqrt(a), int(np.int32(b)), a // b
+
+
+@kernel
 def grow(row: Array) -> float:
     row["size"] *= 2
     return float(row["size"])

@@ -82,7 +82,9 @@ class Scorer:
         usable &= (wanted >= time[0]) | np.isnan(self._values[first:end, 0])
         share = (since / np.maximum(since + until, _ROUNDING))[usable, None]
         epochs = np.arange(first, end)[usable]
-        self._values[epochs] = self._compare(rows.take(before[usable]), rows.take(after[usable]), share, epochs)
+        self._values[epochs] = self._compare(
+            rows.take(before[usable]), rows.take(after[usable]), share, epochs
+        )
 
     def errors(self) -> Errors:
         """The errors so far."""

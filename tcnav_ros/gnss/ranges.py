@@ -122,7 +122,7 @@ def chosen(ranges: Array, is_chosen: Flags) -> Array:
     """`ranges[is_chosen]`, which numpy would copy field by field."""
     result, count = np.empty(len(ranges), RANGE), 0
     for i in range(len(ranges)):
-        if is_chosen[i] and ranges[i]["key"] >= 0:
+        if is_chosen[i]:
             result[count] = ranges[i]
             count += 1
     return result[:count]

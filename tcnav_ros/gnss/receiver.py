@@ -60,15 +60,23 @@ class Receiver:
         range_variance: Variance,
         rate_variance: Variance,
     ) -> None:
-        self.ranger = Ranger(store, settings)
-        self.base = BaseCorrections(store)
+        self._store, self.base = store, BaseCorrections(store)
         self._arcs, self._phase_rates = Arcs(), PhaseRates()
+        self.position_ecef: Triple = (0.0, 0.0, 0.0)
+        self._placed_at = -math.inf
+        self.configure(settings, range_variance, rate_variance)
+
+    def configure(
+        self, settings: Mapping[str, Any], range_variance: Variance, rate_variance: Variance
+    ) -> None:
+        """The arcs go on, and with them an RTK fix."""
+        self.ranger = Ranger(self._store, settings)
+        if not settings["base.enabled"]:
+            self.base = BaseCorrections(self._store)
         self._range_variance, self._rate_variance = range_variance, rate_variance
         self._exclude = settings["gnss.fault_exclusion"]
         self._settings = settings
         self._lasting = settings["range_error.sigma"] ** 2, settings["range_error.base_sigma"] ** 2
-        self.position_ecef: Triple = (0.0, 0.0, 0.0)
-        self._placed_at = -math.inf
 
     def place(self, time: float, position_ecef: Triple) -> None:
         """Say roughly where the antenna is."""
@@ -129,7 +137,6 @@ def copied(report: Array) -> Array:
     """`report.copy()`, which numpy would do field by field."""
     result = np.empty(len(report), SIGNAL_REPORT)
     for i in range(len(report)):
-        result[i]["use"] = report[i]["use"]
         result[i] = report[i]
     return result
 

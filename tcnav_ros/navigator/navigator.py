@@ -108,6 +108,7 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget all but the ephemerides, the counters and the faults."""
+        self._intake.gnss.early.clear()
         self._on_break(self._intake.line.rewind())
 
     def reconfigure(self, settings: Settings, background: bool = False) -> None:

@@ -89,6 +89,7 @@ class Output:
         if self.imu_yaw:
             estimates["imu_yaw"] = self.imu_yaw
         time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp
+        age = now - corrected
         if coasting := now - updated > COASTING_AFTER:
             carrier = Carrier.NONE
         elif sigma > _FIXED_SIGMA and carrier is _FIXED:
@@ -97,12 +98,12 @@ class Output:
             covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
             return Solution(
                 time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, satellites,
-                estimates=estimates, signals=signals, carrier=carrier, correction_age=now - corrected,
+                estimates=estimates, signals=signals, carrier=carrier, correction_age=age,
             )  # fmt: skip
         return Solution(
             time, stamp, Mode.COASTING if coasting else _MODES[heading_valid],
             position, geodetic, velocity, covariance, level, 0 if coasting else satellites,
-            rot, heading_valid, rate, accel_bias, gyro_bias, at_rest, estimates, signals, carrier, now - corrected,
+            rot, heading_valid, rate, accel_bias, gyro_bias, at_rest, estimates, signals, carrier, age,
         )  # fmt: skip
 
     def of_fix(self, epoch: FixEpoch, clocks: Clocks) -> Solution:

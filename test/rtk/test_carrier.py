@@ -6,7 +6,9 @@ from support.rtk import Run, changed, first_epoch, rtk_drive, without_base, with
 
 from tcnav_ros.aiding.antenna import ARM
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch
+from tcnav_ros.navigator import Navigator
 from tcnav_ros.navigator.estimator import smoother
+from tcnav_ros.settings import Settings
 from tcnav_ros.signals import Carrier, Constellation, Lock
 
 
@@ -17,6 +19,18 @@ def test_every_filter_fixes(name):
     assert run.is_honest()
     assert not run.faults
     assert 0 <= run.solutions[-1].correction_age < 1.1
+
+
+def test_a_change_of_settings_keeps_the_arcs():
+    _, measurements = rtk_drive()
+    plain, retuned = Navigator(), Navigator()
+    for index, each in enumerate(measurements):
+        if index == len(measurements) // 2:
+            retuned.reconfigure(Settings({"protection.factor": 7.0}))
+        for one, other in zip(plain.add(each), retuned.add(each), strict=True):
+            assert one.carrier is other.carrier
+            assert np.linalg.norm(one.position_ecef - other.position_ecef) < 1e-6
+    assert other.carrier is Carrier.FIXED
 
 
 def test_it_fixes_with_no_imu():

@@ -153,7 +153,9 @@ def read_trajectory(path: Path) -> Iterator[Array]:
 
 def _stacked(solutions: Sequence[Solution], name: str, unknown: Array) -> Array:
     values = map(attrgetter(name), solutions)
-    return np.concatenate([unknown if value is None else value for value in values]).reshape(-1, *unknown.shape)
+    return np.concatenate([unknown if value is None else value for value in values]).reshape(
+        -1, *unknown.shape
+    )
 
 
 def _parse(place: str, line: str, order: Sequence[int], width: int) -> list[float]:

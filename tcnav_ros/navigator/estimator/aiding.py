@@ -54,9 +54,9 @@ class MotionSensing:
             reading, factor = sum(each.speed for each in speeds) / len(speeds), self._wheel.factor
             if settings["recovery.enabled"]:
                 self._wheel.take(time, reading, motion.span, motion.imu)
-            if self._wheel.factor != factor and len(states) == 1 and not state.heading_unknown:
-                if forward_speed(state) * reading * factor > 0:  # the wrong sign gave the heading
-                    forget_heading(state, settings)
+            is_mended = self._wheel.factor != factor and len(states) == 1 and not state.heading_unknown
+            if is_mended and forward_speed(state) * reading * factor > 0:  # the wrong sign gave the heading
+                forget_heading(state, settings)
         if WheelSpeed in self._taken and settings["recovery.enabled"]:
             self._check_wheel(states, epoch, settings)
         if speeds and not self._wheel.is_out:

@@ -139,16 +139,13 @@ class TightModel(EpochModel):
         used = report_ranges(
             epoch.signals, epoch.corrected.ranges, code.residual, weights.range_variance, code.weight
         )
-        measured = math.nan
+        measured, least_level = math.nan, self.settings["protection.factor"] * self._phase.doubt
         if epoch.corrected.corrected is not None:
             measured = state.time - max(_least_age(epoch.corrected.ranges), 0.0)
-        if epoch.corrected.corrected is not None or self._phase.ready:
-            self._explain(epoch, self._carrier)
-        else:
-            self._unfixed_since = math.nan
+        self._explain(epoch, self._carrier)
         return FilterStatus(
             status.heading_valid, status.at_rest, status.is_inertial, state.time if used else status.updated,
-            used, epoch.signals, self._carrier, measured, self.settings["protection.factor"] * self._phase.doubt,
+            used, epoch.signals, self._carrier, measured, least_level,
         )  # fmt: skip
 
     def remember(self, state: State, epoch: RawEpoch, imu: Window) -> None:

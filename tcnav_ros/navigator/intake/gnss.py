@@ -47,10 +47,8 @@ class GnssIntake:
         self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def configure(self, plugins: Plugins) -> None:
-        self._settings, base = plugins.settings, self._receiver.base
-        self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
-        if plugins.settings["base.enabled"]:
-            self._receiver.base = base
+        self._settings = plugins.settings
+        self._receiver.configure(plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def add_navigation(self, data: NavigationData, prior: Snapshot | None) -> Sequence[Event]:
         self._log.counters["navigation_records"] += 1

@@ -114,6 +114,15 @@ def test_a_cause_that_no_monitor_knows_still_widens_the_protection_level():
     assert np.nanmin(level[since > START + 3]) > 3 * np.nanmedian(level[since < START])
 
 
+def test_a_reset_forgets_the_epochs_that_wait_for_their_true_time():
+    case, navigator = drive(), Navigator()
+    moved = [replace(e, time=e.time - 18) if isinstance(e, GnssEpoch) else e for e in case.measurements]
+    merged = sorted(moved, key=lambda each: each.time if isinstance(each, GnssEpoch | ImuSample) else 0)
+    assert [solution for each in merged[: len(merged) // 2] for solution in navigator.add(each)]
+    navigator.reset()
+    assert not navigator.finish()
+
+
 @pytest.mark.parametrize("seconds", [-18, 18])
 def test_tags_that_put_a_file_out_of_step_with_the_imu_are_mended(seconds):
     case = drive()

@@ -82,7 +82,7 @@ def with_signals(measurements, change):
 def rows(solutions):
     """Everything that solutions say, in a form that compares exactly."""
     return [
-        [value.tobytes() if isinstance(value, np.ndarray) else value for value in fields]
+        [value.tobytes() if isinstance(value, np.ndarray) else repr(value) for value in fields]
         + [[each.signals[name].tobytes() for name in each.signals.dtype.names]]
         for each in solutions
         for fields in [[getattr(each, name) for name in each.__slots__ if name != "signals"]]

@@ -213,6 +213,7 @@ def test_ten_times_the_recording_costs_ten_times_the_work_and_no_more_memory(tmp
     monkeypatch.setattr("tcnav_ros.formats.android.imu._BLOCK", 100)
     monkeypatch.setattr("tcnav_ros.formats.recordings.campaign_recording._SAMPLES", 100)
     monkeypatch.setattr("tcnav_ros.formats.recordings.merging._AHEAD", 4)
+    monkeypatch.setattr("tcnav_ros.formats.recordings.sample_runs._LONGEST_RUN", 100)
     costs = []
     for seconds in (150, 150, 1500):  # the first pays for imports
         folder = write_campaign(tmp_path / "drive", seconds)

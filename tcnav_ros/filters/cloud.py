@@ -133,9 +133,17 @@ def _moments(rows: SingleMatrix, weights: Singles) -> tuple[Array, Array]:
 def _sum_up(
     centre: Array, shape: Matrix, rows: SingleMatrix, weights: Singles, kept: int
 ) -> tuple[Array, Array, Array]:
-    """The particles' mean and covariance, and their first `kept` coordinates in units of their spread."""
+    """The particles' mean and covariance, and their first `kept` coordinates, whitened.
+
+    Points that drifted from the origin or from unit size would lose their spread to single precision.
+    """
     mean, covariance = _moments(rows, weights)
     centre, covariance = centre.copy(), project(shape, covariance)[1]
     centre += shape @ mean
-    units = factors(shape[:kept] @ shape[:kept].T)[1] @ shape[:kept]
-    return centre, covariance, units.astype(np.float32) @ rows
+    whiten = factors(covariance[:kept, :kept])[1] @ shape[:kept]
+    points, shift = whiten.astype(np.float32) @ rows, (whiten @ mean).astype(np.float32)
+    for i in range(kept):
+        own = shift[i]
+        for k in range(points.shape[1]):
+            points[i, k] -= own
+    return centre, covariance, points

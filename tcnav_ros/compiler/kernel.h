@@ -10,14 +10,18 @@
 using Int = int64_t;
 using Object = struct _object;  // PyObject, whose header is slow to compile
 
-// Wider vectors are chosen at run time. No sum is reordered or fused, so both copies give the same bits.
+// Wider vectors are chosen at run time. No sum is reordered or fused, so all copies give the same bits.
 #define INLINED static inline __attribute__((always_inline))
 #ifdef __x86_64__
 #define WIDE static __attribute__((target("avx2")))
 #define HAS_WIDE __builtin_cpu_supports("avx2")
+#define WIDEST static __attribute__((target("avx512f")))
+#define HAS_WIDEST __builtin_cpu_supports("avx512f")
 #else
 #define WIDE static inline
 #define HAS_WIDE false
+#define WIDEST WIDE
+#define HAS_WIDEST false
 #endif
 
 enum Fault { INDEX, VALUE, MEMORY };

@@ -76,7 +76,8 @@ INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sig
     }
     Vector last[Rows][1] = {};  // overlaps the one before, so it is read first and written last
     if (end % Bytes) terms.sum(end - Bytes, last);
-    terms.template tiles<Vector, Rows == 1 ? 4 : 2>(offset, end);
+    if constexpr (Rows == 1 || Bytes == 64) terms.template tiles<Vector, 4>(offset, end);  // AVX-512 has 32 registers
+    if constexpr (Rows > 1) terms.template tiles<Vector, 2>(offset, end);
     terms.template tiles<Vector, 1>(offset, end);
     if (end % Bytes) terms.store(end - Bytes, last);
   } while (k < a.columns);
@@ -124,16 +125,24 @@ INLINED void dot_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign) {
     }
 }
 
-template <class T, int Bytes> INLINED void tiled(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign, bool dots) {
-  if (dots) return to.rows == 1 ? dot_rows<T, Bytes, 1, 4>(to, a, b, sign) : dot_rows<T, Bytes, Bytes / 8, 2>(to, a, b, sign);
+template <class T, int Bytes> INLINED void combine(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign) {
   for (Int i = 0; i < to.rows; i += 4) {
     if (i + 1 < to.rows) combine_rows<T, Bytes, 4>(to, a, b, sign, i);
     else combine_rows<T, Bytes, 1>(to, a, b, sign, i);
   }
 }
 
+template <class T, int Bytes> INLINED void tiled(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign, bool dots) {
+  if (!dots) return combine<T, Bytes>(to, a, b, sign);
+  to.rows == 1 ? dot_rows<T, Bytes, 1, 4>(to, a, b, sign) : dot_rows<T, Bytes, Bytes / 8, 2>(to, a, b, sign);
+}
+
 template <class T> WIDE void tiled_wide(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign, bool dots) {
   tiled<T, 32>(to, a, b, sign, dots);
+}
+
+template <class T> WIDEST void combine_widest(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign) {
+  combine<T, 64>(to, a, b, sign);
 }
 
 template <class T> INLINED bool is_dense(const Matrix<T>& matrix) { return matrix.across == sizeof(T) || matrix.columns == 1; }
@@ -167,6 +176,7 @@ template <class T> void add_product(const Matrix<T>& to, const Matrix<T>& a, con
   }
   bool dots = b.down == sizeof(T) && is_dense(a) && (!is_dense(b) || b.columns == 1);
   if (!dots && !is_dense(b)) return add_product<T>(to, a, Copy<T>(b), sign);
+  if (!dots && to.columns * sizeof(T) >= 128 && HAS_WIDEST) return combine_widest(to, a, b, sign);
   HAS_WIDE ? tiled_wide(to, a, b, sign, dots) : tiled<T, 16>(to, a, b, sign, dots);
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
 from tcnav_ros.calibration import Learnt
 from tcnav_ros.compiled import kernel
 from tcnav_ros.geodesy import STANDARD_GRAVITY
@@ -24,6 +24,7 @@ from tcnav_ros.layout import (
     VELOCITY,
     block,
 )
+from tcnav_ros.triangular import project
 from tcnav_ros.vectors import cross, plus, put, rotate_back, scaled, triple, turn_in_world, turned
 
 MILLI_G = STANDARD_GRAVITY / 1000
@@ -48,10 +49,8 @@ class State:
         self.lagged = np.zeros((CORE_SIZE, 0))
         self.decay, self.density = np.zeros(CORE_SIZE), np.zeros(CORE_SIZE)
         self.blocks: dict[str, int] = {}
-        self.reported: tuple[tuple[str, int], ...] = (
-            ("clock_bias", CLOCK_BIAS),
-            ("clock_drift", CLOCK_DRIFT),
-        )  # names and indices
+        self._reported: tuple[str, ...] = ("clock_bias", "clock_drift")
+        self._reported_at = np.array([CLOCK_BIAS, CLOCK_DRIFT])
         self.scale_at = ABSENT
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
@@ -100,7 +99,7 @@ class State:
         start = len(self.x)
         self.blocks = {**self.blocks, name: start}  # copies share the old one
         if not name.startswith("_"):
-            self.reported += ((name, start),)
+            self._reported, self._reported_at = (*self._reported, name), np.append(self._reported_at, start)
         self.x = np.concatenate([self.x, np.full(size, value)])
         self.decay = np.concatenate([self.decay, np.full(size, 1 / lasts if lasts else 0.0)])
         self.density = np.concatenate(
@@ -128,6 +127,10 @@ class State:
             elif abs(value - self.x[index]) < _PLAUSIBLE * prior:
                 self.restart(index, value, min(max(sigma, prior / 2), prior))
 
+    def estimates(self) -> dict[str, float]:
+        """The values that solutions report."""
+        return dict(zip(self._reported, self.x[self._reported_at].tolist(), strict=True))
+
     def index(self, name: str) -> int:
         """Of a block that was added, or ABSENT."""
         return self.blocks.get(name, ABSENT)
@@ -141,9 +144,7 @@ class State:
 
     def derive(self, where: slice, matrix: Array) -> None:
         """Replace the errors of k states by `matrix` (k, n) times the whole error."""
-        self.covariance[where] = matrix @ self.covariance
-        self.covariance[:, where] = self.covariance @ matrix.T
-        self.lagged[where] = matrix @ self.lagged
+        _derive(self.covariance, self.lagged, where.start, matrix)
 
     def fade(self, where: slice, kept: float, noise: float) -> None:
         """Keep a share of some states, and add noise of this sigma."""
@@ -213,6 +214,14 @@ def inject(x: Array, rot_ecef_body: Matrix3, error: Array) -> None:
         x[i] += error[i]
     turn_in_world(rot_ecef_body, triple(error, ATTITUDE))
     put(x, ATTITUDE, (0.0, 0.0, 0.0))
+
+
+@kernel
+def _derive(covariance: Matrix, lagged: Matrix, start: int, matrix: Matrix) -> None:
+    stop = start + len(matrix)
+    shared, own = project(matrix, covariance)
+    covariance[start:stop], covariance[:, start:stop] = shared, shared.T
+    covariance[start:stop, start:stop], lagged[start:stop] = own, matrix @ lagged
 
 
 @kernel

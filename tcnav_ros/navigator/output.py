@@ -84,8 +84,7 @@ class Output:
             0.0 if heading_valid or not is_inertial else self._arm_squared, self._factor, least,
         )  # fmt: skip
         position, accel_bias, gyro_bias = _vectors(x)
-        value = x.item
-        estimates = {name: value(at) for name, at in state.reported}
+        estimates = state.estimates()
         if self.imu_yaw:
             estimates["imu_yaw"] = self.imu_yaw
         time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp

@@ -80,7 +80,7 @@ def test_slices_are_numpys(sample):
 
 def test_products_are_numpys_at_every_remainder_of_a_tile(sample):
     rng = np.random.default_rng(0)  # small integers, whose sums are exact in any order
-    for rows, depth, columns in product((0, 1, 2, 5, 8), (0, 1, 3, 9, 300), (0, 1, 3, 4, 7, 8, 21, 40)):
+    for rows, depth, columns in product((0, 1, 2, 5, 8), (0, 1, 3, 9, 300), (0, 1, 3, 4, 7, 8, 21, 40, 59)):
         a, b, x = (rng.integers(-2, 3, shape) * 1.0 for shape in ((rows, depth), (depth, columns), depth))
         agrees(sample.products, a * (rng.random(depth) < 0.7), b, x)
     for size in range(1, 11):

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Triple
+from tcnav_ros.arrays import Array, Flags, Matrix, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
 from tcnav_ros.gnss.ranges import sight
@@ -112,13 +112,14 @@ def separate(
 
 @kernel
 def _fit(
-    design: Array, misclosure: Array, variance: Array, share: Array, table: Array
+    design: Matrix, misclosure: Array, variance: Array, share: Array, table: Array
 ) -> tuple[float, Array, Array, Array]:
     """Iteratively reweighted least squares: minus the log likelihood, residuals, weights and cofactors."""
     count, columns = design.shape
     residual, weight, cofactor = misclosure.copy(), np.empty(count), np.zeros((columns, columns))
+    weighted = np.empty((count, columns))
     for step in range(-1, len(_SCALES)):
-        normal, right = np.zeros((columns, columns)), np.zeros(columns)
+        normal = np.zeros((columns, columns))
         for j in range(columns):
             normal[j, j] = _GROUP_SIGMA**-2 if j > _CLOCK else 1e-8
         for i in range(count):
@@ -126,19 +127,10 @@ def _fit(
             if step >= 0:
                 weight[i] *= look_up(table, WEIGHT, residual[i] / math.sqrt(variance[i]) / _SCALES[step])
             for j in range(columns):
-                if design[i, j] != 0:
-                    right[j] += design[i, j] * weight[i] * misclosure[i]
-                    for k in range(columns):
-                        normal[j, k] += design[i, j] * weight[i] * design[i, k]
-        cofactor = inverse(normal)
-        for i in range(count):
-            residual[i] = misclosure[i]
-        for j in range(columns):
-            value = 0.0
-            for k in range(columns):
-                value += cofactor[j, k] * right[k]
-            for i in range(count):
-                residual[i] -= design[i, j] * value
+                weighted[i, j] = design[i, j] * weight[i]
+        normal += design.T @ weighted
+        cofactor, residual = inverse(normal), misclosure.copy()
+        residual -= design @ (cofactor @ (misclosure @ weighted))
     cost = 0.0
     for i in range(count):
         cost -= share[i] * look_up(table, LOG_DENSITY, residual[i] / math.sqrt(variance[i]))

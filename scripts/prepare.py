@@ -23,6 +23,7 @@ import subprocess
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -129,31 +130,44 @@ def has_cmake() -> bool:
     return tuple(map(int, re.findall(r"\d+", text)[:2])) >= CMAKE_VERSION
 
 
-def requirements(env: Environment, extras: list[str]) -> list[str]:
+def requirements(env: Environment, extras: list[str]) -> tuple[list[str], list[str]]:
+    """What the package itself imports, and all else."""
     config = configparser.ConfigParser()
     config.read(CHECKOUT / "setup.cfg")
-    lines = [config["options"]["install_requires"], *(config["options.extras_require"][x] for x in extras)]
-    lines += ["colcon-common-extensions", "ninja"]
+    own = [config["options"]["install_requires"]]
+    rest = [*(config["options.extras_require"][x] for x in extras), "colcon-common-extensions", "ninja"]
     if not has_cmake():
-        lines.append("cmake<4")  # ROS's own files ask for policies that 4 has dropped
+        rest.append("cmake<4")  # ROS's own files ask for policies that 4 has dropped
     if env.sourced:
         # The distribution's compiled packages were built against its numpy.
-        lines.append(f"numpy=={importlib.metadata.version('numpy')}")
+        own.append(f"numpy=={importlib.metadata.version('numpy')}")
     else:
-        lines.append((CHECKOUT / "scripts" / f"wheels-{env.wheels}.txt").read_text())
-    return [line for line in "\n".join(lines).splitlines() if line and not line.startswith("#")]
+        rest.append((CHECKOUT / "scripts" / f"wheels-{env.wheels}.txt").read_text())
+    return _listed(own), _listed(rest)
+
+
+def _listed(texts: list[str]) -> list[str]:
+    return [line for line in "\n".join(texts).splitlines() if line and not line.startswith("#")]
 
 
 def install_packages(env: Environment, extras: list[str]) -> None:
-    wanted = requirements(env, extras)
-    with env.step("-".join(["packages", *extras]), wanted) as needed:
-        if needed:
-            say("Installing Python packages" + ("" if env.sourced else f" and the ROS 2 {env.wheels} wheels"))
-            # Most of these packages' modules are never imported, so Python compiles them as it goes. That is
-            # why PYTHONDONTWRITEBYTECODE, which many containers set, is cleared wherever they are used.
-            env.run(
-                env.python, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile", *wanted
-            )
+    own, rest = requirements(env, extras)
+    with env.step("-".join(["packages", *extras]), own + rest) as needed:
+        if not needed:
+            return
+        say("Installing Python packages" + ("" if env.sourced else f" and the ROS 2 {env.wheels} wheels"))
+        # Most of these packages' modules are never imported, so Python compiles them as it goes. That is
+        # why PYTHONDONTWRITEBYTECODE, which many containers set, is cleared wherever they are used.
+        pip = (env.python, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile")
+        env.run(*pip, *own)
+        # pip leaves cores idle. If this fails, as when numpy is replaced under it, a later step does it again.
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(compile_kernels, env)
+            env.run(*pip, *own, *rest)
+
+
+def compile_kernels(env: Environment) -> None:
+    env.run(env.python, "-m", "tcnav_ros.compiler", "--cache", KERNEL_CACHE, PYTHONPATH=str(CHECKOUT))
 
 
 def is_in_ros(env: Environment, name: str) -> bool:
@@ -202,7 +216,7 @@ def install_sources(env: Environment) -> None:
     sources = files_in(*(CHECKOUT / name for name in ("tcnav_ros", "launch", "config")))
     with env.step("sources", sources) as needed:
         if needed or not (CHECKOUT / "tcnav_ros" / "_built").exists():
-            env.run(env.python, "-m", "tcnav_ros.compiler", "--cache", KERNEL_CACHE, PYTHONPATH=str(CHECKOUT))
+            compile_kernels(env)
             env.run(
                 "cmake", "--build", env.workspace / "build" / "tcnav_ros", "--target", "tcnav_ros_kernels"
             )

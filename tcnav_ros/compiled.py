@@ -13,7 +13,7 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, partial, update_wrapper
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import module_from_spec, spec_from_file_location
@@ -97,6 +97,11 @@ def checksum(file: Path) -> int:
     return zlib.crc32(file.read_bytes()) if file.exists() else -1
 
 
+def are_unchanged(sources: Mapping[str, int], package: Path, others: Iterable[str]) -> bool:
+    """Whether a manifest's files, and these others, have its checksums."""
+    return all(sources.get(file) == checksum(package / file) for file in {*sources, *others})
+
+
 def files_with_kernels(package: Path) -> list[str]:
     found = []
     for folder, inner, names in os.walk(package):  # a checkout asks at each start, and pathlib is slow
@@ -161,7 +166,7 @@ def _is_current(folder: Path, *others: str) -> bool:
         sources = json.loads((folder / MANIFEST).read_text())["sources"]
     except (OSError, ValueError):
         return False
-    return all(sources.get(file) == checksum(PACKAGE / file) for file in {*sources, *others})
+    return are_unchanged(sources, PACKAGE, others)
 
 
 def _renew() -> bool:

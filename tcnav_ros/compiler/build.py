@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.compiled import LIBRARY, MANIFEST, checksum, files_with_kernels
+from tcnav_ros.compiled import LIBRARY, MANIFEST, are_unchanged, checksum, files_with_kernels
 from tcnav_ros.compiler import sources
 from tcnav_ros.compiler.datatypes import KernelError
 from tcnav_ros.compiler.entries import entries, is_called_from_python
@@ -37,6 +37,10 @@ class BuildError(Exception):
 def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> list[KernelError]:
     """Write the library and its manifest to `out`. With `keep_going`, return why any is left out."""
     files = files_with_kernels(package)
+    compiler = _run(["-dumpmachine"]) + _run(["-dumpversion"]) + str(_flags("CXX")[1:])
+    tools = _digest(compiler, *map(_flags, ("CPPFLAGS", "CXXFLAGS", "LDFLAGS")), sys.version, np.__version__)
+    if _is_built(package, out, files, tools):
+        return []
     kernels = sources.kernels_in(files, package.name)
     records = sources.records_in(package.name)
     program, translated, inner, errors = Program(list(dict.fromkeys(records.values()))), {}, [], []
@@ -57,12 +61,12 @@ def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> li
     manifest = {
         "sources": {file: checksum(package / file) for file in sorted({*used, *files})},
         "inner": inner,
+        "tools": None if errors else tools,
     }
 
     for folder in (out, cache):
         folder.mkdir(parents=True, exist_ok=True)
     texts = {path.stem: path.read_text() for path in sorted(_HERE.glob("*.cpp"))} | units(translated)
-    compiler = _run(["-dumpmachine"]) + _run(["-dumpversion"]) + str(_flags("CXX")[1:])
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         objects = list(pool.map(lambda name: _compile(name, texts[name], cache, compiler), texts))
     with tempfile.TemporaryDirectory(dir=out) as scratch:
@@ -72,6 +76,20 @@ def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> li
         for name in (LIBRARY, MANIFEST):  # a running process keeps the library that it has loaded
             os.replace(Path(scratch, name), out / name)
     return errors
+
+
+def _is_built(package: Path, out: Path, files: list[str], tools: str) -> bool:
+    """Whether `out` holds every kernel as it is now, made by these tools."""
+    try:
+        manifest = json.loads((out / MANIFEST).read_text())
+    except (OSError, ValueError):
+        return False
+    is_current = are_unchanged(manifest["sources"], package, files)
+    return is_current and manifest.get("tools") == tools and (out / LIBRARY).exists()
+
+
+def _digest(*inputs: object) -> str:
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
 
 
 def _flags(variable: str, otherwise: str = "") -> list[str]:
@@ -84,7 +102,7 @@ def _compile(name: str, text: str, cache: Path, compiler: str) -> str:
     if name == "boundary":
         inputs += [sys.version, LIBRARY, np.__version__]
         flags += [f"-I{sysconfig.get_path('include')}", f"-I{np.get_include()}"]
-    target = cache / f"{name}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]}.o"
+    target = cache / f"{name}-{_digest(*inputs)}.o"
     source, unfinished = target.with_suffix(".cpp"), target.with_suffix(".part")
     with source.open("a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # another build may share the cache

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.compiler.datatypes import BOOL, FLOAT, FLOAT64, INT, Array, KernelError, Tuple, Type, cpp
-from tcnav_ros.compiler.statements import Function, Program, definition, tree_of
+from tcnav_ros.compiler.statements import Function, Program, definition, names_in, tree_of
 
 _ANNOTATIONS: dict[str, Type] = {
     "bool": BOOL,
@@ -41,7 +41,7 @@ def is_called_from_python(kernel: Any) -> bool:
     def is_kernel(node: ast.stmt) -> bool:
         return isinstance(node, ast.FunctionDef) and hasattr(kernel.__globals__.get(node.name), "py_func")
 
-    users = [x for x in body if any(isinstance(each, ast.Name) and each.id == name for each in ast.walk(x))]
+    users = [x for x in body if name in names_in(x)]
     return not (name.startswith("_") and users and all(map(is_kernel, users)))
 
 

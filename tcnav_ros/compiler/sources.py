@@ -5,13 +5,14 @@ from __future__ import annotations
 import ast
 import sys
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler.statements import tree_of
+from tcnav_ros.compiler.statements import names_in, tree_of
 
 
 def kernels_in(files: Iterable[str], package: str) -> list[Any]:
@@ -48,13 +49,14 @@ def files_behind(names: Iterable[tuple[str, str]], package: str) -> set[str]:
                 for alias in (each for each in node.names if name in ("*", each.asname or each.name)):
                     inner = f"{node.module}.{alias.name}"
                     waiting.append((inner, "*") if inner in sys.modules else (str(node.module), alias.name))
-            elif name == "*" or _sets(node, name):
-                waiting += [(module, each.id) for each in ast.walk(node) if isinstance(each, ast.Name)]
+            elif name == "*" or name in _names_set(node):
+                waiting += [(module, each) for each in names_in(node)]
     return files
 
 
-def _sets(node: ast.stmt, name: str) -> bool:
+@cache
+def _names_set(node: ast.stmt) -> set[str]:
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
-        return node.name == name
+        return {node.name}
     targets = (each for each in ast.walk(node) if isinstance(getattr(each, "ctx", None), ast.Store))
-    return any(isinstance(x, ast.Name) and x.id == name for each in targets for x in ast.walk(each))
+    return set().union(*map(names_in, targets))

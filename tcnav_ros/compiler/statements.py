@@ -47,6 +47,11 @@ def tree_of(file: str) -> ast.Module:
     return ast.parse(Path(file).read_bytes())
 
 
+@cache
+def names_in(node: ast.AST) -> set[str]:
+    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+
+
 def definition(function: Any) -> ast.FunctionDef:
     code = function.__code__
     for node in tree_of(code.co_filename).body:

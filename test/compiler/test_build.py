@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from tcnav_ros.compiled import LIBRARY
 from tcnav_ros.compiler.build import BuildError, build
 from tcnav_ros.compiler.sources import files_behind
 
@@ -44,6 +45,22 @@ def test_a_missing_compiler_is_named_with_its_cure(package_of, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     with package_of(kernels=HEAD) as (folder, _), pytest.raises(BuildError, match=r"apt install g\+\+"):
         build(folder, folder / "built", folder / "cache")
+
+
+@pytest.mark.slow
+def test_it_builds_again_only_when_a_source_or_a_flag_has_changed(package_of, monkeypatch):
+    with package_of(kernels=f"{HEAD}    return y\n") as (folder, _):
+
+        def built():
+            build(folder, folder / "built", folder / "cache")
+            return (folder / "built" / LIBRARY).stat().st_mtime_ns
+
+        first = built()
+        assert built() == first
+        (folder / "kernels.py").write_text(f"{HEAD}    return y\n\n")
+        assert (edited := built()) > first
+        monkeypatch.setenv("LDFLAGS", "-s")
+        assert built() > edited
 
 
 def test_the_sources_are_followed_through_constants_and_no_further(package_of):

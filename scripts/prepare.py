@@ -160,7 +160,7 @@ def install_packages(env: Environment, extras: list[str]) -> None:
         # why PYTHONDONTWRITEBYTECODE, which many containers set, is cleared wherever they are used.
         pip = (env.python, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile")
         env.run(*pip, *own)
-        # pip leaves cores idle. If this fails, as when numpy is replaced under it, a later step does it again.
+        # pip leaves cores idle. Should this fail, as when numpy is replaced under it, it is done again later.
         with ThreadPoolExecutor(1) as meanwhile:
             meanwhile.submit(compile_kernels, env)
             env.run(*pip, *own, *rest)

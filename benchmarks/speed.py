@@ -225,7 +225,7 @@ def node(args: argparse.Namespace, scratch: Path) -> str:
     require(modules=["rclpy"])
     from benchmarks.node import measure_cpu, measure_latency
 
-    cpu, latency = measure_cpu(args.seconds), measure_latency(args.seconds)
+    cpu, latency = measure_cpu(args.seconds), measure_latency(args.seconds, args.repeats)
     empty = "Empty node"
     rows = [
         Row("CPU, of one core", 100 * cpu["node"], empty, 100 * cpu["empty"], 2, "%"),

@@ -285,7 +285,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("parts", nargs="*", metavar="PART")
     add("--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder of tokyo, calgary and hongkong")
     add("--repeats", type=int, default=3, help="runs of each command, of which the quickest counts")
-    add("--seconds", type=float, default=15.0, help="of each of the node's four runs")
+    add("--seconds", type=float, default=15.0, help="of each run of a node")
     add("--no-write", action="store_true", help="print the tables, and leave the page alone")
     args, status = parser.parse_args(argv), 0
     if not set(args.parts) <= set(PARTS) or args.repeats < 1 or not args.seconds >= 1:

@@ -49,7 +49,8 @@ def test_decorrelation_keeps_the_lattice_and_raises_the_success_rate():
 def test_accepted_integers_are_wrong_less_often_than_stated(limit):
     rng = np.random.default_rng(1)
     covariance = gnss_like(rng, 7, 1.0, 0.03)
-    draws = rng.multivariate_normal(np.zeros(7), covariance, 20_000)
+    # Not by the SVD: eigenvalues repeat, so its axes, and with them the draws, would vary with the processor.
+    draws = rng.multivariate_normal(np.zeros(7), covariance, 100_000, method="cholesky")
     results = [solve(each, covariance) for each in draws]
     wrong = np.array([found.any() for found, _ in results])
     accepted = np.array([failure_chance(distances, 7) < limit for _, distances in results])

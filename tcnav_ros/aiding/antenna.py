@@ -16,7 +16,7 @@ from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, scaled, triple
+from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
 
 ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
 _LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas
@@ -80,13 +80,14 @@ def summary(state: State) -> State:
     """
     other, at = state.summary(), state.index(ARM[0])
     if at != ABSENT:
-        _refer(other.x, other.covariance, state.covariance, state.rot_ecef_body, at, state.heading_unknown)
+        rot = state.rot_ecef_body
+        other.point_body = _refer(state.x, other.covariance, state.covariance, rot, at, state.heading_unknown)
     return other
 
 
 @kernel
-def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> None:
-    """Add each unproven part of the arm's change to the position, and to its covariance in `brief`."""
+def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> Triple:
+    """The unproven part of the arm's change, in the body. It is added to the position's part of `brief`."""
     level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
     is_level_proven = level > max(
         _LEAST_CHANGE, _SIGNIFICANT * math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
@@ -99,13 +100,13 @@ def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, hea
             put(axes[j], 0, scaled(up, dot(up, axis)) if heading_unknown else axis)
     for i in range(3):
         for j in range(3):
-            x[POSITION + i] += axes[j, i] * x[at + j]
             for k in range(len(brief)):
                 brief[POSITION + i, k] += axes[j, i] * covariance[at + j, k]
                 brief[k, POSITION + i] += axes[j, i] * covariance[at + j, k]
             for k in range(3):
                 for m in range(3):
                     brief[POSITION + i, POSITION + k] += axes[j, i] * covariance[at + j, at + m] * axes[m, k]
+    return rotate_back(rot, rotate_back(axes, triple(x, at)))
 
 
 @kernel

@@ -52,6 +52,7 @@ class State:
         self._reported: tuple[str, ...] = ("clock_bias", "clock_drift")
         self._reported_at = np.array([CLOCK_BIAS, CLOCK_DRIFT])
         self.scale_at = ABSENT
+        self.point_body: Triple = (0.0, 0.0, 0.0)  # m from the IMU to the point that solutions are of
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
         self._corrected: Array | None = None  # the corrections since the last step

@@ -21,7 +21,7 @@ from tcnav_ros.navigator.estimates import COASTING_AFTER, Bounds, FilterStatus, 
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
-from tcnav_ros.vectors import multiply, plus, put, rotate, rotate_back, sandwich, triple
+from tcnav_ros.vectors import cross, multiply, plus, put, rotate, rotate_back, sandwich, triple
 
 _UNKNOWN_ANGLE = math.pi**2 / 3  # the variance of a uniform angle
 _UNKNOWN_SPEED = 100.0**2
@@ -77,13 +77,12 @@ class Output:
     ) -> Solution:
         """The arguments after the state are those of a `Step`."""
         heading_valid, at_rest, is_inertial, updated, satellites, signals, carrier, corrected, least = status
-        x, now = state.x, state.time
-        geodetic, velocity, rot, covariance, rate, sigma, level = _local(
-            x, state.rot_ecef_body, state.covariance, gyro, state.scale_at,
+        now = state.time
+        position, accel_bias, gyro_bias, geodetic, velocity, rot, covariance, rate, sigma, level = _local(
+            state.x, state.rot_ecef_body, state.covariance, gyro, state.scale_at, state.point_body,
             state.blocks.get("time_offset", ABSENT), heading_valid, bounds,
             0.0 if heading_valid or not is_inertial else self._arm_squared, self._factor, least,
         )  # fmt: skip
-        position, accel_bias, gyro_bias = _vectors(x)
         estimates = state.estimates()
         if self.imu_yaw:
             estimates["imu_yaw"] = self.imu_yaw
@@ -148,34 +147,28 @@ def _is_finite(geodetic: Triple, covariance: Array) -> bool:
 
 
 @kernel
-def _vectors(x: Array) -> tuple[Array, Array, Array]:
-    return (
-        x[POSITION : POSITION + 3].copy(),
-        x[ACCEL_BIAS : ACCEL_BIAS + 3].copy(),
-        x[GYRO_BIAS : GYRO_BIAS + 3].copy(),
-    )
-
-
-@kernel
 def _local(
     x: Array,
     rot: Matrix3,
     covariance: Array,
     gyro: Triple,
     scale_at: int,
+    point_body: Triple,
     offset_at: int,
     valid: bool,
     bounds: Triple,
     unplaced: float,
     factor: float,
     least_level: float,
-) -> tuple[Triple, Array, Matrix3, Array, Array, float, float]:
-    """In east-north-up, with the longer sigma and the protection level. `unplaced` (m^2) adds to both."""
+) -> tuple[Array, Array, Array, Triple, Array, Matrix3, Array, Array, float, float]:
+    """A solution's vectors, the longer sigma and the protection level. `unplaced` (m^2) adds to both."""
     undetected, position_doubt, speed_doubt = bounds
-    geodetic = geodetic_of(triple(x, POSITION))
-    axes, velocity, rate = enu_axes(geodetic), np.empty(3), np.empty(3)
-    put(velocity, 0, rotate(axes, triple(x, VELOCITY)))
+    position, velocity, rate = np.empty(3), np.empty(3), np.empty(3)
+    put(position, 0, plus(triple(x, POSITION), rotate(rot, point_body), 1.0))
     put(rate, 0, plus(true_rate(x, gyro, scale_at), rotate_back(rot, EARTH_SPIN), -1.0))
+    geodetic, swing = geodetic_of(triple(position, 0)), rotate(rot, cross(triple(rate, 0), point_body))
+    axes = enu_axes(geodetic)
+    put(velocity, 0, rotate(axes, plus(triple(x, VELOCITY), swing, 1.0)))
     ecef = np.empty((9, 9))
     for i in range(9):
         for j in range(9):
@@ -204,4 +197,5 @@ def _local(
         local[_YAW, _YAW] += _UNKNOWN_ANGLE
     sigma = longer_sigma(local)
     level = max(_protection_level(sigma, factor, undetected), least_level)
-    return geodetic, velocity, multiply(axes, rot), local, rate, sigma, level
+    accel_bias, gyro_bias = x[ACCEL_BIAS : ACCEL_BIAS + 3].copy(), x[GYRO_BIAS : GYRO_BIAS + 3].copy()
+    return position, accel_bias, gyro_bias, geodetic, velocity, multiply(axes, rot), local, rate, sigma, level

@@ -160,6 +160,21 @@ def test_the_lever_arm_and_the_time_offset_are_learnt():
     assert run.error[run.within(130)].max() < 0.1
 
 
+def test_a_small_error_in_the_arm_turns_with_the_robot_between_epochs():
+    """The declared arm is nil, so solutions are of the antenna, which swings as the robot turns."""
+    arm = (0.13, 0.0, 0.0)
+    drive, measurements = rtk_drive(duration=100, antenna_offset=arm, imu_rate=50, route="yard", speed=1.0)
+    solutions = Run(drive, measurements, output__rate=5, platform="generic").solutions[-250:]
+    times = np.array([each.time for each in solutions])
+    before, now, after = (drive.truth(times + step) for step in (-0.005, 0.0, 0.005))
+    was, antenna, will_be = (each.position_ecef + each.rot_ecef_body @ arm for each in (before, now, after))
+    assert np.linalg.norm([each.position_ecef for each in solutions] - antenna, axis=1).max() < 0.025
+    to_enu = now.rot_enu_body @ now.rot_ecef_body.transpose(0, 2, 1)
+    velocity = np.einsum("nij,nj->ni", to_enu, will_be - was) / 0.01
+    assert np.linalg.norm(velocity - now.velocity_enu, axis=1).max() > 0.08
+    assert np.linalg.norm([each.velocity_enu for each in solutions] - velocity, axis=1).max() < 0.04
+
+
 def test_smoothing_bridges_an_underpass_and_writes_under_a_gigabyte_an_hour(monkeypatch):
     drive, measurements = rtk_drive(duration=30, outages=((14, 20),), gnss_rate=5, constellations="GEC")
     written, write = [], smoother._write

@@ -1,5 +1,6 @@
 import csv
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -140,6 +141,8 @@ def test_a_long_compile_is_explained(original, tmp_path, monkeypatch, caplog):
 
     monkeypatch.setattr(playback, "_PATIENCE", 0)
     monkeypatch.setattr(playback, "warm_up", compile_until_told)
+    # Once ROS's `launch` has been imported, new loggers pass nothing on to the root.
+    monkeypatch.setattr(logging.getLogger(playback.__name__), "handlers", [caplog.handler])
     assert run(original, tmp_path, "--filter", "wls") == 0
     assert "first use compiles" in caplog.text
 

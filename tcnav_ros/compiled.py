@@ -10,10 +10,11 @@ a plugin's, is compiled by numba if that is installed, and is otherwise run as i
 from __future__ import annotations
 
 import json
+import logging
 import os
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial, update_wrapper
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import module_from_spec, spec_from_file_location
@@ -31,6 +32,8 @@ LIBRARY = f"kernels{EXTENSION_SUFFIXES[0]}"
 MANIFEST = f"{LIBRARY}.json"
 
 REFUSED: set[str] = set()  # the built kernels that have run uncompiled, as their arguments did not fit
+
+_log = logging.getLogger(__name__)
 
 
 class Kernel(partial[Any]):
@@ -97,9 +100,15 @@ def checksum(file: Path) -> int:
     return zlib.crc32(file.read_bytes()) if file.exists() else -1
 
 
-def are_unchanged(sources: Mapping[str, int], package: Path, others: Iterable[str]) -> bool:
-    """Whether a manifest's files, and these others, have its checksums."""
-    return all(sources.get(file) == checksum(package / file) for file in {*sources, *others})
+def current_manifest(folder: Path, package: Path, others: Iterable[str] = ()) -> dict[str, Any] | None:
+    """That of a build, if its sources and these other files are as they were then."""
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_text())
+    except (OSError, ValueError):
+        return None
+    sources = manifest["sources"]
+    is_current = all(sources.get(file) == checksum(package / file) for file in {*sources, *others})
+    return manifest if is_current else None
 
 
 def files_with_kernels(package: Path) -> list[str]:
@@ -138,13 +147,7 @@ def _jit(function: Any) -> Any:
 @cache
 def _warn_uncompiled(package: str) -> None:
     cure = "build the package again" if package == "tcnav_ros" else "`pip install numba` compiles them"
-    _warn("the kernels of %s run as plain Python, which is far slower: %s", package, cure)
-
-
-def _warn(message: str, *values: object) -> None:
-    import logging
-
-    logging.getLogger(__name__).warning(message, *values)
+    _log.warning("the kernels of %s run as plain Python, which is far slower: %s", package, cure)
 
 
 @cache
@@ -153,33 +156,26 @@ def _library() -> Any:
     is_fresh = (PACKAGE.parent / "setup.py").exists() and (BUILT / MANIFEST).exists() and _renew()
     # A checkout that hides colcon's copy of the package can use that copy's.
     for folder in (Path(each, BUILT.name) for each in sys.modules["tcnav_ros"].__path__):
-        if (is_fresh and folder == BUILT) or _is_current(folder):
+        if (is_fresh and folder == BUILT) or current_manifest(folder, PACKAGE):
             try:
                 return load(folder)
             except ImportError as error:
-                _warn("the built kernels cannot be loaded: %s", error)
+                _log.warning("the built kernels cannot be loaded: %s", error)
     return None
-
-
-def _is_current(folder: Path, *others: str) -> bool:
-    try:
-        sources = json.loads((folder / MANIFEST).read_text())["sources"]
-    except (OSError, ValueError):
-        return False
-    return are_unchanged(sources, PACKAGE, others)
 
 
 def _renew() -> bool:
     """Build again what was built in a checkout, if it has been edited. Returns whether it had not."""
     files = files_with_kernels(PACKAGE)
-    if (is_fresh := _is_current(BUILT, *files)) or not os.access(BUILT, os.W_OK):
+    is_fresh = current_manifest(BUILT, PACKAGE, files) is not None
+    if is_fresh or not os.access(BUILT, os.W_OK):
         return is_fresh
     import fcntl
     import subprocess
 
     with open(BUILT / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not _is_current(BUILT, *files):
+        if not current_manifest(BUILT, PACKAGE, files):
             command = [sys.executable, "-m", "tcnav_ros.compiler", "--keep-going"]
             subprocess.run(command, cwd=PACKAGE.parent, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
     return False

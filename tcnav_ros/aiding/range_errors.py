@@ -76,8 +76,6 @@ class RangeErrors:
             self._based = not self._based  # the base's own delays come or go
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.covariance[column, column] += _GROUP_SIGMA**2
-        if not first and abs(bias[0]) < _AGREED * _BIAS_JUMP and abs(drift[0]) < _AGREED * _DRIFT_JUMP:
-            return False
         return self._follow_clock(state, bias, drift, first) and not first
 
     @property

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.compiled import LIBRARY, MANIFEST, are_unchanged, checksum, files_with_kernels
+from tcnav_ros.compiled import LIBRARY, MANIFEST, checksum, current_manifest, files_with_kernels
 from tcnav_ros.compiler import sources
 from tcnav_ros.compiler.datatypes import KernelError
 from tcnav_ros.compiler.entries import entries, is_called_from_python
@@ -39,7 +39,8 @@ def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> li
     files = files_with_kernels(package)
     compiler = _run(["-dumpmachine"]) + _run(["-dumpversion"]) + str(_flags("CXX")[1:])
     tools = _digest(compiler, *map(_flags, ("CPPFLAGS", "CXXFLAGS", "LDFLAGS")), sys.version, np.__version__)
-    if _is_built(package, out, files, tools):
+    built = current_manifest(out, package, files)
+    if built and built.get("tools") == tools and (out / LIBRARY).exists():
         return []
     kernels = sources.kernels_in(files, package.name)
     records = sources.records_in(package.name)
@@ -76,16 +77,6 @@ def build(package: Path, out: Path, cache: Path, keep_going: bool = False) -> li
         for name in (LIBRARY, MANIFEST):  # a running process keeps the library that it has loaded
             os.replace(Path(scratch, name), out / name)
     return errors
-
-
-def _is_built(package: Path, out: Path, files: list[str], tools: str) -> bool:
-    """Whether `out` holds every kernel as it is now, made by these tools."""
-    try:
-        manifest = json.loads((out / MANIFEST).read_text())
-    except (OSError, ValueError):
-        return False
-    is_current = are_unchanged(manifest["sources"], package, files)
-    return is_current and manifest.get("tools") == tools and (out / LIBRARY).exists()
 
 
 def _digest(*inputs: object) -> str:

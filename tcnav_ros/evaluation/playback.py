@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
@@ -128,15 +129,9 @@ class Playback:
 
 def _load_kernels(settings: Settings) -> None:
     """This comes before the clock starts, so that the cost is the navigation's alone."""
-    notice = Timer(_PATIENCE, _say_compiling)
+    notice = Timer(_PATIENCE, logging.getLogger(__name__).warning, [_COMPILING])
     notice.start()
     try:
         warm_up(settings)
     finally:
         notice.cancel()
-
-
-def _say_compiling() -> None:
-    import logging
-
-    logging.getLogger(__name__).warning(_COMPILING)

@@ -9,7 +9,7 @@ import numpy as np
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS, RANGE, sight
-from tcnav_ros.vectors import median
+from tcnav_ros.robust import median_scatter
 
 FROM_PHASE = 256  # in a RANGE row's `lock`. Its `rate_sigma` is then an error beyond the noise model's
 _LONGEST_STEP = 2.5  # s
@@ -46,12 +46,9 @@ def _fill(ranges: Array, before: Array, place: Triple, step: float, last_step: f
         if not abs(mean[i]) < _LARGEST_DRIFT:
             mean[i] = math.nan
         trend[i] = (mean[i] - means[now["key"]]) * step / (step + last_step)
-    common, size, known = median(trend), np.empty(count), 0
-    for i in range(count):
-        size[i] = abs(trend[i] - common)
-        known += math.isfinite(trend[i])
+    _, scatter, known = median_scatter(trend)
     # The error is one of velocity, which every signal shares: more of them must not make it smaller.
-    sigma = _JERK * step**2 + median(size) if known > 3 else _ACCELERATION * step
+    sigma = _JERK * step**2 + scatter if known > 3 else _ACCELERATION * step
     means[:] = math.nan
     for i in range(count):
         now = ranges[i]

@@ -17,7 +17,7 @@ from tcnav_ros.solution import NO_SIGNALS, Notice
 from tcnav_ros.vectors import dot, triple
 
 COASTING_AFTER = 2.0  # s
-TRUSTED = 0.3  # the weight above which a measurement agrees with the filter
+_TRUSTED = 0.3  # the weight above which a measurement agrees with the filter
 
 
 class Bounds(NamedTuple):
@@ -89,7 +89,7 @@ def agreement(weight: Array) -> float:
     """The share of a fit's measurements that agree with the filter."""
     count = 0
     for each in weight:
-        count += each > TRUSTED
+        count += each > _TRUSTED
     return count / len(weight)
 
 

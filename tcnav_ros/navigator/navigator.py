@@ -108,8 +108,7 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget all but the ephemerides, the counters and the faults."""
-        self._intake.gnss.early.clear()
-        self._on_break(self._intake.line.rewind())
+        self._on_break(self._intake.reset())
 
     def reconfigure(self, settings: Settings, background: bool = False) -> None:
         """Go on from the present state with other settings. `smooth` keeps its value."""

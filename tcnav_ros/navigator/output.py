@@ -80,7 +80,7 @@ class Output:
         now = state.time
         position, accel_bias, gyro_bias, geodetic, velocity, rot, covariance, rate, sigma, level = _local(
             state.x, state.rot_ecef_body, state.covariance, gyro, state.scale_at, state.point_body,
-            state.blocks.get("time_offset", ABSENT), heading_valid, bounds,
+            state.index("time_offset"), heading_valid, bounds,
             0.0 if heading_valid or not is_inertial else self._arm_squared, self._factor, least,
         )  # fmt: skip
         estimates = state.estimates()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from statistics import median_low
 
 from tcnav_ros import gpstime
 from tcnav_ros.arrays import Array
@@ -78,8 +79,7 @@ class Context:
         """The best guess of the stream's time."""
         rough = self.known
         if rough is None:
-            toes = sorted(self._toes or [self._doubtful_toe or self._clock()])
-            rough = toes[(len(toes) - 1) // 2]
+            rough = median_low(self._toes or [self._doubtful_toe or self._clock()])
         return rough if self._latest is None else gpstime.nearest_tow(self._latest % gpstime.WEEK, rough)
 
     def date(self, constellation: Constellation, seconds: float) -> float:

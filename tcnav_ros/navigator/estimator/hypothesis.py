@@ -45,9 +45,13 @@ class Hypothesis:
         self.state, self.recorder = state, recorder
         self.score = 0.0  # the log of its probability, less a constant
         self._models = {kind: model(plugins, log) for kind, model in MODELS.items()}
-        self.model = self._models[type(epoch)]  # that of the latest epoch
-        self._epoch_time, self._bounds = -math.inf, Bounds()
+        self._kind, self._epoch_time, self._bounds = type(epoch), -math.inf, Bounds()
         self._corrected: Array | float = 0.0  # the sum of this step's corrections, for the smoother
+
+    @property
+    def model(self) -> EpochModel:
+        """That of the latest epoch."""
+        return self._models[self._kind]
 
     @property
     def speed(self) -> float:
@@ -60,7 +64,6 @@ class Hypothesis:
         other = copy.copy(self)
         other.state, other.recorder = self.state.copy(), copy.copy(self.recorder)
         other._models = {kind: model.fork() for kind, model in self._models.items()}
-        other.model = next(other._models[kind] for kind in MODELS if self._models[kind] is self.model)
         return other
 
     def configure(self, plugins: Plugins) -> None:
@@ -70,7 +73,7 @@ class Hypothesis:
 
     def prepare(self, epoch: Epoch) -> bool:
         """Returns whether the receiver's clock jumped."""
-        self.model = self._models[type(epoch)]
+        self._kind = type(epoch)
         return self.model.prepare(self.state, epoch)
 
     def fuse(
@@ -120,10 +123,8 @@ def fuse_epoch(
     )
     before = triple(leader.state.x, POSITION)
     weights = leader.model.weigh(leader.state, epoch, imu)
-    update = leader.model.update(leader.state, epoch, weights, now, leader.fuse)
-    leader._epoch_time = epoch.time
-    for each in hypotheses[1:]:
-        each.model.update(each.state, epoch, weights, now, each.fuse)
+    update, *_ = (each.model.update(each.state, epoch, weights, now, each.fuse) for each in hypotheses)
+    for each in hypotheses:
         each._epoch_time = epoch.time
     update.estimate, update.variance, update.agreement = _outcome(
         leader.state.x, leader.state.covariance, update.antenna.position, before,

@@ -39,7 +39,7 @@ class Circumstances(NamedTuple):
 
 def lead(state: State) -> float:
     """From an epoch's time to when it was measured, on the IMU's clock."""
-    return _lead(state.x, state.blocks.get("time_offset", ABSENT))
+    return _lead(state.x, state.index("time_offset"))
 
 
 @kernel

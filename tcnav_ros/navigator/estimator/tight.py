@@ -185,7 +185,7 @@ class TightModel(EpochModel):
 
 @kernel
 def _least_age(ranges: Array) -> float:
-    """Of the base's phases; NaN if there is none."""
+    """Of the base's corrections; NaN if there is none."""
     least = math.nan
     for i in range(len(ranges)):
         if math.isnan(least) or ranges[i]["correction_age"] < least:

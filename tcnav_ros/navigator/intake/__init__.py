@@ -9,7 +9,7 @@ from typing import Any, get_args
 from tcnav_ros import measurements as kinds
 from tcnav_ros.arrays import Array
 from tcnav_ros.navigator.estimates import Snapshot
-from tcnav_ros.navigator.events import Event, ImuRows
+from tcnav_ros.navigator.events import Break, Event, ImuRows
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.fixes import FixIntake
 from tcnav_ros.navigator.intake.gnss import GnssIntake
@@ -41,6 +41,11 @@ class Intake:
         self.line.max_delay = plugins.settings["timing.max_delay"]
         for part in (self.imu, self.readings, self.gnss, self.fixes):
             part.configure(plugins)
+
+    def reset(self) -> Break:
+        """Forget all that has a time, and the epochs that wait for theirs."""
+        self.gnss.early.clear()
+        return self.line.rewind()
 
     def take_samples(self, samples: Array, due: float, prior: Snapshot | None) -> tuple[Sequence[Event], int]:
         """The events of one or more of the first samples, and their count. None is taken beyond `due`."""

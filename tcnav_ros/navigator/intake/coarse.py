@@ -34,9 +34,9 @@ def band_groups(ranges: Array) -> Integers:
 
 def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
     """From RANGE rows. With the time unknown, it is coarse-time navigation. None with nothing to spare."""
-    groups = sorted(set(band_groups(ranges).tolist()))
-    column, unknowns = np.searchsorted(groups, band_groups(ranges)), 3 + with_time + len(groups)
-    if len(ranges) <= unknowns or len(set(ranges["satellite"].tolist())) <= 4 + with_time:
+    groups, column = np.unique(band_groups(ranges), return_inverse=True)
+    unknowns = 3 + with_time + len(groups)
+    if len(ranges) <= unknowns or len(np.unique(ranges["satellite"])) <= 4 + with_time:
         return None
     sent, moving = (np.column_stack([ranges[each + axis] for axis in "xyz"]) for each in ("", "v"))
     x, weight = np.zeros(4 + len(groups)), np.ones(len(ranges))
@@ -58,4 +58,6 @@ def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
         x += change
         if step > 3 and np.abs(change).max() < 1:
             break
-    return CoarseFix((x[0], x[1], x[2]), dict(zip(groups, x[4:].tolist(), strict=True)), x[3], scatter)
+    return CoarseFix(
+        (x[0], x[1], x[2]), dict(zip(groups.tolist(), x[4:].tolist(), strict=True)), x[3], scatter
+    )

@@ -31,7 +31,6 @@ class Timeline:
     def rewind(self) -> Break:
         """Forget all that has a time."""
         self.clock, self.shift = HostClock(), 0.0
-        self._relate()
         self.samples: Sequencer[ImuSample] = Sequencer("IMU", *_IMU_JUMP, self._log)
         self.epochs: Sequencer[Any] = Sequencer("GNSS", *_GNSS_JUMP, self._log)
         self.now = self.heard_at = -math.inf  # the times of the latest IMU sample and the latest epoch
@@ -46,6 +45,10 @@ class Timeline:
         )
         self._tag = self._now_at_epoch = self._first_tag_since_imu = -math.inf
         return Break(ends_filter=True)
+
+    @property
+    def clocks(self) -> Clocks:
+        return Clocks(-self.clock.offset, self.shift)
 
     def imu_is_silent(self) -> bool:
         if self.now != self._now_at_epoch:
@@ -92,8 +95,6 @@ class Timeline:
         self.clock.proven |= is_fusing and not silent
         jumped = self.clock.observe(gps_time, tag, stamp, None if silent else self.now, self.max_delay)
         self.heard_at = tag + self.clock.offset
-        if self.clock.offset != -self.clocks.to_gps:
-            self._relate()
         if step := self.clock.take_lone_step():
             self._name_lone_step(step)
         if jumped and is_fusing:
@@ -110,7 +111,6 @@ class Timeline:
         is_on_host = self.takes_fixes or not clock.synchronised
         if is_step and clock.apart is None and (is_on_host or (jump < 0 and clock.proven)):
             self.shift += step
-            self._relate()
             if jump < 0 or not self.takes_fixes:
                 self.unsure_until = self.now + min(self.gnss_period, 1.0) + self.max_delay
             if not is_on_host:
@@ -149,13 +149,9 @@ class Timeline:
                 None,
                 False,
             )
-            self._relate()
             self._log.fault("imu_gaps", f"Both sensors paused for {step:.1f} s, so the filter started again.")
             return [Break(True, self.now)]
         return []
-
-    def _relate(self) -> None:
-        self.clocks = Clocks(-self.clock.offset, self.shift)
 
     def _name_step(self, step: float) -> None:
         self._log.fault("clock_steps", f"The host's clock stepped by {step:+.2f} s.")

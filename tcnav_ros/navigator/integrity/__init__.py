@@ -46,7 +46,11 @@ class Integrity:
         self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
         self.satellites = SatelliteMonitor(settings, log)
         self.imu_due = -math.inf  # when `watch_imu` is next wanted
-        self.distrust: Notice | None = None  # why the IMU must not be fused
+
+    @property
+    def distrust(self) -> Notice | None:
+        """Why the IMU must not be fused."""
+        return next((each.distrust for each in self._monitors if each.distrust), None)
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self.satellites.settings = settings
@@ -59,16 +63,15 @@ class Integrity:
             return []
         self.imu_due = now + 1
         self._log.age(1.0)
-        return self._noted([each.on_imu(samples, now, is_fusing) for each in self._monitors])
+        return self._logged([each.on_imu(samples, now, is_fusing) for each in self._monitors])
 
     def judge(self, update: Update) -> list[Verdict]:
-        found = [each.on_update(update) for each in self._monitors]
-        return self._noted(found) if any(found) else []
+        return self._logged([each.on_update(update) for each in self._monitors])
 
     def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], Opinion]:
         """And its opinion, for the fusion's monitors. What befalls a mere opinion is no news to the user."""
         found = [each.on_update(update) for each in self._gnss_monitors]
-        verdicts = self._noted(found) if leads else [each for each in found if each]
+        verdicts = self._logged(found) if leads else [each for each in found if each]
         return verdicts, Opinion(update.estimate, update.variance, update.agreement > 0.5)
 
     def restart(self, *, after_gap: bool = False) -> None:
@@ -76,8 +79,7 @@ class Integrity:
         for each in self._monitors:
             each.on_restart()
 
-    def _noted(self, found: Iterable[Verdict | None]) -> list[Verdict]:
-        self.distrust = next(filter(None, [each.distrust for each in self._monitors]), None)
+    def _logged(self, found: Iterable[Verdict | None]) -> list[Verdict]:
         verdicts = [each for each in found if each]
         for each in verdicts:
             if each.notice:

@@ -20,7 +20,6 @@ HEADER = struct.Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and
 _ENCAPSULATION = LITTLE_ENDIAN_CDR + bytes(2)
 _STAMP, _POSE, _TWIST = struct.Struct("<iI"), struct.Struct("<7d"), struct.Struct("<6d")
 _FIX_STATUS, _PLACE = (struct.Struct("<b"), struct.Struct("<H")), struct.Struct("<3d")
-_COUNT = struct.Struct("<I")
 _COVARIANCE_KNOWN = b"\x03"
 
 
@@ -43,7 +42,7 @@ class Template:
     def add(self, kind: str, *values: float) -> None:
         """Fields of one kind, which is a letter of `struct`."""
         if values:
-            self.data += bytes((len(_ENCAPSULATION) - len(self.data)) % struct.calcsize(kind))
+            self.reserve(0, struct.calcsize(kind))
             self.data += struct.pack(f"<{len(values)}{kind}", *values)
 
     def add_list(self, kind: str, values: Collection[float]) -> None:
@@ -53,7 +52,8 @@ class Template:
     def add_text(self, *texts: str) -> None:
         for text in texts:
             data = text.encode() + b"\0"
-            self.data += bytes(-len(self.data) % 4) + _COUNT.pack(len(data)) + data
+            self.add("I", len(data))
+            self.data += data
 
     def add_text_list(self, texts: Collection[str]) -> None:
         self.add("I", len(texts))

@@ -218,8 +218,11 @@ def test_the_worker_thread_gives_the_state_that_the_caller_would():
     _, measurements = drive(outages=((42, 46),))
     plain, threaded = (Run(background=each).play(between(measurements, 0, 44.5)) for each in (False, True))
     for run in (plain, threaded):
-        run.navigator.finish()
-        run.play(between(measurements, 44.5, 45)).navigator.close()
+        # A worker that is behind needs several jobs to catch up, and `finish` waits for one.
+        for each in between(measurements, 44.5, 45):
+            run.navigator.finish()
+            run.play([each])
+        run.navigator.close()
     assert apart(plain.solutions[-1], threaded.solutions[-1]) < 0.05
     assert not any(each.name.startswith("tcnav") for each in threading.enumerate())
 

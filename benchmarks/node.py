@@ -33,13 +33,13 @@ from tcnav_ros.formats.ros import messages
 from tcnav_ros.gpstime import WEEK
 from tcnav_ros.measurements import GnssEpoch, ImuSample, NavigationData
 from tcnav_ros.nodes.message_types import make, message_class
+from tcnav_ros.nodes.private_domain import private_domain
 from tcnav_ros.nodes.qos import STREAM
 from tcnav_ros.simulation import Scenario, simulate
 
 IMU_RATE, GNSS_RATE, SIGNALS = 200.0, 10.0, 40
 LEAD_IN = 8.0  # s in which the filter aligns, before anything is measured
 START_TIME = 60.0  # s that a node may take to subscribe, or to answer
-DOMAIN = 20 + os.getpid() % 20
 FUSION = ("-m", "tcnav_ros.nodes.fusion_node")
 EMPTY = (str(Path(__file__).with_name("empty_node.py")),)
 INPUTS = {
@@ -90,10 +90,8 @@ def _script(seconds: float) -> list[tuple[float, str, float | None, bytes]]:
 @contextmanager
 def _network(program: Sequence[str], parameters: dict[str, Any]) -> Iterator[tuple[Node, int]]:
     """A node of ours, and the process id of the program, on a loopback domain."""
-    with tempfile.TemporaryDirectory() as home:
-        os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN), ROS_HOME=home)
-        if os.environ.get("ROS_DISTRO") == "humble":
-            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    with private_domain(), tempfile.TemporaryDirectory() as home:
+        os.environ["ROS_HOME"] = home
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed node starts from bytecode
         options = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
         process = subprocess.Popen([sys.executable, *program, "--ros-args", "--log-level", "error", *options])

@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if status := tcnav.main(["simulate", "rtk", "--out", str(args.input), *["--force"] * args.force]):
                 return status
         _run(args)
-    except (InputError, ChildProcessError) as error:
+    except (InputError, OSError) as error:
         print(f"demo: {error}", file=sys.stderr)
         return tcnav.BAD_INPUT if isinstance(error, InputError) else 1
     except KeyboardInterrupt:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from tcnav_ros.errors import InputError
 from tcnav_ros.nodes.listener import Listener
 from tcnav_ros.nodes.parameters import to_parameter_value
+from tcnav_ros.nodes.private_domain import private_domain
 from tcnav_ros.nodes.runner import BAD_INPUT
 from tcnav_ros.solution import Solution
 
@@ -43,8 +43,8 @@ def play_through(
     settings: Mapping[str, Any], playing: Mapping[str, Any], *, verbose: bool = False
 ) -> Iterator[Played]:
     """`settings` go to the fusion node, and `playing` to the player."""
-    _keep_to_this_machine()
     with ExitStack() as stack:
+        stack.enter_context(private_domain())
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.shutdown)
         listener = Listener()
@@ -60,17 +60,6 @@ def play_through(
         yield Played(
             _solutions(executor, listener, fusion, player, playing["input"]), lambda: _account(listener)
         )
-
-
-def _keep_to_this_machine() -> None:
-    """A domain of our own, on loopback. The user's may have a robot in it."""
-    domains = [str(number) for number in range(1, 101) if str(number) != os.environ.get("ROS_DOMAIN_ID")]
-    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(variable, None)
 
 
 def _account(listener: Listener) -> dict[str, Any]:

@@ -62,6 +62,18 @@ def test_a_missing_recording_is_named_and_nothing_is_written(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_the_demo_would_rather_stop_than_play_into_a_domain_that_is_in_use(tmp_path):
+    drive = short_campaign(tmp_path / "drive")
+    with Network(tmp_path) as robot, Network(tmp_path) as desk:
+        code = (
+            "from tcnav_ros.cli import demo; from tcnav_ros.nodes import private_domain; "
+            f"private_domain.DOMAINS = [{robot.environment['ROS_DOMAIN_ID']}]; raise SystemExit(demo.main())"
+        )
+        process = desk.run(sys.executable, "-c", code, drive)
+        assert process.wait() == 1
+    assert "is in use on this machine" in process.output and "Traceback" not in process.output
+
+
 def test_the_player_gives_the_node_a_base_and_a_robots_readings_and_the_fix_comes_back(tmp_path):
     drive = simulate(replace(SCENARIOS["rtk"], duration=15, **ROBOT)).write(tmp_path / "drive")
     status, output = demo(tmp_path, drive, "--out", "live")

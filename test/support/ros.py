@@ -3,12 +3,10 @@
 Importing it skips the test module where ROS or our messages are absent.
 """
 
-import fcntl
 import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections import defaultdict
 from contextlib import ExitStack
@@ -23,29 +21,11 @@ pytest.importorskip("tcnav_ros.msg", reason="the messages are not built; ./check
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import QoSProfile  # noqa: E402
 
+from tcnav_ros.nodes.private_domain import private_domain  # noqa: E402
+
 # s. It only ends a test that has failed, and allows for a loaded machine.
 PATIENCE = float(os.environ.get("TCNAV_TEST_PATIENCE", 300))
-DOMAINS = range(40, 100)
 KEEP_ALL = QoSProfile(depth=100_000)
-
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.pop("ROS_STATIC_PEERS", None)
-if os.environ.get("ROS_DISTRO") == "humble":
-    os.environ["ROS_LOCALHOST_ONLY"] = "1"
-
-
-def _claim_domain(stack):
-    """A domain that no other test process holds, until the stack closes."""
-    for domain in DOMAINS:
-        lock = (Path(tempfile.gettempdir()) / f"tcnav-domain-{os.getuid()}-{domain}.lock").open("w")
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            lock.close()
-        else:
-            stack.enter_context(lock)
-            return domain
-    raise RuntimeError("every test domain is taken")
 
 
 class Process:
@@ -88,10 +68,10 @@ class Network(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = Path(folder)
-        domain = _claim_domain(self)
+        domain = self.enter_context(private_domain())
         os.environ.setdefault("ROS_LOG_DIR", str(self.folder / "log"))
         homes = {"HOME": str(self.folder), "ROS_HOME": str(self.folder / "ros")}
-        self.environment = {**os.environ, **homes, "ROS_DOMAIN_ID": str(domain)}
+        self.environment = {**os.environ, **homes}
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each node would compile numba's source
         context = rclpy.Context()
         context.init(args=[], domain_id=domain)

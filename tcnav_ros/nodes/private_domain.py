@@ -24,11 +24,11 @@ def private_domain() -> Iterator[int]:
     for domain in DOMAINS:
         if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
             continue
-        ports = range(PORT_BASE + DOMAIN_GAIN * domain, PORT_BASE + DOMAIN_GAIN * (domain + 1))
+        ports = ports_of(domain)
         # The claim is a TCP port that never listens. Unlike a lock file, it is the same for every user and
         # temporary folder. It covers the time before the first node has bound its own ports.
         with ExitStack() as claim:
-            if _bind(claim, socket.SOCK_STREAM, ports[0]) and all(map(_is_free, ports)):
+            if hold_port(claim, socket.SOCK_STREAM, ports[0]) and all(map(_is_free, ports)):
                 variables = _confinement(domain)
                 claim.callback(_set, {name: os.environ.get(name) for name in variables})
                 _set(variables)
@@ -37,8 +37,12 @@ def private_domain() -> Iterator[int]:
     raise OSError(f"every ROS domain from {min(DOMAINS)} to {max(DOMAINS)} is in use on this machine")
 
 
-def _bind(stack: ExitStack, kind: socket.SocketKind, port: int) -> bool:
-    """Hold a port until the stack closes. False if another socket has it."""
+def ports_of(domain: int) -> range:
+    return range(PORT_BASE + DOMAIN_GAIN * domain, PORT_BASE + DOMAIN_GAIN * (domain + 1))
+
+
+def hold_port(stack: ExitStack, kind: socket.SocketKind, port: int) -> bool:
+    """Bind it on loopback until the stack closes. False if another socket has it."""
     try:
         stack.enter_context(socket.socket(socket.AF_INET, kind)).bind((LOOPBACK, port))
     except OSError as error:
@@ -50,7 +54,7 @@ def _bind(stack: ExitStack, kind: socket.SocketKind, port: int) -> bool:
 
 def _is_free(port: int) -> bool:
     with ExitStack() as stack:
-        return _bind(stack, socket.SOCK_DGRAM, port)
+        return hold_port(stack, socket.SOCK_DGRAM, port)
 
 
 def _confinement(domain: int) -> dict[str, str | None]:

@@ -5,6 +5,7 @@ Importing it skips the test module where ROS or our messages are absent.
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -21,7 +22,7 @@ pytest.importorskip("tcnav_ros.msg", reason="the messages are not built; ./check
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import QoSProfile  # noqa: E402
 
-from tcnav_ros.nodes.private_domain import private_domain  # noqa: E402
+from tcnav_ros.nodes.private_domain import hold_port, ports_of, private_domain  # noqa: E402
 
 # s. It only ends a test that has failed, and allows for a loaded machine.
 PATIENCE = float(os.environ.get("TCNAV_TEST_PATIENCE", 300))
@@ -69,6 +70,7 @@ class Network(ExitStack):
         super().__init__()
         self.folder = Path(folder)
         domain = self.enter_context(private_domain())
+        self._participant_ports = ports_of(domain)[10:]  # a pair for each, the lowest that is free
         os.environ.setdefault("ROS_LOG_DIR", str(self.folder / "log"))
         homes = {"HOME": str(self.folder), "ROS_HOME": str(self.folder / "ros")}
         self.environment = {**os.environ, **homes}
@@ -93,10 +95,21 @@ class Network(ExitStack):
         if any((path / "rclpy").is_dir() for path in set(paths) - set(kept)):
             pytest.skip(f"{', '.join(without)} cannot be hidden, being installed beside rclpy")
         environment["PYTHONPATH"] = os.pathsep.join(map(str, kept))
+        self._retire_ports()
         process = Process(command, environment, self.folder / f"process{len(self.processes)}.log")
         self.processes.append(process)
         self.callback(process.stop)
         return process
+
+    def _retire_ports(self):
+        """Keep a new process off the ports of those that have ended.
+
+        Fast DDS goes on writing to the shared-memory queue that it opened for a port. If another process has
+        the port by then, that one's first messages are lost, and come up to 3 s late with the next heartbeat.
+        """
+        if any(process.popen.poll() is not None for process in self.processes):
+            for port in self._participant_ports[: 2 * (1 + len(self.processes))]:
+                hold_port(self, socket.SOCK_DGRAM, port)
 
     def start(self, executable, parameters=None, *ros_arguments, without=()):
         """Start one of our nodes."""

@@ -148,9 +148,7 @@ def test_what_was_calibrated_is_saved_at_the_end_and_known_from_the_next_start(t
     with Rig(tmp_path) as rig:
         rig.start_fusion({"calibration": str(path)}).play(measurements)
         assert rig.fusion.stop() == 0
-        # After a restart, DDS may bring a topic's first messages later than the whole burst of the others.
-        rig.start_fusion({"calibration": str(path)}).play(between(measurements, 0, 0.5))
-        rig.play(between(measurements, 0.5, 20))
+        rig.start_fusion({"calibration": str(path)}).play(between(measurements, 0, 20))
         assert rig.values()["calibration"] == f"loaded from {path}"
         first = next(each for each in rig.heard["status"] if "wheel_scale" in each.estimate_names)
         scale = first.estimate_values[first.estimate_names.index("wheel_scale")]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.vehicles import car
+from support.vehicles import car, robot
 
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.solution import Mode
@@ -43,12 +43,38 @@ def test_a_stuck_imu_is_left_out_and_comes_back_with_its_calibration(sound, colu
     assert np.abs(first.gyro_bias).max() > 2e-3
 
 
-def test_an_imu_that_was_frozen_from_the_first_is_named():
+def coarsen(rows, size=1.0):
+    """To steps that are several times the noise, so that a value which repeats is no surprise."""
+    step = np.repeat([0.15, 0.01], 3) * size
+    rows[:, 1:] = np.round(rows[:, 1:] / step) * step
+
+
+@pytest.mark.parametrize("samples", [1, 2, 5])
+def test_an_imu_that_froze_before_it_had_shown_any_noise_is_named(samples):
     def freeze(rows, seconds):
-        rows[:, 1:] = rows[0, 1:]
+        rows[samples:, 1:] = rows[samples - 1, 1:]
 
     result = car().with_imu(freeze).run()
     assert "imu_stuck" in result.notices and result.solutions[-1].mode is Mode.GNSS
+    assert result.beyond_level == 0 and result.worst(20) < 3
+
+
+@pytest.mark.parametrize("start", [3, 40])
+def test_so_is_a_coarse_one_and_it_is_taken_back(start):
+    def freeze(rows, seconds):
+        coarsen(rows)
+        stuck = (seconds > start) & (seconds < 60)
+        rows[stuck, 1:] = rows[stuck][0, 1:]
+
+    result = car().with_imu(freeze).run()
+    assert "imu_stuck" in result.faults and result.beyond_level == 0
+    assert result.at(59).mode is Mode.GNSS and result.solutions[-1].mode is Mode.FUSED
+
+
+@pytest.mark.parametrize("trip", [car, robot])
+@pytest.mark.parametrize("size", [0.3, 1, 3])
+def test_a_coarse_imu_that_works_is_not_taken_for_a_frozen_one(trip, size):
+    assert "imu_stuck" not in trip().with_imu(lambda rows, _: coarsen(rows, size)).run().faults
 
 
 def clip(rows, seconds):

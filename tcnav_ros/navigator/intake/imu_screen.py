@@ -26,7 +26,9 @@ SCREEN = np.dtype(
         ("assess_at", "f8"),
         ("assessed", "i8"),  # how often
         ("stuck", "i8"),  # a bit for each axis
-        ("first_speed", "f8"),  # m/s; infinite once a reading has changed
+        ("fitted", "i8"),  # speeds, one for each assessment since any reading changed
+        ("speed", "f8"),  # m/s: the end of the least-squares line through them
+        ("slope", "f8"),  # m/s for each assessment
         ("vibration_share", "f8"),
         ("turn", "f8"),  # rad, anticlockwise, by which the samples are turned
     ]
@@ -37,7 +39,7 @@ _NOISE, _ALLOWED, _MEAN, _SHAKING = 0, 1, 2, 3
 _LONGEST_SPIKE = 3  # samples
 _ASSESS_EVERY = 0.095  # s
 _MOVING = 0.5  # m/s
-_FROZEN_CHANGE = 2.0  # m/s of speed that an IMU which has never changed cannot have missed
+_FEWEST_FITTED, _FROZEN_MISS = 20, 1.0  # speeds, and m/s off their line
 _HARD_SHAKING = np.repeat([0.4, math.radians(1.3)], 3) ** 2  # densities at which vibration is worth a notice
 _SHAKING_TIME = 10.0  # s
 _LEAST_FILLED, _FILL_STEP = 0.3, 0.05  # s; the strapdown crosses a shorter gap by itself
@@ -53,7 +55,7 @@ class ImuScreen:
 
     def __init__(self, log: FaultLog) -> None:
         self._log, self._axes, self._levels = log, screening.new_axes(), np.zeros((4, 6))
-        self._screen = np.array([(math.nan, math.nan, 0, 0, math.nan, 0.0, 0.0)], SCREEN)
+        self._screen = np.array([(math.nan, math.nan, 0, 0, 0, 0.0, 0.0, 0.0, 0.0)], SCREEN)
         self.suspects: list[Array] = []
 
     @property
@@ -174,7 +176,7 @@ def _assess(screen: Array, axes: Array, levels: Array, speed: float) -> int:
     is_moving = screen["stuck"] != 0 if math.isnan(speed) else speed > _MOVING
     counted = float(screen["vibration_share"])
     found = screening.assess(axes, levels[_NOISE], levels[_ALLOWED], counted, is_moving)
-    screen["stuck"] = _SIX if _never_changed(screen, axes, speed) else found & _SIX
+    screen["stuck"] = _SIX if _is_frozen(screen, axes, speed) else found & _SIX
     screen["assessed"] += 1
     faults, assessed = found - (found & _SIX), screen["assessed"]
     if assessed % 3 == 0:
@@ -190,15 +192,23 @@ def _assess(screen: Array, axes: Array, levels: Array, speed: float) -> int:
 
 
 @kernel
-def _never_changed(screen: Array, axes: Array, speed: float) -> bool:
-    """An IMU that was frozen from the first looks like one with no noise, until the speed changes."""
+def _is_frozen(screen: Array, axes: Array, speed: float) -> bool:
+    """While all six readings stand, the acceleration is steady, and so the speed keeps to a line.
+
+    That tells a frozen IMU where its noise cannot: one that is coarse, or froze before it had shown any.
+    """
+    screen["fitted"] += 1
+    count, is_settled = float(screen["fitted"]), screen["fitted"] > _FEWEST_FITTED
+    is_broken = math.isnan(speed) and not is_settled and screen["stuck"] != _SIX
     for i in range(6):
-        if axes[i]["resolution"] < math.inf:
-            screen["first_speed"] = math.inf
+        if is_broken or axes[i]["held"] < count * _ASSESS_EVERY:
+            screen["fitted"], screen["speed"], screen["slope"] = 0, 0.0, 0.0
             return False
-    if math.isnan(screen["first_speed"]):
-        screen["first_speed"] = speed
-    return bool(screen["stuck"] != 0 or abs(speed - screen["first_speed"]) > _FROZEN_CHANGE)
+    screen["speed"] += screen["slope"]
+    miss = 0.0 if math.isnan(speed) else speed - screen["speed"]
+    screen["speed"] += 2 * (2 * count - 1) / (count * (count + 1)) * miss
+    screen["slope"] += 6 / (count * (count + 1)) * miss
+    return bool(screen["stuck"] == _SIX or (is_settled and abs(miss) > _FROZEN_MISS))
 
 
 @kernel

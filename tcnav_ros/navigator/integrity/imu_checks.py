@@ -50,7 +50,8 @@ class ImuChecks(Monitor):
     def _examine(self, samples: Array, now: float, on_wheels: bool) -> Notice | None:
         if stuck := int(samples[-1, STUCK]):
             text = (
-                f"The IMU is stuck: its {screening.named(stuck)} repeats one value. Restart it or its driver."
+                f"The IMU is stuck: its {screening.named(stuck)} repeats one value. "
+                "Restart it or its driver, and check that its range and dead band have not changed."
             )
             return _error("imu_stuck", text)
         imu, first = window(samples, now - 1, now), last_at(samples, now - 1)

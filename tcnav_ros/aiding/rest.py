@@ -17,7 +17,7 @@ from tcnav_ros.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
 from tcnav_ros.gnss.least_squares import Estimate
-from tcnav_ros.inertial.samples import window
+from tcnav_ros.inertial.samples import GYRO_NOISE, last_at, window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.vectors import dot, norm, plus, rotate, rotate_back, scaled, triple
@@ -112,12 +112,24 @@ class ZeroVelocityUpdate(Aid):
         if not motion.at_rest:
             return None
         residual, jacobian = standstill(state.x, state.rot_ecef_body, motion.imu.gyro)
-        # The body rocks on its springs, and while heading is unknown so is the Earth's rate in it.
-        rate = 2 * self._rate_density / motion.span + motion.imu.gyro_spread**2 / 10 + EARTH_SPIN[2] ** 2
+        # The body rocks on its springs, or a coarse gyro rounds its bias away.
+        unseen = max(
+            motion.imu.gyro_spread**2 / 10, 2 * _rate_noise(motion.samples, state.time) / motion.span
+        )
+        # While heading is unknown, so is the Earth's rate in the body.
+        rate = 2 * self._rate_density / motion.span + unseen + EARTH_SPIN[2] ** 2
         speed = self._speed_variance
         return Observation(
             residual, jacobian, np.array((speed, speed, speed, rate, rate, rate)), self._likelihood
         )
+
+
+@kernel
+def _rate_noise(samples: Array, time: float) -> float:
+    """The mean of the gyros' measured noise densities."""
+    if len(samples) == 0 or samples.shape[1] <= GYRO_NOISE:
+        return 0.0
+    return dot(triple(samples[last_at(samples, time)], GYRO_NOISE), (1.0, 1.0, 1.0)) / 3
 
 
 @kernel

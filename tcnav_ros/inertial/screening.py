@@ -44,6 +44,7 @@ _LEAST_FORCE_LIMIT, _LEAST_RATE_LIMIT = 15.0, 0.1  # no IMU's range is narrower
 _LONGEST_SATURATION = 10.0  # s
 _UNSEEN_FORCE, _UNSEEN_RATE = 2.0, 0.3  # per sqrt(Hz): what a vehicle does unseen by a stuck axis
 _LEAST_BAND, _WIDEST_BAND = 5e-4, 0.05  # rad/s
+_ROUNDING_LASTS = 10.0  # s at most
 _BAND_LASTS = 3.0  # s: the density of the error in a dead band, over the band's square
 
 
@@ -112,6 +113,15 @@ def _surprise(axes: Array, i: int) -> float:
 
 
 @kernel
+def _rounding(axes: Array, i: int) -> float:
+    """The density of the rounding error, which lasts for as long as a coarse reading stands."""
+    step = math.inf
+    for j in range(i // 3 * 3, i // 3 * 3 + 3):
+        step = min(step, axes[j]["resolution"])
+    return 0.0 if math.isinf(step) else 2 * step**2 / 12 * min(axes[i]["held"], _ROUNDING_LASTS)
+
+
+@kernel
 def assess(axes: Array, noise: Array, allowed: Array, share: float, is_moving: bool) -> int:
     """Set each axis's `noise` density beyond what is `allowed` for, and return the bits of its faults.
 
@@ -123,7 +133,7 @@ def assess(axes: Array, noise: Array, allowed: Array, share: float, is_moving: b
         evidence += axes[i]["repeats"] * _surprise(axes, i)
     for i in range(6):
         axis, surprise = axes[i], _surprise(axes, i)
-        noise[i] = max(share**2 * axis["vibration"] - allowed[i], 0.0)
+        noise[i] = max(max(share**2 * axis["vibration"], _rounding(axes, i)) - allowed[i], 0.0)
         hits = axis["high_hits"] if axis["clipped"] == axis["high"] else axis["low_hits"]
         is_clipped = axis["clipped"] != 0 and hits * surprise >= _SATURATED_ODDS
         is_zero = i >= 3 and axis["value"] == 0

@@ -77,6 +77,12 @@ def test_a_coarse_imu_that_works_is_not_taken_for_a_frozen_one(trip, size):
     assert "imu_stuck" not in trip().with_imu(lambda rows, _: coarsen(rows, size)).run().faults
 
 
+def test_a_coarse_gyro_that_rounds_its_bias_away_at_rest_is_not_believed():
+    trip = car(parked_time=40, outages=((52, 68),), gyro_bias=0.5)
+    result = trip.with_imu(lambda rows, _: coarsen(rows, 3)).run()
+    assert result.beyond_level == 0 and result.worst_heading(50, 52) < 10
+
+
 def clip(rows, seconds):
     rows[:, 4:] = rows[:, 4:].clip(-0.12, 0.12)
 

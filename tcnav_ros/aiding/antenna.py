@@ -20,6 +20,7 @@ from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, 
 
 ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
 _LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas
+_MARGIN = 1.5
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 
 
@@ -85,13 +86,27 @@ def summary(state: State) -> State:
     return other
 
 
+def least_level(state: State) -> float:
+    """A floor under the protection level (m), while solutions are at another arm than the declared one.
+
+    Either may be the wrong one: a heading or a gyro that is astray bends the estimate, and for minutes.
+    """
+    at = state.index(ARM[0])
+    return 0.0 if at == ABSENT else _MARGIN * _proven_change(state.x, state.covariance, at)
+
+
+@kernel
+def _proven_change(x: Array, covariance: Array, at: int) -> float:
+    """The length of the arm's level change, or 0 while that is not beyond doubt."""
+    level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
+    sigma = math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
+    return level if level > max(_LEAST_CHANGE, _SIGNIFICANT * sigma) else 0.0
+
+
 @kernel
 def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> Triple:
     """The unproven part of the arm's change, in the body. It is added to the position's part of `brief`."""
-    level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
-    is_level_proven = level > max(
-        _LEAST_CHANGE, _SIGNIFICANT * math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
-    )
+    is_level_proven = _proven_change(x, covariance, at) > 0
     is_up_proven = abs(x[at + 2]) > max(_LEAST_RISE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
     up, axes = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION))), np.zeros((3, 3))
     for j in range(3):

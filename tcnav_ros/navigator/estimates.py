@@ -12,6 +12,7 @@ from tcnav_ros.compiled import kernel
 from tcnav_ros.filters import Fit
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.events import Clocks, Epoch
+from tcnav_ros.rtk.misfit import Misfit
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import NO_SIGNALS, Notice
 from tcnav_ros.vectors import dot, triple
@@ -67,6 +68,7 @@ class Update:
     position: Fit  # of the pseudoranges, or of a fix's position
     velocity: Fit | None
     is_fixed: bool = False  # an RTK fix has just confirmed it, which pseudoranges cannot overrule
+    misfit: Misfit | None = None  # of the inertial prediction, where a base's phase measures it
     estimate: Triple = (0.0, 0.0, 0.0)  # the antenna after the update
     variance: float = 0.0  # m^2 of that, east and north together
     agreement: float = 1.0  # the lesser of the two fits'

@@ -60,7 +60,8 @@ class CarrierPhase:
         self._slots, self._slants = np.zeros(0, SLOT), np.zeros(0, SLANT)
         self._tag = self._base_time = self._fixed_at = -math.inf
         self._activity = 1.0
-        self._stale = self._step = self._contradicted = self._jolt = 0.0
+        self._stale = self._step = self._contradicted = 0.0
+        self.jolt = 0.0  # m by which the epoch's phases proved the predicted position wrong
 
     @property
     def ready(self) -> bool:
@@ -69,7 +70,7 @@ class CarrierPhase:
     @property
     def doubt(self) -> float:
         """The sigma (m) of the position should the held integers be wrong, while that is in question."""
-        return max(self._float_sigma, self._jolt / 2, _LOST_SIGMA / 2 if self._contradicted else 0.0)
+        return max(self._float_sigma, self.jolt / 2, _LOST_SIGMA / 2 if self._contradicted else 0.0)
 
     def copy(self) -> CarrierPhase:
         other = copy.copy(self)
@@ -86,7 +87,7 @@ class CarrierPhase:
         if not (self.settings["phase.enabled"] or self.settings["rtk.enabled"]) or not any(
             ranges["arc"].tolist()
         ):
-            self.ranges, self.is_based, self._jolt, self._contradicted = _NO_RANGES, False, 0.0, 0.0
+            self.ranges, self.is_based, self.jolt, self._contradicted = _NO_RANGES, False, 0.0, 0.0
             return
         chosen = ranges["base_arc"].nonzero()[0]
         self.is_based = len(chosen) >= _LEAST_PHASES and self.settings["rtk.enabled"]
@@ -96,7 +97,7 @@ class CarrierPhase:
         if len(chosen) > _MOST_PHASES:
             rank = ranges["elevation"][chosen] + math.pi * (ranges["family"][chosen] > 0)
             chosen = np.sort(chosen[np.argsort(-rank)[:_MOST_PHASES]])
-        self._rows, self._jolt = chosen, 0.0
+        self._rows, self.jolt = chosen, 0.0
         self._contradicted *= self.is_based
         self.ranges = ranges.take(chosen) if len(chosen) >= _LEAST_PHASES else _NO_RANGES
 
@@ -141,7 +142,7 @@ class CarrierPhase:
         self._added, jolt, self.cost = screen(
             state.covariance, residual, jacobian, self._variance, self._satellites > 4
         )
-        self._jolt = jolt
+        self.jolt = jolt
         if jolt:
             _loosen(state, POSITION, jolt)
             _loosen(state, VELOCITY, jolt / max(self._step, 0.2))
@@ -194,7 +195,7 @@ class CarrierPhase:
         if not (self.ready and self.is_based):
             return Carrier.NONE
         is_fixed = self._strength >= fixing.LEAST_STRENGTH - 1 and _sigma(state, antenna) < _FIXED_SIGMA
-        return Carrier.FIXED if is_fixed and not (self._jolt or self._contradicted) else Carrier.FLOAT
+        return Carrier.FIXED if is_fixed and not (self.jolt or self._contradicted) else Carrier.FLOAT
 
     @property
     def arc_ages(self) -> Array:

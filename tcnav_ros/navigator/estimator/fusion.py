@@ -143,6 +143,7 @@ class Fusion:
             and (self._status.heading_valid or self._status.at_rest)
             and self.memory.is_due(time)
             and update.position.weight.mean() > _AGREED
+            and not (update.misfit and update.misfit.is_suspect)
         ):
             self.memory.note(self._hypotheses[0].state, self._settings)
         return update

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tcnav_ros.aiding.antenna import least_level
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
@@ -130,7 +131,10 @@ def fuse_epoch(
         leader.state.x, leader.state.covariance, update.antenna.position, before,
         update.position.weight, (update.velocity or update.position).weight,
     )  # fmt: skip
-    return update, leader.model.conclude(leader.state, update, weights, status)
+    status = leader.model.conclude(leader.state, update, weights, status)
+    if (least := least_level(leader.state)) > status.least_level:
+        status = status._replace(least_level=least)
+    return update, status
 
 
 @kernel

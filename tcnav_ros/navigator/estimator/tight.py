@@ -26,6 +26,7 @@ from tcnav_ros.navigator.plugins import Plugins, checked
 from tcnav_ros.noise import Innovations
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, summary
+from tcnav_ros.rtk.misfit import Misfit, level_move, level_spread
 from tcnav_ros.signals import Carrier
 from tcnav_ros.vectors import triple
 
@@ -48,6 +49,7 @@ class TightModel(EpochModel):
     def __init__(self, plugins: Plugins, log: FaultLog) -> None:
         self._errors, self._phase = RangeErrors(plugins.settings), CarrierPhase(plugins.settings)
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
+        self._misfit = Misfit()
         super().__init__(plugins, log)
 
     def configure(self, plugins: Plugins) -> None:
@@ -113,17 +115,17 @@ class TightModel(EpochModel):
         doppler.likelihood, doppler.repeats = self.plugins.rate_likelihood, now.velocity_repeats
         *rates, ranges = fuse([doppler, code] if len(weights.rated) else [code], now.filter).fits
         self._errors.learn(state, ranges.residual)
+        misfit = None
         if self._phase.ready:
-            # By the Kalman update, as a likelihood of millimetres would starve particles.
             placed = self.antenna(state, epoch, now.imu)
-            fuse([self._phase.observe(state, placed)], None, -self._phase.cost / 2)
+            misfit = self._fuse_phase(state, placed, fuse)
             if self._phase.is_based and (integers := self._phase.resolve(state, placed, ranges.residual)):
                 fuse([integers], None, 0.0)
         self._carrier = self._phase.carrier(state, antenna)
         if self._carrier is Carrier.FIXED and not self._phase.doubt:
             self._confirmed_at = epoch.tag
         is_fixed = epoch.tag - self._confirmed_at < _CONFIRMATION_LASTS
-        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed)
+        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed, misfit)
 
     def conclude(self, state: State, update: Update, weights: Weights, status: FilterStatus) -> FilterStatus:
         epoch, code, doppler = update.epoch, update.position, update.velocity
@@ -160,6 +162,19 @@ class TightModel(EpochModel):
 
     def summarise(self, state: State) -> State:
         return summary(state)
+
+    def _fuse_phase(self, state: State, placed: arm.Antenna, fuse: Fuse) -> Misfit | None:
+        """By the Kalman update, as a likelihood of millimetres would starve particles."""
+        phase, (position, _, jacobian, *_) = self._phase, placed
+        is_watched = phase.is_based and state.covariance[ATTITUDE, ATTITUDE]
+        before = level_spread(position, jacobian, state.covariance) if is_watched else 0.0
+        error = fuse([phase.observe(state, placed)], None, -phase.cost / 2).error
+        if not is_watched:
+            return None
+        # A jolt widened the covariance only once the miss had been seen.
+        expected = 0.0 if phase.jolt else before - level_spread(position, jacobian, state.covariance)
+        self._misfit = self._misfit.after(state.time, level_move(position, jacobian, error), expected)
+        return self._misfit
 
     def _explain(self, epoch: RawEpoch, carrier: Carrier) -> None:
         """Count slips, and name what keeps a rover that has a base from a fix."""

@@ -45,6 +45,8 @@ class ContradictionMonitor(Monitor):
             apart = _level_distance(opinion.position, update.estimate)
             if apart > _SIGMAS * math.sqrt(opinion.variance + update.variance):
                 position = max(position, apart)
+        if update.misfit and update.misfit.is_suspect:  # it will miss as far before the next epoch
+            position = max(position, update.misfit.metres)
         if not (position or speed or before.position_doubt or before.speed_doubt or self._lasted):
             if epoch.screening.undetected == before.undetected:
                 return None

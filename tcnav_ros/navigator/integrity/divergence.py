@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.arrays import Triple
 from tcnav_ros.filters import Fit
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.navigator.estimates import Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch
-from tcnav_ros.navigator.integrity.monitor import Monitor
+from tcnav_ros.navigator.integrity.restarts import RestartingMonitor
 from tcnav_ros.solution import Level, Notice
 from tcnav_ros.vectors import dot, norm, plus, scaled
 
@@ -19,20 +19,13 @@ _LEAST_SPARE = 3  # with fewer signals to spare, least squares may fit a few ref
 _POSITION_MARGIN, _SPEED_MARGIN = 3.0, 0.3  # m and m/s
 _POSITION_PATIENCE, _SPEED_PATIENCE = 5.0, 3.0  # s
 _MOVING = 1.0  # m/s
-_DISTRUST = 60.0  # s for which the IMU is left out, after three restarts in three times as long
-_ADVICE = "Check imu.axes, the IMU's units and stamps, and platform."
 
 
-class DivergenceMonitor(Monitor):
+class DivergenceMonitor(RestartingMonitor):
     """The filter is wrong if, for seconds on end, least squares is far from it and explains more signals."""
 
     _position_doubt = _speed_doubt = 0.0  # s
     _time, _is_gnss_sound, _was_sound = -math.inf, True, False
-    _restarts: tuple[float, ...] = ()
-
-    def on_imu(self, samples: Array, now: float, is_fusing: bool) -> None:
-        if self.distrust and abs(now - self._restarts[-1]) > _DISTRUST:
-            self.distrust = None
 
     def on_restart(self) -> None:
         self._position_doubt, self._speed_doubt, self._time = 0.0, 0.0, -math.inf
@@ -59,15 +52,10 @@ class DivergenceMonitor(Monitor):
         self._position_doubt = max(self._position_doubt + (pace * step if misplaced else -step), 0.0)
         self._speed_doubt = max(self._speed_doubt + (step if astray else -step), 0.0)
         if self._speed_doubt > _SPEED_PATIENCE:
-            text = f"The IMU kept contradicting GNSS's velocity, so the filter started again. {_ADVICE}"
             if not self._is_gnss_sound:
                 text = "GNSS's pseudoranges and Doppler contradict each other, so the filter started again."
                 return Verdict(Notice("restarts", Level.WARN, text), restart=True)
-            self._restarts = (*self._restarts[-2:], epoch.time)
-            if len(self._restarts) == 3 and abs(epoch.time - self._restarts[0]) < 3 * _DISTRUST:
-                text = f"The IMU keeps contradicting GNSS, so positions are from GNSS alone. {_ADVICE}"
-                self.distrust = Notice("imu_distrusted", Level.ERROR, text)
-            return Verdict(self.distrust or Notice("restarts", Level.WARN, text), restart=True)
+            return self.blame_imu(epoch.time, "GNSS's velocity")
         if fix and self._position_doubt > _POSITION_PATIENCE:
             self._position_doubt, distance = 0.0, math.dist(fix.position.vector, antenna.position)
             text = (

@@ -30,7 +30,11 @@ from tcnav_ros.simulation import Scenario, simulate
 PAGE = pages.DOCS / "integrity.md"
 SPAN = 420.0  # s of each drive
 STARTS = (185.0, 0.0, 120.0)  # s into it, taken in turn
-DRIVES = {"gnss": ("tokyo", "hongkong", "synthetic"), "fixes": ("hongkong", "synthetic")}
+DRIVES = {
+    "gnss": ("tokyo", "hongkong", "synthetic"),
+    "fixes": ("hongkong", "synthetic"),
+    "rtk": ("calgary", "ugv-hybrid"),
+}
 SOUND = (
     *("tokyo", "hongkong", "boulder-walk", "boulder-drive", "comma", "calgary", "galway", "ugv-hybrid"),
     *("stromlo", "nagoya", "spirent"),
@@ -74,7 +78,9 @@ def prepared(name: str, needs: str) -> Drive:
         drive = Drive(list(made.measurements()), made.recording().settings, made.reference(), made.start_time)
     else:
         drive = load(pages.CAMPAIGNS / name)
-    unwanted = tuple(kind for key, kind in (("wheel", WheelSpeed), ("base", BaseEpoch)) if key != needs)
+    unwanted = {"wheel": (BaseEpoch,), "base": (WheelSpeed,), "rtk": (WheelSpeed,)}.get(
+        needs, (WheelSpeed, BaseEpoch)
+    )
     kept = [
         e
         for e in drive.measurements

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
     inject: Injector
     sizes: Sequence[Any]
     codes: tuple[str, ...]  # the faults that name it
-    needs: str = "gnss"  # or wheel, base, fixes
+    needs: str = "gnss"  # or wheel, base, rtk, fixes
 
 
 def _changed(
@@ -256,6 +256,10 @@ KINDS = {
     "IMU turned": Kind(imu_yaw, [90, 180, -40], ("imu_turned",)),
     "IMU bursts": Kind(imu_bursts, [0.1, 0.2], ("imu_bursts",)),
     "IMU gap": Kind(imu_gap, [5, 20], ("imu_gaps",)),
+    "RTK: IMU bias": Kind(
+        imu_bias, [(5, 0.05), (3, 0.02), (0, 0.5)], ("imu_gyro_bias", "imu_accel_bias", *_IMU_BLAMED), "rtk"
+    ),
+    "RTK: IMU turned": Kind(imu_yaw, [90, 180, -40], ("imu_turned", *_IMU_BLAMED), "rtk"),
     "Wheel stuck, reversed or in km/h": Kind(
         wheel, [0, -1, 3.6], ("wheel_stuck", "wheel_reversed", "wheel_unit", "wheel_disagrees"), "wheel"
     ),

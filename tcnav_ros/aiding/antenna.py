@@ -92,22 +92,31 @@ def least_level(state: State) -> float:
     Either may be the wrong one: a heading or a gyro that is astray bends the estimate, and for minutes.
     """
     at = state.index(ARM[0])
-    return 0.0 if at == ABSENT else _MARGIN * _proven_change(state.x, state.covariance, at)
+    return (
+        0.0 if at == ABSENT else _MARGIN * _level_change(state.x, state.covariance, state.rot_ecef_body, at)
+    )
 
 
 @kernel
-def _proven_change(x: Array, covariance: Array, at: int) -> float:
-    """The length of the arm's level change, or 0 while that is not beyond doubt."""
+def _level_change(x: Array, covariance: Array, rot: Matrix3, at: int) -> float:
+    level, rise = _proven(x, covariance, at)
+    change = rotate(rot, (x[at] * level, x[at + 1] * level, x[at + 2] * rise))
+    return norm(cross(change, triple(x, POSITION))) / norm(triple(x, POSITION))
+
+
+@kernel
+def _proven(x: Array, covariance: Array, at: int) -> tuple[bool, bool]:
+    """Whether the arm's change is beyond doubt: its level part, and its height."""
     level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
     sigma = math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
-    return level if level > max(_LEAST_CHANGE, _SIGNIFICANT * sigma) else 0.0
+    least_rise = max(_LEAST_RISE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
+    return level > max(_LEAST_CHANGE, _SIGNIFICANT * sigma), abs(x[at + 2]) > least_rise
 
 
 @kernel
 def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> Triple:
     """The unproven part of the arm's change, in the body. It is added to the position's part of `brief`."""
-    is_level_proven = _proven_change(x, covariance, at) > 0
-    is_up_proven = abs(x[at + 2]) > max(_LEAST_RISE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
+    is_level_proven, is_up_proven = _proven(x, covariance, at)
     up, axes = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION))), np.zeros((3, 3))
     for j in range(3):
         axis = (rot[0, j], rot[1, j], rot[2, j])

@@ -74,7 +74,7 @@ class Navigator:
             last = self._handle(self._intake.finish(self._scheduler.snapshot))
             if self._history and self._scheduler.snapshot:
                 self._scheduler.work(self._intake.line.clocks, to_the_end=True)
-            self._scheduler.settle()
+            self._scheduler.catch_up(self._intake.line.clocks)
         except Exception as error:
             return self._recover(error)
         return last

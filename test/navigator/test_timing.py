@@ -218,11 +218,8 @@ def test_the_worker_thread_gives_the_state_that_the_caller_would():
     _, measurements = drive(outages=((42, 46),))
     plain, threaded = (Run(background=each).play(between(measurements, 0, 44.5)) for each in (False, True))
     for run in (plain, threaded):
-        # A worker that is behind needs several jobs to catch up, and `finish` waits for one.
-        for each in between(measurements, 44.5, 45):
-            run.navigator.finish()
-            run.play([each])
-        run.navigator.close()
+        run.navigator.finish()
+        run.play(between(measurements, 44.5, 45)).navigator.close()
     assert apart(plain.solutions[-1], threaded.solutions[-1]) < 0.05
     assert not any(each.name.startswith("tcnav") for each in threading.enumerate())
 
@@ -246,6 +243,25 @@ def test_the_output_goes_on_while_the_worker_is_held_in_an_update(monkeypatch):
     assert entered.wait(60) and elapsed(run.solutions[-1]) > 32
     released.set()
     assert run.play(between(measurements, 32.2, 45)).errors(simulated).worst() < GOOD
+    run.navigator.close()
+
+
+def test_finish_fuses_the_epochs_that_waited_for_a_slow_worker(monkeypatch):
+    _, measurements = drive()
+    run = Run().play(between(measurements, 0, 30.2))
+    run.navigator.reconfigure(Settings(), background=True)
+    update, released, fused = Ekf.update, threading.Event(), []
+
+    def held(*arguments):
+        if threading.current_thread() is not threading.main_thread():
+            fused.append(released.wait(60))
+        return update(*arguments)
+
+    monkeypatch.setattr(Ekf, "update", held)
+    run.play(late := between(measurements, 30.2, 32.5))
+    released.set()
+    run.navigator.finish()
+    assert len(fused) == sum(type(each) is GnssEpoch for each in late) > 1
     run.navigator.close()
 
 

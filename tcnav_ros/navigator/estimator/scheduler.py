@@ -89,6 +89,14 @@ class Scheduler:
         if running is not None:
             self._take(running.result())
 
+    def catch_up(self, clocks: Clocks) -> None:
+        """Wait for the worker, and for what came due meanwhile: a job of epochs, then one that coasts."""
+        for _ in range(2):
+            if self._running is not None:
+                self.settle()
+                self.work(clocks)
+        self.settle()
+
     def stop(self, keep_after: float, keeps_epochs: bool) -> None:
         """Wait for the worker, and forget its result and the samples up to `keep_after`."""
         running, self._running = self._running, None

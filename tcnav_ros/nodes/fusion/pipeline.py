@@ -165,6 +165,8 @@ class Pipeline:
 
     def check_age(self) -> None:
         """Say on `integrity` and `stop` when solutions have ceased, which no message will tell."""
+        if time.monotonic() - self._imu_handled_at > LONGEST_HOLD:
+            self._add_held_epoch()  # the sample that it waited for has not come
         latest = self._outputs.latest
         patience = GNSS_PATIENCE if latest is None or latest[0].rot_enu_body is None else STALE
         overdue = time.monotonic() - self.solved_at - 1 / self.navigator.settings["output.rate"]

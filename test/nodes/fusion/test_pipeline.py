@@ -23,7 +23,8 @@ from tcnav_ros.nodes.fusion.outputs import Outputs
     ("background", "arrivals", "expected"),
     [
         ("always", "sample epoch sample sample", "sample sample epoch sample"),
-        ("always", "sample epoch", "sample"),
+        ("always", "sample epoch beat", "sample"),
+        ("always", "sample epoch silence beat", "sample epoch"),
         ("always", "sample epoch silence epoch", "sample epoch epoch"),
         ("always", "sample silence epoch sample", "sample epoch sample"),
         ("always", "epoch sample", "epoch sample"),
@@ -50,6 +51,8 @@ def test_an_update_in_the_background_waits_for_a_sample_that_is_near(
         for word in arrivals.split():
             if word == "silence":
                 now += 1.0
+            elif word == "beat":
+                tested.check_age()
             else:
                 handlers[word](serialize_message(ENCODER.encode(unsent[word].pop(0))))
     assert added == expected.split()

@@ -26,7 +26,7 @@ class MisfitMonitor(RestartingMonitor):
             return None
         step, self._time = min(abs(epoch.time - self._time), 1.0), epoch.time
         self._doubt = max(self._doubt + (step if _misfits(update) else -step / 2), 0.0)
-        if self._doubt <= _PATIENCE + (0.5 * step if update.misfit else 0.0):
+        if self._doubt <= _PATIENCE:
             return None
         if update.misfit:
             return self.blame_imu(epoch.time, "the carrier phase")

@@ -30,6 +30,7 @@ class _Letter(NamedTuple):
     # DDS's stamp of publication (ns). Header stamps cannot order a backlog: sensors' clocks may disagree.
     sent: int
     taken: float  # steady clock
+    look: int  # the look at DDS that found it
     message: Any
 
 
@@ -83,7 +84,7 @@ class Intake:
         self._capacity = capacity
         self._on_error = on_error
         self.waiting = 0
-        self._newest = 0
+        self._looks = 0
         self._sources: dict[int, tuple[Any, Inlet, bool]] = {}
         self._wait_set: Any = None
         self._running = True
@@ -143,9 +144,9 @@ class Intake:
                     self._refresh(now)
                 # Whatever came before a message is in hand only once every topic has been looked at again.
                 # But one that ends a wait alone was there before the look.
-                settled, was_idle = self._newest, not self.waiting
+                was_idle = not self.waiting
                 self._collect()
-                self._deliver(self._newest if was_idle and self.waiting == 1 else settled)
+                self._deliver(self._looks if was_idle and self.waiting == 1 else self._looks - 1)
             except Exception:
                 if not self._node.context.ok():
                     return
@@ -173,7 +174,7 @@ class Intake:
         self._sources = sources
 
     def _collect(self) -> None:
-        wait_set = self._wait_set
+        wait_set, self._looks = self._wait_set, self._looks + 1
         wait_set.clear_entities()
         for handle, _, _ in self._sources.values():
             wait_set.add_subscription(handle)
@@ -196,8 +197,7 @@ class Intake:
                 continue
             inlet.received += 1
             inlet.heard_at = now
-            inlet.waiting.append(_Letter(info["source_timestamp"], now, message))
-            self._newest = max(self._newest, info["source_timestamp"])
+            inlet.waiting.append(_Letter(info["source_timestamp"], now, self._looks, message))
             if len(inlet.waiting) > (max(self._capacity, DEPTH) if inlet.latched else self._capacity):
                 inlet.waiting.popleft()
                 inlet.dropped += 1
@@ -205,11 +205,12 @@ class Intake:
                 self.waiting += 1
 
     def _deliver(self, settled: int) -> None:
+        """The oldest messages, as far as the look numbered `settled` had found them."""
         if not self.waiting:
             self._shedder.observe(0.0, time.monotonic())
         for _ in range(min(self.waiting, BATCH)):
             inlet = min((i for i in self._inlets if i.waiting), key=lambda i: i.waiting[0].sent)
-            if inlet.waiting[0].sent > settled:
+            if inlet.waiting[0].look > settled:
                 return
             letter = inlet.waiting.popleft()
             now = time.monotonic()

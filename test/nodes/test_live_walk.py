@@ -29,13 +29,11 @@ from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import ImuSample
-from tcnav_ros.nodes.qos import DEPTH
 
 pytestmark = pytest.mark.slow
 
 LATENCY = (0.03, 0.09)  # s from a measurement to its arrival
 FIRST_FIX = 12.0  # s: the log starts with no ephemeris, and completes its first ones at 10 s
-LEAD = DEPTH // 4  # IMU samples by which the test may run ahead. Beyond DEPTH, DDS drops them without a word
 DRIVER_TOPICS = {
     "ublox_ubx_msgs": {RAWX: "ubx_rxm_rawx", SFRBX: "ubx_rxm_sfrbx"},
     "ublox_msgs": {RAWX: "rxmraw", SFRBX: "rxmsfrb"},
@@ -117,12 +115,6 @@ class Vehicle(Rig):
             self._epochs += 1
             self.until(lambda: len(self.heard["gnss/observations"]) == self._epochs, "for the epoch")
             self.until(self._is_keeping_up, "for the fusion node")
-
-    def _is_keeping_up(self):
-        """By its own count, since it gives no fix to judge by for the first 10 s."""
-        values = self.values()
-        handled = int(values["received on imu/data"]) - int(values["messages waiting"])
-        return handled > self._samples_sent - LEAD
 
     def scored(self):
         """The errors of `fix`, and which reference epochs come after the first fix is due."""

@@ -29,8 +29,11 @@ OUTPUTS = {
     "fix": NavSatFix,
     "status": NavigationStatus,
 }
-BURST = 100  # messages between pauses, which keep DDS's buffers from overflowing
+BURST = 100  # messages between pauses
 PAUSE = 0.015  # s
+# Fast DDS queues 512 messages for a process. Beyond that it drops them, and sends them again out of step with
+# the other topics. So however the node stalls, `play` starts no burst with more than these under way.
+UNDER_WAY = 250
 LOAD_NOTICES = {"behind", "imu_silent", "gnss_silent"}  # what the pace of a test can cause
 
 
@@ -141,8 +144,8 @@ class Rig(Network):
         for messages in self.heard.values():
             messages.clear()
 
-    def send(self, items):
-        """Publish measurements, or (topic, message) pairs."""
+    def send(self, items, *, paced=False):
+        """Publish measurements, or (topic, message) pairs; if `paced`, no faster than the node takes them."""
         for count, item in enumerate(items, start=1):
             topic, message = (
                 (CHANNELS[type(item)].topic, ENCODER.encode(item)) if type(item) in CHANNELS else item
@@ -152,10 +155,12 @@ class Rig(Network):
             if count % BURST == 0:
                 self.collect()
                 time.sleep(PAUSE)
+                if paced:
+                    self.until(self._is_keeping_up, "for the node to take its input")
 
     def play(self, items):
         """Publish, and wait until the node says that it has handled every message."""
-        self.send(items)
+        self.send(items, paced=True)
         self.until(self._has_handled_all, f"for the node to handle {dict(self._sent)}")
         self.until(self._has_heard_all, "for its output")
         return self
@@ -164,10 +169,16 @@ class Rig(Network):
         """Count messages that another publisher sends."""
         self._sent.update(topics)
 
-    def _has_handled_all(self):
+    def _under_way(self):
         values = self.values()
-        counts = (int(values.get(f"received on {topic}", -1)) - count for topic, count in self._sent.items())
-        return values.get("messages waiting") == "0" and not any(counts)
+        return [count - int(values.get(f"received on {topic}", -1)) for topic, count in self._sent.items()]
+
+    def _is_keeping_up(self):
+        waiting = int(self.values().get("messages waiting", 0))
+        return waiting + sum(max(count, 0) for count in self._under_way()) <= UNDER_WAY
+
+    def _has_handled_all(self):
+        return self.values().get("messages waiting") == "0" and not any(self._under_way())
 
     def _has_heard_all(self):
         """DDS keeps no order between topics, and may send a message again seconds later."""

@@ -170,7 +170,7 @@ def test_map_to_odom_corrects_another_sources_odometry(tmp_path):
         assert "Waiting for odom to base_link" in rig.next_report().message and not rig.heard["/tf"]
 
         rig.publishers["/tf"] = publisher
-        rig.send(with_wheels(between(measurements, 5, 45)))
+        rig.send(with_wheels(between(measurements, 5, 45)), paced=True)
         rig.until(lambda: stamp_of(rig.heard["fix"][-1]) > simulated.start_time + 44.8)
         assert "odom" not in rig.next_report().message
         corrections = links(rig, "map", "odom")

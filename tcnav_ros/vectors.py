@@ -107,6 +107,17 @@ def sandwich(a: Matrix, symmetric: Matrix) -> Array:
 
 
 @kernel
+def level_variance(covariance: Array, position: Triple) -> float:
+    """Of east and north together, from a covariance whose first states are an ECEF position."""
+    total = 0.0
+    for i in range(3):
+        total += covariance[i, i] - position[i] * dot(triple(covariance[i], 0), position) / dot(
+            position, position
+        )
+    return total
+
+
+@kernel
 def cholesky(symmetric: Matrix) -> Array:
     """The lower factor. Where the matrix is singular, a column is zero."""
     return factors(symmetric.T.copy())[0].T.copy()

@@ -20,7 +20,7 @@ from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, 
 
 ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
 _LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas
-_MARGIN = 1.5
+_MARGIN = 1.5  # the protection level over a change of the arm
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 
 

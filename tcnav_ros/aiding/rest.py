@@ -20,7 +20,7 @@ from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.inertial.samples import GYRO_NOISE, last_at, window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
-from tcnav_ros.vectors import dot, norm, plus, rotate, rotate_back, scaled, triple
+from tcnav_ros.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
 
 _SLOW = 0.1  # m/s
 _STEADY_ACCEL = 0.12  # m/s^2
@@ -149,7 +149,7 @@ def _averaged(
     """A running mean and its variance, after it has taken a share of a velocity's level part."""
     up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))
     level = plus(velocity, up, -dot(velocity, up))
-    fresh = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] - dot(up, rotate(covariance, up))
+    fresh = level_variance(covariance, up)
     return plus(scaled(mean, 1 - share), level, share), (1 - share) ** 2 * variance + share**2 * fresh
 
 

@@ -15,7 +15,6 @@ from tcnav_ros.navigator.events import Clocks, Epoch
 from tcnav_ros.rtk.misfit import Misfit
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import NO_SIGNALS, Notice
-from tcnav_ros.vectors import dot, triple
 
 COASTING_AFTER = 2.0  # s
 _TRUSTED = 0.3  # the weight above which a measurement agrees with the filter
@@ -93,14 +92,3 @@ def agreement(weight: Array) -> float:
     for each in weight:
         count += each > _TRUSTED
     return count / len(weight)
-
-
-@kernel
-def level_variance(covariance: Array, position: Triple) -> float:
-    """Of east and north together, from a covariance whose first states are an ECEF position."""
-    total = 0.0
-    for i in range(3):
-        total += covariance[i, i] - position[i] * dot(triple(covariance[i], 0), position) / dot(
-            position, position
-        )
-    return total

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tcnav_ros.arrays import Array, Triple
 from tcnav_ros.compiled import kernel
 from tcnav_ros.triangular import project
-from tcnav_ros.vectors import dot, norm, plus, rotate, scaled
+from tcnav_ros.vectors import dot, level_variance, norm, plus
 
 _MEMORY = 1.0  # s
 _LEAST_SIGMA = 0.01  # m
@@ -46,8 +46,7 @@ class Misfit(NamedTuple):
 @kernel
 def level_spread(position: Triple, jacobian: Array, covariance: Array) -> float:
     """The antenna's variance, east and north together. What an update takes off it, it expects to move."""
-    spread, up = project(jacobian[:3], covariance)[1], scaled(position, 1 / norm(position))
-    return float(spread[0, 0] + spread[1, 1] + spread[2, 2] - dot(up, rotate(spread, up)))
+    return level_variance(project(jacobian[:3], covariance)[1], position)
 
 
 @kernel

@@ -16,16 +16,7 @@ from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY
-from tcnav_ros.navigator.estimates import (
-    Bounds,
-    FilterStatus,
-    Snapshot,
-    Step,
-    Update,
-    Verdict,
-    agreement,
-    level_variance,
-)
+from tcnav_ros.navigator.estimates import Bounds, FilterStatus, Snapshot, Step, Update, Verdict, agreement
 from tcnav_ros.navigator.estimator.loose import LooseModel
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, lead
 from tcnav_ros.navigator.estimator.smoother import Recorder
@@ -33,7 +24,7 @@ from tcnav_ros.navigator.estimator.tight import TightModel
 from tcnav_ros.navigator.events import Clocks, Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import Plugins
-from tcnav_ros.vectors import norm, plus, triple
+from tcnav_ros.vectors import level_variance, norm, plus, triple
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
 _CREEP = 1.0  # m/s above which multipath changes as in motion

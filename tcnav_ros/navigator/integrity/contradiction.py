@@ -6,11 +6,11 @@ import math
 
 from tcnav_ros.arrays import Triple
 from tcnav_ros.filters import Fit
-from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, agreement, level_variance
+from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch, Opinion
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import median
+from tcnav_ros.vectors import level_variance, median
 
 _SIGMAS = 3.0  # times the root of the two horizontal variances together
 _MOST = 0.5  # of the measurements

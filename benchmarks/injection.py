@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.cases import Drive
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement, PositionFix, WheelSpeed
 from tcnav_ros.signals import BAND_FREQUENCY
 

@@ -28,9 +28,9 @@ import rclpy
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
-from tcnav_ros import geodesy
 from tcnav_ros.formats.ros import messages
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames import geodesy
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.measurements import GnssEpoch, ImuSample, NavigationData
 from tcnav_ros.nodes.message_types import make, message_class
 from tcnav_ros.nodes.private_domain import private_domain

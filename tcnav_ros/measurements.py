@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
 from tcnav_ros.signals import Carrier, Constellation
 
 

@@ -14,6 +14,10 @@ MOVED = {
     "aiding.carrier": "rtk.carrier",
     "aiding.rest:Standstill": "aiding.rest:ZeroVelocityUpdate",
     "aiding.road:NoSideSlip": "aiding.road:NonHolonomicConstraint",
+    "arrays": "compiler.arrays",
+    "axes": "frames.axes",
+    "compiled": "compiler.compiled",
+    "earth": "frames.earth",
     "formats.atomic": "formats.io.atomic",
     "formats.campaign": "formats.recordings.campaign",
     "formats.campaign_recording": "formats.recordings.campaign_recording",
@@ -42,11 +46,17 @@ MOVED = {
     "formats.trajectory": "formats.trajectories.trajectory",
     "formats.transforms": "formats.ros.transforms",
     "formats.yaml_files": "formats.io.yaml_files",
+    "geodesy": "frames.geodesy",
     "gnss.receiver:Sighting": "gnss.receiver:CorrectedEpoch",
+    "gpstime": "frames.gpstime",
+    "jit": "compiler.jit",
     "navigator.parts": "navigator.plugins",
     "navigator.rehearsal": "navigator.warming",
     "nodes.demo": "cli.demo",
+    "robust": "numerics.robust",
     "simulation.drive:Truth": "simulation.sensors:Truth",
+    "triangular": "numerics.triangular",
+    "vectors": "numerics.vectors",
 }
 _PREFIX = "tcnav_ros."
 _SOURCES = {_PREFIX + old.partition(":")[0] for old in MOVED}

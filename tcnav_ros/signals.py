@@ -6,7 +6,7 @@ from enum import Enum, IntEnum, IntFlag
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 
 
 class Constellation(IntEnum):

@@ -9,7 +9,7 @@ from enum import Enum, IntEnum
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple, Vector3
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple, Vector3
 from tcnav_ros.signals import Carrier
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import tcnav_ros
 
 ROOT = Path(tcnav_ros.__file__).parent
-# A package may import from its own row and those below. The single modules come last.
+# A package may import from its own row and those below. All others come last.
 LAYERS = [
     {"__main__", "cli"},
     {"nodes"},

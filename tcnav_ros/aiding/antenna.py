@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import gravity_at
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
 
 ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
 _LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
-from tcnav_ros.arrays import Array
-from tcnav_ros.earth import enu_axes, geodetic_of
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters import Observation
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import Fix
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION, VELOCITY, block
-from tcnav_ros.vectors import cholesky, solve_lower
+from tcnav_ros.numerics.vectors import cholesky, solve_lower
 
 # Shares of a fix's stated variance. Their sum is over 1, as receivers leave lasting errors out of it.
 _LASTING_SHARE, _WANDER_SHARE, _WHITE_SHARE = 0.8, 0.4, 0.3

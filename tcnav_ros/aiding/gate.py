@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from tcnav_ros.aiding.interface import Aid
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.samples import COLUMNS, Window
 from tcnav_ros.inertial.state import State

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.aiding.interface import Aid, Motion
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN, gravity_at
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
+from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.inertial.samples import window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.measurements import OdometryPose
+from tcnav_ros.numerics.vectors import cross, dot, plus, put, rotate, rotate_back, scaled, triple, turned
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import cross, dot, plus, put, rotate, rotate_back, scaled, triple, turned
 
 _LONGEST_STEP = 1.2  # s between poses
 _SCALE_SIGMA, _ANGLE_SIGMA, _DELAY_SIGMA = 0.03, math.radians(3), 0.05

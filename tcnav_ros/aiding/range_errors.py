@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS, sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, block
-from tcnav_ros.robust import median_scatter
+from tcnav_ros.numerics.robust import median_scatter
+from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.signals import LETTERS
-from tcnav_ros.vectors import triple
 
 MILLISECOND = SPEED_OF_LIGHT / 1000
 _UNSEEN, _REFERENCE = -2, ABSENT  # in place of a group's column

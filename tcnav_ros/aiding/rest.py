@@ -11,16 +11,16 @@ import numpy as np
 from tcnav_ros.aiding.interface import Aid, Motion
 from tcnav_ros.aiding.odometry import step_of
 from tcnav_ros.aiding.wheel_turning import mean_yaw_rate
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN, gravity_at
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
+from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.inertial.samples import GYRO_NOISE, last_at, window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
-from tcnav_ros.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
+from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
 
 _SLOW = 0.1  # m/s
 _STEADY_ACCEL = 0.12  # m/s^2

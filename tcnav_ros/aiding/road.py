@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.aiding.interface import Aid, Motion
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import gravity_at
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
+from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.measurements import WheelSpeed
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
 
 _AXLE_SIGMA = 1.0  # m from the unsteered axle forward to the IMU
 _MOUNT_WALK = math.radians(0.003)  # per sqrt(s), as the load shifts

@@ -9,17 +9,17 @@ import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.aiding.range_errors import RangeErrors
-from tcnav_ros.arrays import Array, Matrix, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN
+from tcnav_ros.compiler.arrays import Array, Matrix, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.earth import EARTH_SPIN
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.atmosphere import pierce_angle
 from tcnav_ros.gnss.ranges import sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY
-from tcnav_ros.vectors import cross, dot, norm, plus, put, scaled, triple, turned
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, put, scaled, triple, turned
 
 RANGE_FOCUS = (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS)
 RATE_FOCUS = (VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT)

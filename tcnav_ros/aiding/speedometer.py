@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcnav_ros.arrays import Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import enu_axes, geodetic_of
+from tcnav_ros.compiler.arrays import Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.least_squares import Estimate
-from tcnav_ros.vectors import dot, rotate, triple
+from tcnav_ros.numerics.vectors import dot, rotate, triple
 
 _EVERY, _LONGEST = 0.95, 3.0  # s
 

@@ -7,8 +7,8 @@ import math
 import sys
 from pathlib import Path
 
-from tcnav_ros.arrays import Triple
 from tcnav_ros.cli import options
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.exports import FORMATS, export, format_of
 from tcnav_ros.formats.io.guard import track_files

@@ -8,8 +8,8 @@ from pathlib import Path
 
 def main() -> int:
     os.environ["TCNAV_KERNELS"] = "python"  # the modules are imported only to be read
-    from tcnav_ros.compiled import BUILT, PACKAGE
     from tcnav_ros.compiler.build import BuildError, build
+    from tcnav_ros.compiler.compiled import BUILT, PACKAGE
 
     parser = argparse.ArgumentParser(prog="python -m tcnav_ros.compiler", description=__doc__)
     parser.add_argument("--out", type=Path, default=BUILT, help="the folder for the library")

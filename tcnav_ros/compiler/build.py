@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.compiled import LIBRARY, MANIFEST, checksum, current_manifest, files_with_kernels
 from tcnav_ros.compiler import sources
+from tcnav_ros.compiler.compiled import LIBRARY, MANIFEST, checksum, current_manifest, files_with_kernels
 from tcnav_ros.compiler.datatypes import KernelError
 from tcnav_ros.compiler.entries import entries, is_called_from_python
 from tcnav_ros.compiler.statements import Program

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
 from tcnav_ros.aiding.antenna import ARM
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.overview import Overview
 from tcnav_ros.evaluation.scoring import Errors, Scorer
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
+from tcnav_ros.frames import gpstime
 
 FORMAT_VERSION = 1
 PERCENTILES = (50, 75, 90, 95, 99)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES, ROW, joined
 
 _MOST_KEPT = 6000

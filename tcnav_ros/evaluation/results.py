@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from tcnav_ros import __version__
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.metrics import FORMAT_VERSION, assess, lever_arm
 from tcnav_ros.evaluation.scoring import reference_doubts

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.mismatch import mismatches
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, ROW, joined
-from tcnav_ros.geodesy import rot_enu_ecef, to_ecef, to_geodetic
+from tcnav_ros.frames.geodesy import rot_enu_ecef, to_ecef, to_geodetic
 
 REACH = 0.6  # s: a reference epoch needs a solution this near on both sides
 COINCIDENT = 0.01  # s: a solution this near is on both sides, as a receiver's epochs are milliseconds off

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.solution import NO_SIGNALS, Solution
 
 _MOST_EPOCHS = 120

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, SingleMatrix, Singles
-from tcnav_ros.compiled import kernel
-from tcnav_ros.triangular import STRIP, factors, mirror, project
+from tcnav_ros.compiler.arrays import Array, Matrix, SingleMatrix, Singles
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.triangular import STRIP, factors, mirror, project
 
 RESAMPLE_BELOW = 2 / 5
 _NOISE_PLACES = 2**17

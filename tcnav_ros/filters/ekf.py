@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
-from tcnav_ros.triangular import downdate, factors, project
+from tcnav_ros.numerics.triangular import downdate, factors, project
 
 _PASSES = 8
 _SETTLED = 0.1  # the largest relative change of a weight at which the passes stop

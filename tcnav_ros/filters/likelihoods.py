@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 
 LOG_DENSITY, WEIGHT = 0, 1  # the rows of a table
 _CELLS = 4096

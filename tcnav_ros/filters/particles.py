@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Matrix, SingleMatrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix, SingleMatrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.cloud import Cloud, Particles
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.filters.interface import Correction, Filter, Fit, Observation
 from tcnav_ros.filters.likelihoods import KNEE, LOG_DENSITY
-from tcnav_ros.triangular import factors, mirror, project
-from tcnav_ros.vectors import inverse
+from tcnav_ros.numerics.triangular import factors, mirror, project
+from tcnav_ros.numerics.vectors import inverse
 
 _LEAST_COUNT = 100
 _BATCH = 256  # particles that are worked on together, as they fit the processor's nearest cache

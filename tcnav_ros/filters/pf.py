@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters.cloud import Cloud, Particles, weights_of
 from tcnav_ros.filters.particles import ParticleFilter, Problem
-from tcnav_ros.vectors import cholesky, inverse
+from tcnav_ros.numerics.vectors import cholesky, inverse
 
 _STAGES = 40
 _LEAST_SHARE = 0.25

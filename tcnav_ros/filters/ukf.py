@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.filters.interface import Correction, Filter, Observation
-from tcnav_ros.triangular import factors
+from tcnav_ros.numerics.triangular import factors
 
 
 class Ukf(Filter):

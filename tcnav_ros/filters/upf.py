@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, SingleMatrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Matrix, SingleMatrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.cloud import Cloud, Particles, Weights, weights_of
 from tcnav_ros.filters.interface import Correction, Fit, Observation
 from tcnav_ros.filters.particles import ParticleFilter, Problem
 from tcnav_ros.filters.ukf import Ukf
-from tcnav_ros.vectors import cholesky, inverse, sandwich
+from tcnav_ros.numerics.vectors import cholesky, inverse, sandwich
 
 _LEAST_SHARE = 0.1
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Matrix3
-from tcnav_ros.compiled import kernel
-from tcnav_ros.vectors import inverse, multiply, transposed
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix3
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.vectors import inverse, multiply, transposed
 
 CLOCK = 3  # the column after those of the vector
 UNKNOWNS = 4

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS
 from tcnav_ros.signals import Lock
 

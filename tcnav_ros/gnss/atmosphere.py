@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
-from tcnav_ros.gpstime import BEIDOU_LAG
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.gpstime import BEIDOU_LAG
 
 _NIGHT_DELAY = 5e-9  # s
 # With no broadcast terms: a daily bump of 3 m, between those of a quiet and an active Sun.

@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Integers, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array, Flags, Integers, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.arcs import TRACK, extend, has_phase, is_locked
 from tcnav_ros.gnss.ephemerides import BANDS, PRNS, SATELLITES, EphemerisStore
 from tcnav_ros.gnss.orbits import state_at
 from tcnav_ros.gnss.ranges import GROUPS, KEYS, sight
+from tcnav_ros.numerics.vectors import dot, inverse, median, norm, plus, put, rotate, scaled, triple
 from tcnav_ros.signals import Constellation, Lock
-from tcnav_ros.vectors import dot, inverse, median, norm, plus, put, rotate, scaled, triple
 
 MAX_AGE = 30.5  # s; archives keep an epoch every 30 s
 MAX_BASELINE = 100e3  # m

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.signals import MAX_PRN, Constellation, Lock
 
 _JITTER = 0.01  # s by which time tags and lock timers may disagree

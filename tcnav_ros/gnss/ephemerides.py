@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.gnss.group_delays import BANDS, CODES, group_delays
 from tcnav_ros.gnss.orbits import ORBIT, SUPPORTED, pack
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris, IonosphereTerms, NavigationData

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from tcnav_ros.signals import BAND_FREQUENCY, Constellation
 

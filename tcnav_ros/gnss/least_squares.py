@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Integers, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import is_near_surface
+from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import is_near_surface
 from tcnav_ros.gnss.adjustment import CLOCK, LONG_LIMIT, UNKNOWNS, adjust
 from tcnav_ros.gnss.atmosphere import pierce_angle
 from tcnav_ros.gnss.group_delays import BANDS
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.vectors import norm, plus, triple
+from tcnav_ros.numerics.vectors import norm, plus, triple
 
 _IONOSPHERE_COLUMNS = 3  # the vertical delay and its slopes east and north, each in its own sigmas
 _MEGAMETRES = 20.0  # in a semicircle of the Earth

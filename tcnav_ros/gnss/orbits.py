@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import EARTH_RATE, SPEED_OF_LIGHT
-from tcnav_ros.gpstime import BEIDOU_LAG, WEEK
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import EARTH_RATE, SPEED_OF_LIGHT
+from tcnav_ros.frames.gpstime import BEIDOU_LAG, WEEK
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris
+from tcnav_ros.numerics.vectors import cross, dot, plus, scaled, turned
 from tcnav_ros.signals import Constellation
-from tcnav_ros.vectors import cross, dot, plus, scaled, turned
 
 _KEPLER = (
     "toc", "toe", "af0", "af1", "af2", "sqrt_a", "eccentricity", "i0", "omega0", "omega", "m0", "delta_n",

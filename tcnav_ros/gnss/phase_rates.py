@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS, RANGE, sight
-from tcnav_ros.robust import median_scatter
+from tcnav_ros.numerics.robust import median_scatter
 
 FROM_PHASE = 256  # in a RANGE row's `lock`. Its `rate_sigma` is then an error beyond the noise model's
 _LONGEST_STEP = 2.5  # s

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Flags, Integers, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN, enu_axes, geodetic_of
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array, Bytes, Flags, Integers, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import EARTH_SPIN, enu_axes, geodetic_of
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.atmosphere import (
     beidou_klobuchar,
     klobuchar,
@@ -21,6 +21,7 @@ from tcnav_ros.gnss.atmosphere import (
 )
 from tcnav_ros.gnss.ephemerides import BANDS, CODES, PRNS, SATELLITES, EphemerisStore
 from tcnav_ros.gnss.orbits import SUPPORTED, state_at
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, scaled, turned
 from tcnav_ros.signals import (
     BAND_FREQUENCY,
     CHANNEL_SPACING,
@@ -29,7 +30,6 @@ from tcnav_ros.signals import (
     Constellation,
 )
 from tcnav_ros.solution import SIGNAL_REPORT, Use
-from tcnav_ros.vectors import cross, dot, norm, plus, rotate, scaled, turned
 
 # One row for each usable signal.
 RANGE = np.dtype(

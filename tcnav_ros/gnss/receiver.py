@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.arcs import Arcs
 from tcnav_ros.gnss.base import BaseCorrections
 from tcnav_ros.gnss.ephemerides import EphemerisStore

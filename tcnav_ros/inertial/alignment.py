@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import enu_axes, geodetic_of
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ATTITUDE, POSITION, VELOCITY, block
-from tcnav_ros.vectors import dot, rotate_back, triple, turn_in_world
+from tcnav_ros.numerics.vectors import dot, rotate_back, triple, turn_in_world
 
 
 def local_axes(state: State) -> Matrix3:

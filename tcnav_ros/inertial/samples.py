@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.vectors import dot, plus, scaled, triple
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.vectors import dot, plus, scaled, triple
 
 TIME, ACCEL, GYRO = 0, 1, 4
 # Optional: each axis's noise density beyond the settings', and a bit for each axis that is stuck.

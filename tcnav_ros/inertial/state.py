@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
 from tcnav_ros.calibration import Learnt
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 from tcnav_ros.inertial.strapdown import propagate
 from tcnav_ros.layout import (
     ABSENT,
@@ -24,8 +24,8 @@ from tcnav_ros.layout import (
     VELOCITY,
     block,
 )
-from tcnav_ros.triangular import project
-from tcnav_ros.vectors import cross, plus, put, rotate_back, scaled, triple, turn_in_world, turned
+from tcnav_ros.numerics.triangular import project
+from tcnav_ros.numerics.vectors import cross, plus, put, rotate_back, scaled, triple, turn_in_world, turned
 
 MILLI_G = STANDARD_GRAVITY / 1000
 _PLAUSIBLE = 3.0  # sigmas of the prior

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN, gravity_at
+from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.inertial.samples import ACCEL_NOISE, COLUMNS, GYRO_NOISE, TIME, last_at, reading
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, POSITION, VELOCITY
-from tcnav_ros.vectors import (
+from tcnav_ros.numerics.vectors import (
     cross,
     dot,
     norm,

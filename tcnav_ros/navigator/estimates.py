@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tcnav_ros.aiding.antenna import Antenna
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Fit
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.events import Clocks, Epoch

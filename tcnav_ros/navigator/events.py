@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Fix, Receiver
 from tcnav_ros.measurements import Reading

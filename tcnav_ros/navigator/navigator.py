@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
 from tcnav_ros.calibration import Calibration
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import TIME
 from tcnav_ros.measurements import ImuSample, ImuSamples, Measurement, Reading
 from tcnav_ros.navigator import notices

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN, enu_axes, geodetic_of
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import EARTH_SPIN, enu_axes, geodetic_of
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
@@ -19,9 +19,9 @@ from tcnav_ros.inertial.strapdown import true_rate
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.navigator.estimates import COASTING_AFTER, Bounds, FilterStatus, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
+from tcnav_ros.numerics.vectors import cross, multiply, plus, put, rotate, rotate_back, sandwich, triple
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
-from tcnav_ros.vectors import cross, multiply, plus, put, rotate, rotate_back, sandwich, triple
 
 _UNKNOWN_ANGLE = math.pi**2 / 3  # the variance of a uniform angle
 _UNKNOWN_SPEED = 100.0**2

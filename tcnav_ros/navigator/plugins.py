@@ -8,8 +8,8 @@ import numpy as np
 
 from tcnav_ros.aiding import make_aids
 from tcnav_ros.aiding.rest import ZeroVelocityUpdate
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.errors import InputError
 from tcnav_ros.filters import make_filter, make_likelihood
 from tcnav_ros.gnss.orbits import SUPPORTED

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
 from tcnav_ros.gnss.orbits import satellite_state
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, KeplerEphemeris, Measurement, WheelSpeed
 from tcnav_ros.navigator.navigator import Navigator

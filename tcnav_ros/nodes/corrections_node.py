@@ -19,12 +19,12 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import NavSatFix
 
-from tcnav_ros import geodesy
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.receiver.framing import Framer, Protocol, rtcm_frame
 from tcnav_ros.formats.ros.fixes import decode_fix
 from tcnav_ros.formats.ros.messages import RTCM, decode_epoch
 from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import BaseEpoch, NavigationData
 from tcnav_ros.msg import GnssObservations
 from tcnav_ros.nodes.corrections.address import FORMS, PASSWORD_VARIABLE, parse_address, with_password

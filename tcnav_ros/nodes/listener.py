@@ -14,8 +14,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 from transforms3d.quaternions import quat2mat
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Array, Vector3
+from tcnav_ros.compiler.arrays import Array, Vector3
+from tcnav_ros.frames import geodesy, gpstime
 from tcnav_ros.msg import Integrity, NavigationStatus
 from tcnav_ros.nodes.qos import DEPTH, STREAM
 from tcnav_ros.signals import Carrier

@@ -14,10 +14,10 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.msg import GnssObservations
 from tcnav_ros.nodes.parameters import declare

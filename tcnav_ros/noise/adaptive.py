@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.gnss.ranges import KEYS
 from tcnav_ros.noise.fixed import Cn0
 from tcnav_ros.noise.history import SlidingMeans
 from tcnav_ros.noise.interface import Innovations, Kind
-from tcnav_ros.vectors import median
+from tcnav_ros.numerics.vectors import median
 
 _LONGEST_STEP = 1.5  # s between the epochs of one difference
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.noise.interface import Kind, NoiseModel
 
 # a and b of variance = a + b 10^(-C/N0 / 10). Light and harsh are the thesis's.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Integers
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS
 
 FORGET_AFTER = 10.0  # s of absence

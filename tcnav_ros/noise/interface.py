@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 
 
 class Kind(str, Enum):

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS
 from tcnav_ros.noise.history import FORGET_AFTER
-from tcnav_ros.vectors import median
+from tcnav_ros.numerics.vectors import median
 
 
 class SpikeShrinker:

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Matrix, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import enu_axes, geodetic_of
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.atmosphere import troposphere_mapping, zenith_troposphere
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.vectors import dot, median, plus, put, triple
+from tcnav_ros.numerics.vectors import dot, median, plus, put, triple
 
 # A state that is lent to one arc after another.
 SLOT = np.dtype(

@@ -11,17 +11,17 @@ import numpy as np
 
 from tcnav_ros.aiding import antenna as arm
 from tcnav_ros.aiding.antenna import Antenna
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters import Observation
 from tcnav_ros.gnss.ranges import RANGE
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION, VELOCITY
+from tcnav_ros.numerics.triangular import project
+from tcnav_ros.numerics.vectors import median
 from tcnav_ros.rtk import ambiguities, fixing
 from tcnav_ros.rtk.ambiguities import SLANT, SLOT, UNKNOWN
 from tcnav_ros.rtk.slips import screen
 from tcnav_ros.signals import Carrier
-from tcnav_ros.triangular import project
-from tcnav_ros.vectors import median
 
 _LEAST_PHASES, _MOST_PHASES = 3, 96
 _SPARE = 4  # states added beyond the need, so that the state seldom grows

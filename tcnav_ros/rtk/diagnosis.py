@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.rtk.fixing import LEAST_STRENGTH, strength
 
 _OLD = 5.0  # s

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Integers
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Flags, Integers
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ephemerides import BANDS
+from tcnav_ros.numerics.vectors import inverse
 from tcnav_ros.rtk.integers import decorrelate, failure_chance, restore, search, success_rate
-from tcnav_ros.vectors import inverse
 
 LEAST_STRENGTH = 4
 _ATTEMPTS = 8

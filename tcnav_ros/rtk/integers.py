@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 
 _RIVALS = 8  # candidates kept beside the best
 _MARGIN = 40.0  # of squared distance behind the best, where a rival's odds are 2e-9

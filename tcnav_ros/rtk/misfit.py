@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.triangular import project
-from tcnav_ros.vectors import dot, level_variance, norm, plus
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.triangular import project
+from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus
 
 _MEMORY = 1.0  # s
 _LEAST_SIGMA = 0.01  # m

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.layout import POSITION
-from tcnav_ros.triangular import project
-from tcnav_ros.vectors import inverse, norm, put, scaled, triple
+from tcnav_ros.numerics.triangular import project
+from tcnav_ros.numerics.vectors import inverse, norm, put, scaled, triple
 
 _SUSPECT, _SLIPPED, _TAMED = 3.0, 4.0, 2.0  # sigmas
 _LEAST_SLIP = 0.04  # m: a quarter cycle, nearly

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import IonosphereTerms
 from tcnav_ros.signals import Constellation
 

@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.authorship import SIMULATED
 from tcnav_ros.formats.io.guard import CAREFUL, Guard
 from tcnav_ros.formats.recordings.synthetic import SCENARIO, synthetic_campaign
 from tcnav_ros.formats.rinex import write_navigation, write_observations
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch, ImuSample
 from tcnav_ros.signals import Carrier
 from tcnav_ros.simulation.scenario_file import load_scenario, write_scenario

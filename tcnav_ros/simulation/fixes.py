@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import rot_enu_ecef, to_geodetic
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import rot_enu_ecef, to_geodetic
 from tcnav_ros.measurements import PositionFix
 from tcnav_ros.signals import Carrier
 from tcnav_ros.simulation.motion import Motion

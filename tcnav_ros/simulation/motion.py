@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.geodesy import (
+from tcnav_ros.frames.geodesy import (
     EARTH_RATE,
     ECCENTRICITY_SQUARED,
     FLATTENING,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tcnav_ros.geodesy import rot_enu_ecef
+from tcnav_ros.frames.geodesy import rot_enu_ecef
 from tcnav_ros.measurements import OdometryPose
 from tcnav_ros.simulation.motion import Motion
 from tcnav_ros.simulation.processes import generator, ticks

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 from tcnav_ros.measurements import Heading, ImuSample, WheelSpeed, WheelYawRate
 from tcnav_ros.simulation.motion import Motion
 from tcnav_ros.simulation.processes import gauss_markov, generator, ticks, within

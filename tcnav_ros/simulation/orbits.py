@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import EARTH_RATE, SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.geodesy import EARTH_RATE, SPEED_OF_LIGHT
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from tcnav_ros.signals import BAND_FREQUENCY, UNKNOWN_CHANNEL, Constellation
 from tcnav_ros.simulation.processes import generator

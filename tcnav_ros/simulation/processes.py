@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 
 BLOCK = 30.0  # s
 

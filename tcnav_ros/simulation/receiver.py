@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.signals import Constellation, Lock
 from tcnav_ros.simulation.processes import gauss_markov, generator, oscillator, ticks, within
 from tcnav_ros.simulation.scenario import Scenario

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.simulation.processes import generator
 from tcnav_ros.simulation.scenario import Scenario
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames import gpstime
 from tcnav_ros.settings import Setting
 from tcnav_ros.simulation.streets import SURROUNDINGS
 

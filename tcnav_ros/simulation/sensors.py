@@ -11,11 +11,11 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import to_attitude
-from tcnav_ros.geodesy import SPEED_OF_LIGHT, rot_enu_ecef, to_ecef
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT, rot_enu_ecef, to_ecef
 from tcnav_ros.measurements import (
     BaseEpoch,
     GnssEpoch,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import EARTH_RATE, SPEED_OF_LIGHT, rot_enu_ecef, to_ecef, to_geodetic
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import EARTH_RATE, SPEED_OF_LIGHT, rot_enu_ecef, to_ecef, to_geodetic
 from tcnav_ros.measurements import Ephemeris
 from tcnav_ros.signals import L1_FREQUENCY, blank_signals, carrier_frequency
 from tcnav_ros.simulation.atmosphere import ionosphere_delay, troposphere_delay

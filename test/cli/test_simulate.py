@@ -8,7 +8,7 @@ from support.results import content
 from tcnav_ros.cli.main import main
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.inputs import open_recording
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, WheelSpeed
 from tcnav_ros.simulation import simulate
 from tcnav_ros.simulation.scenario_file import load_scenario

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import pytest
 
-from tcnav_ros import compiled
+from tcnav_ros.compiler import compiled
 
 
 @pytest.fixture(scope="session")

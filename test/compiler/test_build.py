@@ -2,13 +2,13 @@ from pathlib import Path
 
 import pytest
 
-from tcnav_ros.compiled import LIBRARY
 from tcnav_ros.compiler.build import BuildError, build
+from tcnav_ros.compiler.compiled import LIBRARY
 from tcnav_ros.compiler.sources import files_behind
 
 HEAD = """import numpy as np
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 TABLE = np.ones(2)
 @kernel
 def bad(x: Array, n: int):

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tcnav_ros import compiled
+from tcnav_ros.compiler import compiled
 from tcnav_ros.compiler.build import build
 
 SOURCE = Path(__file__).parents[1] / "support" / "sample_kernels.py"

@@ -7,7 +7,7 @@ import pytest
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
 from tcnav_ros.formats.ubx import read_ubx
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.group_delays import CODES, group_delays
 from tcnav_ros.gnss.orbits import satellite_state
 from tcnav_ros.measurements import GnssEpoch, KeplerEphemeris

@@ -7,9 +7,9 @@ import pytest
 from support.drives import flawless
 from support.navigating import errors, navigate, with_signals
 
-from tcnav_ros import geodesy
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations
+from tcnav_ros.frames import geodesy
 from tcnav_ros.solution import Mode, Use
 
 WLS = {

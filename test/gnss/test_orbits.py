@@ -8,9 +8,9 @@ from support import rtklib
 
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.gnss.orbits import satellite_state
-from tcnav_ros.gpstime import WEEK
 from tcnav_ros.measurements import IonosphereTerms
 from tcnav_ros.simulation import Scenario, simulate
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import rtklib
 
-from tcnav_ros import geodesy
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation, read_observations
+from tcnav_ros.frames import geodesy
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.ranges import Ranger, sight
 from tcnav_ros.measurements import IonosphereTerms

@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 from support.drives import flawless
 from support.states import difference, imu_rows, moved, numerical_jacobian, true_state
 
-from tcnav_ros import geodesy
-from tcnav_ros.earth import gravity_at
+from tcnav_ros.frames import geodesy
+from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, CLOCK_BIAS, GYRO_BIAS, POSITION, VELOCITY, block
 from tcnav_ros.settings import Settings

@@ -9,7 +9,7 @@ import pytest
 from support.drives import open_sky
 from support.navigating import MATCHED, horizontal
 
-from tcnav_ros.gpstime import WEEK, to_week
+from tcnav_ros.frames.gpstime import WEEK, to_week
 from tcnav_ros.navigator import Navigator, warm_up
 
 

@@ -5,7 +5,7 @@ import pytest
 from support.drives import open_sky
 from support.navigating import MATCHED, between, errors, horizontal, navigate, rms, with_signals
 
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.solution import Mode
 
 FIELDS = {"duration": 110, "start": "turning", "imu_rate": 25}

@@ -11,8 +11,8 @@ from support import receivers
 from support.receiver_links import Outputs, make
 from support.receivers import RAWX, SFRBX, assert_same_epochs, driver_message, header, meas_epoch, rawx
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.ros.drivers import MEAS_EPOCH, DriverDecoder
+from tcnav_ros.frames import gpstime
 
 pytestmark = pytest.mark.slow
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

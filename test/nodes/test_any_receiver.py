@@ -11,9 +11,9 @@ from support import rtcm
 from support.receiver_links import Outputs, Terminal, make
 from support.receivers import assert_same_epochs, header
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
+from tcnav_ros.frames import gpstime
 
 pytestmark = pytest.mark.slow
 

@@ -17,10 +17,10 @@ from support.navigating import navigate
 from support.receiver_links import Outputs
 from support.ros import PATIENCE
 
-from tcnav_ros import geodesy
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.log import read_messages
 from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData
 
 pytestmark = pytest.mark.slow

@@ -21,13 +21,13 @@ from support.receivers import RAWX, SFRBX, driver_message, header, raw_payloads
 from support.ros import KEEP_ALL
 from tcnav_ros.msg import GnssObservations
 
-from tcnav_ros import gpstime
 from tcnav_ros.evaluation.scoring import score, track_rows
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.ubx import rawx
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import ImuSample
 
 pytestmark = pytest.mark.slow

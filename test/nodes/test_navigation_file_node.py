@@ -6,9 +6,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from support.receiver_links import Outputs
 from tcnav_ros.msg import GnssObservations
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rinex import read_navigation
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms
 
 pytestmark = pytest.mark.slow

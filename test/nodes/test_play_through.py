@@ -9,11 +9,11 @@ import pytest
 from support.drives import short_campaign
 from support.ros import Network
 
-from tcnav_ros import geodesy
 from tcnav_ros.cli.main import main
 from tcnav_ros.formats.bags import write_bag
 from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.simulation import SCENARIOS, simulate
 

@@ -11,9 +11,9 @@ from support import receivers
 from support.receiver_links import Outputs, Terminal, by_epoch
 from support.receivers import TOW, assert_same_epochs, rawx, split
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ubx import commands, read_ubx
+from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import Lock
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.drives import flawless
 
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.simulation import SCENARIOS, simulate
 
 pytestmark = pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="needs RTKLIB's rnx2rtkp")

@@ -11,8 +11,8 @@ from support.drives import flawless, open_sky
 
 import tcnav_ros.simulation
 from tcnav_ros.errors import InputError
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, KeplerEphemeris, NavigationData
 from tcnav_ros.signals import L1_FREQUENCY, Lock
 from tcnav_ros.simulation import SCENARIOS, Scenario, simulate

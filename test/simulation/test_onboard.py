@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.drives import flawless, open_sky
 
-from tcnav_ros.geodesy import EARTH_RATE, STANDARD_GRAVITY, to_ecef
+from tcnav_ros.frames.geodesy import EARTH_RATE, STANDARD_GRAVITY, to_ecef
 from tcnav_ros.simulation.processes import gauss_markov, oscillator
 
 FLU_TO_FRD = np.array([1, -1, -1])

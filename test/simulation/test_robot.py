@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.drives import flawless
 
-from tcnav_ros.geodesy import rot_enu_ecef, to_ecef
+from tcnav_ros.frames.geodesy import rot_enu_ecef, to_ecef
 from tcnav_ros.measurements import Heading, ImuSample, OdometryPose, PositionFix, WheelSpeed, WheelYawRate
 from tcnav_ros.signals import Carrier
 from tcnav_ros.simulation import SCENARIOS, simulate

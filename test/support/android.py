@@ -1,6 +1,6 @@
 """Synthetic GnssLogger logs, made from the definitions of Android's GnssMeasurement and GnssClock."""
 
-from tcnav_ros import gpstime
+from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import carrier_frequency
 
 LIGHT = 299_792_458.0

@@ -7,11 +7,11 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.bags.definitions import make, store_with
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.recording import Recording
 from tcnav_ros.formats.ros.messages import Encoder
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import (
     BaseEpoch,
     GlonassEphemeris,

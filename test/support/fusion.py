@@ -18,8 +18,8 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import NavSatFix
 from tcnav_ros.msg import NavigationStatus
 
-from tcnav_ros import geodesy, gpstime
 from tcnav_ros.formats.ros.messages import CHANNELS, Encoder
+from tcnav_ros.frames import geodesy, gpstime
 from tcnav_ros.nodes.message_types import make, message_class
 
 ENCODER = Encoder(make)

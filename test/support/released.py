@@ -19,19 +19,21 @@ import tcnav_ros
 
 # Besides what an __init__.py exports: what the manual shows or links to.
 SHOWN = {
-    "earth": ["enu_axes", "geodetic_of"],
+    "frames.earth": ["enu_axes", "geodetic_of"],
     "errors": ["InputError"],
     "evaluation.runs": ["run"],
     "filters.ekf": ["kalman"],
-    "formats.inputs": ["open_recording"],
-    "formats.recording": ["ReadLog", "Recording", "Track"],
-    "compiled": ["kernel"],
+    "formats.io.guard": ["Guard"],
+    "formats.recordings.inputs": ["open_recording"],
+    "formats.recordings.recording": ["Recording", "Track"],
+    "compiler.compiled": ["kernel"],
     "inertial.state": ["State"],
     "inertial.samples": ["Window"],
     "nodes.fusion_node": ["FusionNode"],
     "nodes.ubx_node": ["UbxNode"],
 }
-WHOLE = ("geodesy", "gpstime", "layout", "measurements", "signals", "solution")
+NEED_LAUNCH = ("nodes.launching", "nodes.vehicle_launch")
+WHOLE = ("calibration", "frames.geodesy", "frames.gpstime", "layout", "measurements", "signals", "solution")
 
 
 def public(module):
@@ -112,7 +114,7 @@ def pin():
     found = pkgutil.walk_packages(tcnav_ros.__path__[:1], "tcnav_ros.")
     modules = sorted(each.name.removeprefix("tcnav_ros.") for each in found)
     modules = [name for name in modules if not name.startswith(("navigator.", "__main__"))]
-    loaded = {name: import_module(f"tcnav_ros.{name}") for name in modules if name != "nodes.launching"}
+    loaded = {name: import_module(f"tcnav_ros.{name}") for name in modules if name not in NEED_LAUNCH}
     wanted = [(name, each) for name, module in loaded.items() for each in getattr(module, "__all__", ())]
     wanted += [(name, each) for name in WHOLE for each in public(loaded[name])]
     wanted += [(name, each) for name, names in SHOWN.items() for each in names]

@@ -8,7 +8,7 @@ from support.fusion import ENCODER
 # isort: split
 from nav_msgs.msg import Odometry
 
-from tcnav_ros import geodesy
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import ImuSample, PositionFix
 
 START = 1.4e9  # GPS seconds

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcnav_ros import compiled
+from tcnav_ros.compiler import compiled
 from tcnav_ros.measurements import GnssEpoch, PositionFix
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.settings import Settings

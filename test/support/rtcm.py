@@ -1,6 +1,6 @@
 """RTCM 3 frames, built without the package's decoders."""
 
-from tcnav_ros import gpstime
+from tcnav_ros.frames import gpstime
 
 WEEK, TOW = 2300, 200_000
 NOW = gpstime.from_week(WEEK, TOW)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tcnav_ros import gpstime
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris
 
 lib = pytest.importorskip("pyrtklib")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Flags, Matrix, Singles, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Bytes, Flags, Matrix, Singles, Triple
+from tcnav_ros.compiler.compiled import kernel
 
 ROW = np.dtype([("tag", "u1"), ("size", "f8"), ("note", "U2"), ("count", "i2")])
 OTHER_ROW = np.dtype([("size", "f4"), ("seen", "?")])

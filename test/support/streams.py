@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from tcnav_ros import geodesy
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import GnssEpoch, ImuSample, PositionFix, WheelSpeed
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.simulation import Scenario, simulate

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from support.streams import delayed, jitter, restamped
 
-from tcnav_ros import geodesy
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import BaseEpoch, WheelSpeed
 
 OFFSET, DRIFT = 37.0, 50e-6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcnav_ros.formats.recordings.recording import Track
-from tcnav_ros.geodesy import rot_enu_ecef, to_ecef, to_geodetic
+from tcnav_ros.frames.geodesy import rot_enu_ecef, to_ecef, to_geodetic
 from tcnav_ros.solution import Mode, Solution
 
 START = 2140 * 604_800 + 298_800.0

@@ -17,7 +17,7 @@ from tcnav_ros.evaluation.scoring import track_rows
 from tcnav_ros.evaluation.track_source import load_track, reference_of
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import read_trajectory
-from tcnav_ros.geodesy import to_ecef
+from tcnav_ros.frames.geodesy import to_ecef
 
 _SAME_DRIVE = 500.0  # m, the median distance within which a track is taken to be of a recording
 

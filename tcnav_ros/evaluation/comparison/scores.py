@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.metrics import spread
 from tcnav_ros.formats.recordings.recording import Track
 

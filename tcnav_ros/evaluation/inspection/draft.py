@@ -12,7 +12,6 @@ from typing import Any
 
 import yaml
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection.declaration import as_read
 from tcnav_ros.evaluation.inspection.findings import Finding
@@ -24,6 +23,7 @@ from tcnav_ros.formats.recordings.campaign_recording import start_of
 from tcnav_ros.formats.recordings.gnss_files import first_time
 from tcnav_ros.formats.recordings.inputs import campaign_of
 from tcnav_ros.formats.recordings.kinds import Kind
+from tcnav_ros.frames import gpstime
 from tcnav_ros.settings import Settings
 
 _ROUNDS = 3  # of mending and looking again

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.manoeuvres import MOVING, Manoeuvres
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import GnssEpoch, NavigationData, PositionFix
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.settings import Settings

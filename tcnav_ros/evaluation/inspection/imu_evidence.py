@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Vector3
+from tcnav_ros.compiler.arrays import Array, Vector3
 from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres
 from tcnav_ros.evaluation.inspection.matching import FEWEST_INTERVALS, Fit, best_offset, fit, likely_offsets
 from tcnav_ros.evaluation.inspection.series import Series
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 
 TURNS_MATCH = 0.85  # correlations that count as a match
 ACCELERATIONS_MATCH = 0.7

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tcnav_ros.arrays import Matrix3
-from tcnav_ros.axes import nearest_mounting, rot_body_sensor
+from tcnav_ros.compiler.arrays import Matrix3
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.imu_evidence import ImuEvidence
 from tcnav_ros.evaluation.inspection.time_faults import offset_finding
 from tcnav_ros.formats.tables import units
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.frames.axes import nearest_mounting, rot_body_sensor
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 from tcnav_ros.solution import Level
 
 _GRAVITY_TOLERANCE = 1.2  # as a ratio

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.evaluation.inspection.sky import Sky
 from tcnav_ros.evaluation.inspection.timeline import Timeline
 from tcnav_ros.evaluation.inspection.watch import MotionWatch

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.series import LONGEST_SPAN
 
 MOVING = 0.6  # m/s; below it, the course is noise

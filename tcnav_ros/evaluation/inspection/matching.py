@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres
 from tcnav_ros.evaluation.inspection.series import Series
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 
 BIN = 0.1  # s
 LONGEST_HOLE = 1.5  # s without readings that may be bridged

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.measurements import GnssEpoch, IonosphereTerms, NavigationData

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from tcnav_ros import gpstime
 from tcnav_ros.evaluation.inspection.findings import Finding
+from tcnav_ros.frames import gpstime
 from tcnav_ros.solution import Level
 
 _ZONE_STEP = 900  # s; every time zone is a multiple

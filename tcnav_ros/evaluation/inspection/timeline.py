@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
+from tcnav_ros.frames import gpstime
 
 _HELD = 4096  # times
 _LISTED_GAPS = 10

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.findings import Finding
 from tcnav_ros.evaluation.inspection.imu_faults import fitting_unit
 from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres

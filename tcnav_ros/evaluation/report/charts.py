@@ -12,9 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.report.page import Html, escaped
-from tcnav_ros.geodesy import rot_enu_ecef, to_ecef
+from tcnav_ros.frames.geodesy import rot_enu_ecef, to_ecef
 
 # After Okabe and Ito's palette, which holds up under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f6000")

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.metrics import WRONG_FIX, Assessment, calibration, metres_format, uses_carrier
 from tcnav_ros.evaluation.report import charts, page
 from tcnav_ros.evaluation.report.charts import AMBER, BLUE, GREEN, HALF, RED, WIDE, chart, series
@@ -18,7 +17,8 @@ from tcnav_ros.evaluation.report.sky_plot import sky_plot
 from tcnav_ros.evaluation.scoring import REACH, Errors
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 from tcnav_ros.solution import NO_SIGNALS, Mode
 
 _TIME = "Time from the first solution (s)"

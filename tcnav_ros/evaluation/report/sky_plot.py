@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.report import charts, page
 from tcnav_ros.evaluation.report.page import Html
 from tcnav_ros.signals import LETTERS

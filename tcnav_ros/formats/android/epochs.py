@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.android.raw import Clock, Raw, raw_epochs
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch
 from tcnav_ros.signals import (
     CHANNEL_SPACING,

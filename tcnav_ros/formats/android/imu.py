@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
-from tcnav_ros.axes import rot_body_sensor
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.android.raw import raw_epochs
 from tcnav_ros.formats.android.rows import rows, skip, text_blocks
@@ -22,6 +20,8 @@ from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.tables import ImuTable
 from tcnav_ros.formats.tables.order import in_order
 from tcnav_ros.formats.tables.rows import Rows
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.axes import rot_body_sensor
 from tcnav_ros.measurements import ImuSample
 
 # For each sensor: its unit as the columns spell it, and the name of the phone's estimate of its bias.

@@ -13,11 +13,11 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.definitions import deserializer
 from tcnav_ros.formats.bags.storage import StorageFile, blamed_on, files_of, unpacked
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.frames import gpstime
 
 
 class Topic(NamedTuple):

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.tracks import rot_enu_body
 from tcnav_ros.formats.bags.writer import BagWriter, bag_writer
 from tcnav_ros.formats.io.guard import CAREFUL, Guard
 from tcnav_ros.formats.ros import messages
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
+from tcnav_ros.frames import geodesy, gpstime
 from tcnav_ros.measurements import PositionFix
 from tcnav_ros.signals import Carrier
 

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tcnav_ros.axes import nearest_mounting
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Bag, Record, Topic
 from tcnav_ros.formats.bags.note import read_note
@@ -22,6 +21,7 @@ from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.sensors import SENSOR_ROLES, SensorDecoder
 from tcnav_ros.formats.ros.transforms import TransformTree
 from tcnav_ros.formats.rtcm.topic import RTCM_TYPES, RtcmTopic
+from tcnav_ros.frames.axes import nearest_mounting
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Bag, Topic, absolute
 from tcnav_ros.formats.io.read_log import ReadLog

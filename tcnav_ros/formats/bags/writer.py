@@ -14,7 +14,6 @@ from typing import Any, Final
 
 from rosbags import interfaces, rosbag2
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.definitions import make, store_with
@@ -24,6 +23,7 @@ from tcnav_ros.formats.io.files import atomic_directory, atomic_write
 from tcnav_ros.formats.io.guard import CAREFUL, Guard, is_of_a_bag
 from tcnav_ros.formats.io.temporary import needing_temporary_room
 from tcnav_ros.formats.ros.messages import Encoder
+from tcnav_ros.frames import gpstime
 
 STORAGES = {"mcap": ".mcap", "sqlite3": ".db3"}
 _METADATA_VERSION: Final = 8  # Humble cannot read version 9's quality of service

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.files import atomic_write
 from tcnav_ros.formats.io.guard import CAREFUL, Guard, track_files

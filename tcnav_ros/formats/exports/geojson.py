@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from typing import IO, Any
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.exports.segments import Segment, segments, utc_text
 
 

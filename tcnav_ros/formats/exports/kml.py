@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import IO
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.exports.segments import Segment, segments, utc_text
 
 # Alpha, blue, green, red.

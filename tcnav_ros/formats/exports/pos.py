@@ -8,9 +8,9 @@ from typing import IO
 import numpy as np
 
 from tcnav_ros import __version__
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.solution import Mode
 
 _FIX, _FLOAT, _DGPS, _SINGLE, _DEAD_RECKONING = 1, 2, 4, 5, 7  # RTKLIB's quality flags

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
+from tcnav_ros.frames import gpstime
 
 UNKNOWN_MODE = 255  # of a track that is not ours
 MAX_POINTS = 20_000  # in one line; Google Earth stops drawing at 65,536

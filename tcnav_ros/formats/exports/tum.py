@@ -7,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Array, Vector3
+from tcnav_ros.compiler.arrays import Array, Vector3
+from tcnav_ros.frames import geodesy, gpstime
 
 _LINE = "%.6f %.4f %.4f %.4f %.7f %.7f %.7f %.7f\n"
 

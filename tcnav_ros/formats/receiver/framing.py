@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.io.crc import crc24q
 
 # A false start holds back what follows until its stated length has come, so lengths are limited.

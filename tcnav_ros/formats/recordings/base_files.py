@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import Protocol

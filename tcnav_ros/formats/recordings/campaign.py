@@ -16,8 +16,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.yaml_files import Section, load_yaml, place
 from tcnav_ros.formats.recordings.campaign_aiding import HeadingTable, OdometryTable
@@ -26,6 +25,7 @@ from tcnav_ros.formats.recordings.settings_file import VERSION_KEY, check_versio
 from tcnav_ros.formats.tables import ImuTable, WheelTable, dates
 from tcnav_ros.formats.tables.sensors import SensorTable
 from tcnav_ros.formats.trajectories.tracks import check_options
+from tcnav_ros.frames import gpstime
 from tcnav_ros.settings import CATALOGUE
 
 PHONE_AXES = "RFU"  # lying on its back, with its top forward

@@ -7,7 +7,6 @@ from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
@@ -24,6 +23,7 @@ from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.tables.sensors import read_imu_runs, read_wheel
 from tcnav_ros.formats.trajectories.fixes import position_fixes
 from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import BaseEpoch, Measurement
 
 _SAMPLES, _EPOCHS = 1024, 64  # read at a time

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.recordings.merging import Stream
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 
 _HOUR = 3600

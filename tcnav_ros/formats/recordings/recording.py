@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs
 from tcnav_ros.measurements import Measurement

@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 from statistics import median_low
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.receiver.framing import Protocol
 from tcnav_ros.formats.receiver.log import read_messages
 from tcnav_ros.formats.rtcm.context import DAY, WEEK_CYCLE, tells_week
 from tcnav_ros.formats.rtcm.observations import USABLE, Malformed, read_header
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.signals import Constellation
 
 _REACH = 4 * 3600.0  # s; no ephemeris is used further from its reference time

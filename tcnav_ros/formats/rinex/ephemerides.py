@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes import cnav
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, KeplerEphemeris
 from tcnav_ros.signals import Constellation
 

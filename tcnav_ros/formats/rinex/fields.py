@@ -7,8 +7,8 @@ import re
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Integers
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Bytes, Integers
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.signals import LETTERS, MAX_PRN
 
 WIDTH = 16

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex.fields import WIDTH
 from tcnav_ros.formats.rinex.header import ObservationHeader, take_header
 from tcnav_ros.formats.rinex.lines import VERSION_LABEL, Lines, full_year, labelled
+from tcnav_ros.frames import gpstime
 
 # Epoch flags. 2 to 5 are events, which header records may follow.
 POWER_FAILURE, NEW_SITE, CYCLE_SLIPS = 1, 3, 6

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex.lines import Lines, Version, header_records, read_version
+from tcnav_ros.frames import geodesy, gpstime
 from tcnav_ros.signals import LETTERS, MAX_PRN
 
 _TYPES_2 = "# / TYPES OF OBSERV"

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.io.files import line_blocks
@@ -31,6 +30,7 @@ from tcnav_ros.formats.rinex.lines import (
     read_version,
 )
 from tcnav_ros.formats.subframes.beidou import is_geostationary
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import Ephemeris, IonosphereTerms, NavigationData
 from tcnav_ros.signals import LETTERS, MAX_PRN, Constellation
 

@@ -9,8 +9,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Integers
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Bytes, Integers
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.formats.rinex.codes import Layout, layout
 from tcnav_ros.formats.rinex.fields import parse_records
 from tcnav_ros.formats.rinex.framing import POWER_FAILURE, RawEpoch

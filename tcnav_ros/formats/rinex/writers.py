@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.formats.io.files import atomic_write
 from tcnav_ros.formats.rinex.codes import QUANTITIES
 from tcnav_ros.formats.rinex.ephemerides import CNAV_LINES, glonass_record, kepler_record
 from tcnav_ros.formats.rinex.framing import NEW_SITE
 from tcnav_ros.formats.rinex.navigation import IONOSPHERE_NAMES
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import BaseEpoch, GlonassEphemeris, GnssEpoch, IonosphereTerms, NavigationData
 from tcnav_ros.signals import LETTERS, UNKNOWN_CHANNEL, Constellation, satellite_name
 

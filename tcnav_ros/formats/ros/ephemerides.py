@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.ros.fields import Builder, int32, triple, week_and_tow
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, IonosphereTerms, KeplerEphemeris, NavigationData
 from tcnav_ros.signals import MAX_PRN, UNKNOWN_CHANNEL, Constellation
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
+from tcnav_ros.frames import gpstime
 
 BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gnss_link"
 _INT32 = 2**31

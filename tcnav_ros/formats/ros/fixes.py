@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Matrix3, Triple
+from tcnav_ros.compiler.arrays import Matrix3, Triple
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, Builder, time_of
 from tcnav_ros.formats.ros.motion import TWIST
 from tcnav_ros.measurements import PositionFix

@@ -17,7 +17,7 @@ from typing import Any
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
-from tcnav_ros.arrays import Matrix3
+from tcnav_ros.compiler.arrays import Matrix3
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.ros.fields import Builder, time_of
 from tcnav_ros.formats.ros.motion import IMU, POSE, YAW

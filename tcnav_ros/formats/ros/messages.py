@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.formats.ros.ephemerides import EPHEMERIS, decode_navigation, encode_navigation
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, Builder
 from tcnav_ros.formats.ros.fields import stamp_of as stamp_of

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from tcnav_ros.arrays import Matrix3, Triple, Vector3
-from tcnav_ros.axes import rot_body_sensor
+from tcnav_ros.compiler.arrays import Matrix3, Triple, Vector3
 from tcnav_ros.formats.ros.transforms import Transform, TransformTree
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.frames.axes import rot_body_sensor
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 
 
 class Mounts:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, Builder, stamp_of, triple, week_and_tow
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch
 from tcnav_ros.signals import MAX_PRN, SIGNAL, UNKNOWN_CHANNEL, Constellation
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from tcnav_ros.arrays import Matrix3, Vector3
+from tcnav_ros.compiler.arrays import Matrix3, Vector3
 
 MAX_FRAMES = 1000
 MAX_DEPTH = 50  # also ends the walk up a tree that has a cycle

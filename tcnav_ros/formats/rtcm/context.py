@@ -6,8 +6,8 @@ import time
 from collections import deque
 from statistics import median_low
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, GnssEpoch, Measurement
 from tcnav_ros.signals import UNKNOWN_CHANNEL, Constellation
 

@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.rtcm.ephemerides import EPHEMERIDES, GLONASS_EPHEMERIS, read_ephemeris
 from tcnav_ros.formats.rtcm.epochs import Epoch, EpochBuilder

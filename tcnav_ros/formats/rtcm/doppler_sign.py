@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.rtcm.msm import frequencies
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 
 _LONGEST_STEP = 120.0  # s, over which satellites' range rates hold to some m/s
 _LEAST_SPREAD = 30.0  # m/s between satellites; in any real sky it is hundreds

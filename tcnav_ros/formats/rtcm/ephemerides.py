@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.rtcm.context import DAY, Context
 from tcnav_ros.formats.rtcm.observations import Malformed
 from tcnav_ros.formats.subframes.beidou import is_geostationary
@@ -22,6 +21,7 @@ from tcnav_ros.formats.subframes.bits import (
 )
 from tcnav_ros.formats.subframes.galileo import HEALTH_SHIFTS, sisa_metres
 from tcnav_ros.formats.subframes.parts import FailedCheck, Subframe, kepler, ura_metres
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from tcnav_ros.signals import Constellation
 

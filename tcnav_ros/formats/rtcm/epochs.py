@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.formats.rtcm.doppler_sign import doppler_sign
 from tcnav_ros.formats.rtcm.observations import Header
+from tcnav_ros.frames import gpstime
 from tcnav_ros.gnss.carrier_lock import SlipDetector
 from tcnav_ros.signals import Constellation, Lock
 

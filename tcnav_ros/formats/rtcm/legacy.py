@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.rtcm.msm import MILLISECOND
 from tcnav_ros.formats.rtcm.observations import Header, Malformed
 from tcnav_ros.formats.subframes.bits import Bits, Values, signed, unsigned
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.signals import SIGNAL, UNKNOWN_CHANNEL, Constellation, carrier_frequency
 
 # fmt: off

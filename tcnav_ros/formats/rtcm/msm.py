@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.rtcm.observations import Header, Malformed
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.signals import (
     BAND_FREQUENCY,
     CHANNEL_SPACING,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.rtcm.context import DAY
 from tcnav_ros.formats.subframes.bits import Bits
+from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import Constellation
 
 LEGACY = 0  # the `level` of the messages that came before MSM

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.formats.rtcm.observations import Malformed
 from tcnav_ros.formats.subframes.bits import Bits, signed, spare, unsigned
-from tcnav_ros.geodesy import is_near_surface
+from tcnav_ros.frames.geodesy import is_near_surface
 
 POSITIONS = frozenset({1005, 1006})
 DESCRIPTIONS = POSITIONS | {1007, 1008, 1033, 1230}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import LONGEST_RTCM_FRAME, Framer, Protocol
 from tcnav_ros.formats.ros.messages import RTCM_TYPES, rtcm_bytes

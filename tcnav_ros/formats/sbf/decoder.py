@@ -5,12 +5,12 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Sequence
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.sbf import meas_epoch
 from tcnav_ros.formats.sbf.navigation import DECODED, read_navigation
 from tcnav_ros.formats.sbf.raw_bits import RAW_BITS, read_subframe
 from tcnav_ros.formats.subframes import SubframeDecoder
 from tcnav_ros.formats.subframes.parts import FailedCheck
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch, NavigationData
 
 MEAS_EPOCH = 4027

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.carrier_lock import SlipDetector
 from tcnav_ros.measurements import GnssEpoch
 from tcnav_ros.signals import LETTERS, UNKNOWN_CHANNEL, Lock, blank_signals, carrier_frequency

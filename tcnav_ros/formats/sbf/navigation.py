@@ -6,12 +6,12 @@ import math
 import struct
 from dataclasses import replace
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.sbf.meas_epoch import SATELLITE_NAMES
 from tcnav_ros.formats.subframes.beidou import is_geostationary
 from tcnav_ros.formats.subframes.bits import SEMICIRCLE, Values
 from tcnav_ros.formats.subframes.galileo import sisa_metres
 from tcnav_ros.formats.subframes.parts import FailedCheck, Subframe, kepler, ura_metres
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, IonosphereTerms, KeplerEphemeris, NavigationData
 from tcnav_ros.signals import LETTERS, Constellation
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes.bits import SEMICIRCLE, Bits, Values, angle, signed, spare, unsigned
 from tcnav_ros.formats.subframes.codes import crc_holds
 from tcnav_ros.formats.subframes.parts import FailedCheck, Parts, Subframe, kepler, klobuchar, ura_metres
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import NavigationData
 from tcnav_ros.signals import Constellation
 

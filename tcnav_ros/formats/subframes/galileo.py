@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes.bits import Bits, Layout, Values, angle, signed, spare, unsigned
 from tcnav_ros.formats.subframes.codes import crc_holds
 from tcnav_ros.formats.subframes.parts import FailedCheck, Parts, Subframe, kepler
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import NavigationData
 
 _WEEK_ZERO = 1024  # the GPS week in which Galileo's week 0 starts

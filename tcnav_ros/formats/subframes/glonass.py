@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes.bits import Bits, Field, Values, sign_magnitude, spare, unsigned
 from tcnav_ros.formats.subframes.codes import hamming_holds
 from tcnav_ros.formats.subframes.parts import FailedCheck, Parts, Subframe
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, NavigationData
 
 _DAY = 86_400

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes.bits import Bits, angle, signed, spare, unsigned
 from tcnav_ros.formats.subframes.codes import gps_parity_holds
 from tcnav_ros.formats.subframes.parts import FailedCheck, Parts, Subframe, kepler, klobuchar, ura_metres
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import NavigationData
 from tcnav_ros.signals import Constellation
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.subframes.bits import Bits, Values, signed
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms, KeplerEphemeris
 from tcnav_ros.signals import Constellation
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Bytes
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.formats.io.files import count_lines
 from tcnav_ros.formats.tables.cells import SPACES
 

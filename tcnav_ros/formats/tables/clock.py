@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.tables import dates, names, units
 from tcnav_ros.formats.tables.layout import MAPPED, Column, Layout
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames import gpstime
+from tcnav_ros.frames.gpstime import WEEK
 
 _Parts = dict[str, Column]  # by Role.key
 DAY = 86_400

@@ -6,8 +6,8 @@ import math
 import re
 from contextlib import suppress
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.tables.cells import is_missing, trim
+from tcnav_ros.frames import gpstime
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOSE = 13 * 86_400  # s; the readings of a date are at least 27 days apart

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.tables import cells, names
 from tcnav_ros.formats.tables.names import Role

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Bytes, Integers
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Bytes, Integers
+from tcnav_ros.compiler.compiled import kernel
 
 WORD = -1  # in place of a count of decimals: the column holds an index into the words
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.files import decode, line_blocks
 from tcnav_ros.formats.io.read_log import ReadLog

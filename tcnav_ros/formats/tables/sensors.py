@@ -10,8 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.axes import rot_body_sensor
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.sample_runs import singly
@@ -20,6 +19,7 @@ from tcnav_ros.formats.tables.clock import TimeDeclaration
 from tcnav_ros.formats.tables.layout import Column, ColumnMap, Layout
 from tcnav_ros.formats.tables.order import in_order
 from tcnav_ros.formats.tables.table import Table, declared_columns
+from tcnav_ros.frames.axes import rot_body_sensor
 from tcnav_ros.measurements import ImuSample, ImuSamples, WheelSpeed, WheelYawRate
 
 _Units = dict[names.Role, str]

@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 
 DEGREE = math.pi / 180
 

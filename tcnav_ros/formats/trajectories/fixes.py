@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS
 from tcnav_ros.measurements import PositionFix

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.tables import units
+from tcnav_ros.frames import geodesy, gpstime
 
 FAR = 30.0  # m; a city puts half of a receiver's fixes nowhere near so far off
 _FAR_IN_HEIGHT = 12.0  # m

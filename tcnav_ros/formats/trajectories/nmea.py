@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.tables.rows import text_blocks
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS
+from tcnav_ros.frames import gpstime
 
 DAY = 86_400
 # Loggers put their own stamps, or binary frames, before and after a sentence.

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.recording import Track
@@ -21,6 +20,7 @@ from tcnav_ros.formats.tables.layout import Column, Layout, MissingColumns
 from tcnav_ros.formats.tables.names import Role
 from tcnav_ros.formats.tables.table import Table, declared_columns
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS
+from tcnav_ros.frames import geodesy
 
 _SEXAGESIMAL = re.compile(
     r"([-+NSEW]?) ?(\d{1,3}(?:\.\d+)?)(?:[°ºd: ]+(\d\d?(?:\.\d+)?))?(?:['′’m: ]+(\d\d?(?:\.\d+)?))?"

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tcnav_ros import geodesy, gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.tables import cells, dates
 from tcnav_ros.formats.tables.rows import DAMAGED_ROWS, DAMAGED_SHARE, text_blocks
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS
+from tcnav_ros.frames import geodesy, gpstime
 
 _TITLES = re.compile(
     r"^%\s*(GPST|UTC|JST)[\s,;]+(latitude\(deg\)|latitude\(d'\"\)|x-ecef\(m\)|e-baseline\(m\))", re.M | re.I

@@ -11,11 +11,11 @@ from typing import IO
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.files import first_bytes, open_text
 from tcnav_ros.formats.tables.printing import WORD, print_rows
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.subframes import Subframe, SubframeDecoder
 from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.formats.ubx.frames import Frame
+from tcnav_ros.frames import gpstime
 from tcnav_ros.gnss.carrier_lock import SlipDetector
 from tcnav_ros.measurements import GnssEpoch, NavigationData
 from tcnav_ros.signals import MAX_PRN

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.signals import MAX_PRN, UNKNOWN_CHANNEL, Constellation, Lock, blank_signals
 
 # One repeated block of the message, as it lies in the payload.

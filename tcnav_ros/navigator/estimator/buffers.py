@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import COLUMNS, TIME
 from tcnav_ros.measurements import Reading
 from tcnav_ros.navigator.events import Clocks, Epoch

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import gravity_at
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import ACCEL, COLUMNS, window
 from tcnav_ros.layout import POSITION, VELOCITY, block
@@ -20,8 +20,8 @@ from tcnav_ros.navigator.estimator.smoother import History, Recorder
 from tcnav_ros.navigator.events import Clocks, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.numerics.vectors import norm, scaled, triple
 from tcnav_ros.settings import Settings
-from tcnav_ros.vectors import norm, scaled, triple
 
 _NO_IMU = {
     "filter": "ekf",

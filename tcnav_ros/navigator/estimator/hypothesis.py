@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tcnav_ros.aiding.antenna import least_level
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.inertial.samples import Window
@@ -24,7 +24,7 @@ from tcnav_ros.navigator.estimator.tight import TightModel
 from tcnav_ros.navigator.events import Clocks, Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import Plugins
-from tcnav_ros.vectors import level_variance, norm, plus, triple
+from tcnav_ros.numerics.vectors import level_variance, norm, plus, triple
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
 _CREEP = 1.0  # m/s above which multipath changes as in motion

@@ -8,8 +8,8 @@ import numpy as np
 
 from tcnav_ros.aiding import antenna, fixes
 from tcnav_ros.aiding.gate import innovation_sigmas
-from tcnav_ros.earth import enu_axes, geodetic_of
 from tcnav_ros.filters.likelihoods import GAUSSIAN, StudentT
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.receiver import Fix
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.state import State

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from tcnav_ros.aiding.antenna import Antenna, antenna_of
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS

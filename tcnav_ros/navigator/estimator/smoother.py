@@ -12,12 +12,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Integers
+from tcnav_ros.compiler.arrays import Array, Flags, Integers
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.estimates import Step
+from tcnav_ros.numerics.triangular import factor, substitute, whitener
 from tcnav_ros.rtk.carrier import summary
 from tcnav_ros.solution import NO_SIGNALS, Solution
-from tcnav_ros.triangular import factor, substitute, whitener
 
 START = -1
 _MOST_STATES = 60  # that are all smoothed: 22 kB a step

@@ -11,8 +11,8 @@ import numpy as np
 from tcnav_ros.aiding import antenna as arm
 from tcnav_ros.aiding import satellites
 from tcnav_ros.aiding.range_errors import RangeErrors
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import chosen, rated_count
 from tcnav_ros.gnss.receiver import report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
@@ -24,11 +24,11 @@ from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import Plugins, checked
 from tcnav_ros.noise import Innovations
+from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, summary
 from tcnav_ros.rtk.misfit import Misfit, level_move, level_spread
 from tcnav_ros.signals import Carrier
-from tcnav_ros.vectors import triple
 
 _UNTURNING = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)  # will do for the antenna's position
 # Doppler is a tracking loop's mean, and misses the velocity of a shake. Only beside phase does that matter.

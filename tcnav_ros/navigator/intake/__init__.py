@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, get_args
 
 from tcnav_ros import measurements as kinds
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Break, Event, ImuRows
 from tcnav_ros.navigator.faults import FaultLog

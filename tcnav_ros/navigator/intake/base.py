@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.frames import geodesy
 from tcnav_ros.gnss.base import MAX_AGE, MAX_BASELINE
 from tcnav_ros.gnss.least_squares import solve_position
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Receiver

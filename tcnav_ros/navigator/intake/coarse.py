@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.earth import EARTH_SPIN
-from tcnav_ros.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array, Integers, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import EARTH_SPIN
+from tcnav_ros.frames.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, PRNS
 
 _NOISE = 20.0  # m, with the atmosphere left in

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Integers, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Integers, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ephemerides import BANDS
 from tcnav_ros.gnss.ranges import GROUPS, sight
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.coarse import CoarseFix, band_groups, coarse_fix
-from tcnav_ros.robust import median_scatter
+from tcnav_ros.numerics.robust import median_scatter
+from tcnav_ros.numerics.vectors import median
 from tcnav_ros.signals import LETTERS
 from tcnav_ros.solution import Level
-from tcnav_ros.vectors import median
 
 _APART = 100.0  # m between groups, or of scatter, at which an epoch is looked into
 # The least offset (m) that is put down to the receiver, in a group of one satellite, of two, and of more.

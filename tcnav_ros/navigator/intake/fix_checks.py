@@ -6,11 +6,11 @@ import math
 from collections import deque
 from statistics import median
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.layout import VELOCITY, block
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.vectors import level_variance
+from tcnav_ros.numerics.vectors import level_variance
 
 _HARDEST_BRAKING = 6.0  # m/s^2
 _SLOW, _SURE = 0.15, 0.5  # m/s: at rest, and moving after a rest however large the sigma

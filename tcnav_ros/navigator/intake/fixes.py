@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Matrix3, Triple
-from tcnav_ros.earth import enu_axes
+from tcnav_ros.compiler.arrays import Matrix3, Triple
+from tcnav_ros.frames import geodesy
+from tcnav_ros.frames.earth import enu_axes
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import Fix
 from tcnav_ros.measurements import PositionFix
@@ -19,9 +19,9 @@ from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.fix_checks import Repeats, Scatter, VelocityCheck
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.numerics.vectors import cholesky
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import NO_SIGNALS
-from tcnav_ros.vectors import cholesky
 
 _RAW_LASTS = 5.0  # s for which raw epochs keep finished fixes out
 _KEPT = 1.5  # s of IMU samples, for levelling

@@ -10,12 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.receiver import Receiver
-from tcnav_ros.gpstime import WEEK
 from tcnav_ros.layout import CLOCK_BIAS, POSITION
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData
 from tcnav_ros.navigator.estimates import Snapshot
@@ -26,9 +26,9 @@ from tcnav_ros.navigator.intake.consistency import Consistency
 from tcnav_ros.navigator.intake.time_tags import TimeTags
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.signals import SIGNAL
 from tcnav_ros.solution import NO_SIGNALS, Solution, Use
-from tcnav_ros.vectors import triple
 
 MOST_SIGNALS = 512
 _AGE_PERIOD, _OUTDATED = 8.0, 0.3  # s between looks at the ephemerides' age, and the share that is named

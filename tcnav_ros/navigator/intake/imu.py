@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.inertial.samples import ACCEL, GYRO, TIME
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.navigator.estimates import Snapshot
@@ -19,7 +19,7 @@ from tcnav_ros.navigator.intake.imu_bursts import SAME_STAMP, Bursts
 from tcnav_ros.navigator.intake.imu_screen import ImuScreen
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
-from tcnav_ros.vectors import norm, triple
+from tcnav_ros.numerics.vectors import norm, triple
 
 _LARGEST_FORCE, _LARGEST_RATE, _LARGEST_STAMP = 1e5, 1e4, 1e11
 _LONGEST_STRETCH = 512  # samples; one that the screen cuts short is looked through again

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.inertial import screening
 from tcnav_ros.inertial.samples import ACCEL, ACCEL_NOISE, COLUMNS, GYRO, GYRO_NOISE, STUCK, TIME
 from tcnav_ros.inertial.state import MILLI_G
@@ -17,8 +17,8 @@ from tcnav_ros.layout import VELOCITY
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import ImuRows
 from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.numerics.vectors import norm, put, triple
 from tcnav_ros.settings.presets import WHEELED
-from tcnav_ros.vectors import norm, put, triple
 
 SCREEN = np.dtype(
     [

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import LEVELLING
 from tcnav_ros.navigator.estimates import Update, Verdict
 from tcnav_ros.navigator.events import Opinion

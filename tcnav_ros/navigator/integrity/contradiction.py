@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.filters import Fit
 from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch, Opinion
 from tcnav_ros.navigator.integrity.monitor import Monitor
+from tcnav_ros.numerics.vectors import level_variance, median
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import level_variance, median
 
 _SIGMAS = 3.0  # times the root of the two horizontal variances together
 _MOST = 0.5  # of the measurements

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.filters import Fit
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.navigator.estimates import Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch
 from tcnav_ros.navigator.integrity.restarts import RestartingMonitor
+from tcnav_ros.numerics.vectors import dot, norm, plus, scaled
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import dot, norm, plus, scaled
 
 _SUSPICIOUS = 0.7  # the share of agreeing signals below which least squares is asked
 _SIGMAS = 4.0

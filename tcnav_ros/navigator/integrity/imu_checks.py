@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.geodesy import STANDARD_GRAVITY
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
 from tcnav_ros.inertial import screening
 from tcnav_ros.inertial.samples import STUCK, TIME, Window, last_at, window
 from tcnav_ros.navigator.estimates import Verdict

@@ -8,8 +8,8 @@ from tcnav_ros.aiding.fixes import PRECISE
 from tcnav_ros.navigator.estimates import Update, Verdict, agreement
 from tcnav_ros.navigator.events import FixEpoch
 from tcnav_ros.navigator.integrity.restarts import RestartingMonitor
+from tcnav_ros.numerics.vectors import level_variance
 from tcnav_ros.solution import Level, Notice
-from tcnav_ros.vectors import level_variance
 
 _NEAR, _PATIENCE = 3.0, 2.0  # m and s. Further off, it may be the fix that is wrong
 _SIGMAS = 4.0

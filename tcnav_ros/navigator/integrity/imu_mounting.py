@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcnav_ros.aiding.speedometer import Speed, Speedometer
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.matching import Match
 from tcnav_ros.inertial.samples import TIME, window
 from tcnav_ros.navigator.estimates import Update, Verdict

@@ -7,7 +7,7 @@ import math
 from tcnav_ros.navigator.estimates import Update, Verdict
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
-from tcnav_ros.robust import median_scatter
+from tcnav_ros.numerics.robust import median_scatter
 
 _LEAST = 3.0  # m
 _FADING = 300.0  # s

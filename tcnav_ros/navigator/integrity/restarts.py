@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.navigator.estimates import Verdict
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.solution import Level, Notice

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Flags, Matrix, Triple
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Flags, Matrix, Triple
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.vectors import dot, inverse, median, norm, plus, scaled
+from tcnav_ros.numerics.vectors import dot, inverse, median, norm, plus, scaled
 
 # One row for each satellite of an epoch.
 SEPARATION = np.dtype(

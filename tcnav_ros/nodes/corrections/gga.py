@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import reduce
 from operator import xor
 
-from tcnav_ros.arrays import Triple
+from tcnav_ros.compiler.arrays import Triple
 
 SHORTEST_PERIOD = 5.0  # s; public casters ban clients that send it faster
 

@@ -7,8 +7,8 @@ import re
 from contextlib import suppress
 from difflib import get_close_matches
 
-from tcnav_ros.arrays import Triple
-from tcnav_ros.geodesy import SEMI_MAJOR_AXIS
+from tcnav_ros.compiler.arrays import Triple
+from tcnav_ros.frames.geodesy import SEMI_MAJOR_AXIS
 
 MAX_BYTES = 8 << 20  # the largest public tables have under 1 MiB
 MAX_STREAMS = 20_000

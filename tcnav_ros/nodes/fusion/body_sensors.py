@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from tcnav_ros.arrays import Triple, Vector3
+from tcnav_ros.compiler.arrays import Triple, Vector3
 from tcnav_ros.measurements import Measurement, OdometryPose, WheelSpeed, WheelYawRate
 from tcnav_ros.solution import Level, Notice
 

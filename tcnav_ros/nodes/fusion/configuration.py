@@ -11,8 +11,8 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from tcnav_ros.axes import rot_body_sensor
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames.axes import rot_body_sensor
 from tcnav_ros.navigator import validate
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees
 from tcnav_ros.nodes.parameters import declare_values, overrides, strangers, to_parameter_value

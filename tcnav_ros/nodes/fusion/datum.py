@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import Triple, Vector3
+from tcnav_ros.compiler.arrays import Triple, Vector3
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames import geodesy
 
 MAX_HEIGHT = 100_000.0  # m
 

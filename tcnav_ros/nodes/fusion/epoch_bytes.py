@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import deserialize_message
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.io import limits
 from tcnav_ros.msg import GnssObservations
 from tcnav_ros.nodes.fusion.wire import HEADER, LITTLE_ENDIAN_CDR, aligned

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
 
-from tcnav_ros.arrays import ZERO3, Array, Matrix3, Vector3
+from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Vector3
 from tcnav_ros.formats.ros.transforms import Transform
-from tcnav_ros.geodesy import EARTH_RATE, STANDARD_GRAVITY
+from tcnav_ros.frames.geodesy import EARTH_RATE, STANDARD_GRAVITY
 from tcnav_ros.nodes.fusion.body_sensors import BodySensors, Sensed
 from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, Twist, VehicleState, gyro_variances, skew
 from tcnav_ros.solution import Solution

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tcnav_ros.arrays import Array, Matrix3, Vector3
+from tcnav_ros.compiler.arrays import Array, Matrix3, Vector3
 from tcnav_ros.nodes.fusion.datum import Datum
 from tcnav_ros.nodes.fusion.vehicle import VehicleState
 from tcnav_ros.signals import satellite_name

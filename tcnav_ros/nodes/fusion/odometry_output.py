@@ -6,7 +6,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.ros.fixes import STATUS_OF
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.datum import to_degrees

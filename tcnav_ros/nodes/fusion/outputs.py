@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from tcnav_ros.arrays import Array, Matrix3, Vector3
+from tcnav_ros.compiler.arrays import Array, Matrix3, Vector3
 from tcnav_ros.formats.ros.transforms import Transform, TransformTree
 from tcnav_ros.nodes.fusion.datum import Datum
 from tcnav_ros.nodes.fusion.integrity import IntegrityOutput

@@ -10,12 +10,12 @@ from typing import Any
 
 from rclpy.node import Node
 
-from tcnav_ros import gpstime
 from tcnav_ros.calibration import Calibration
 from tcnav_ros.formats.ros import messages
 from tcnav_ros.formats.ros.fields import int32
 from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.sensors import SensorDecoder
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement, NavigationData
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.nodes.fusion.cache import Cache

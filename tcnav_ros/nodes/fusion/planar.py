@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
+from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.vehicle import Twist
 

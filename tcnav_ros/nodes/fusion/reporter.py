@@ -7,7 +7,7 @@ import time
 
 from rclpy.node import Node
 
-from tcnav_ros.axes import nearest_mounting
+from tcnav_ros.frames.axes import nearest_mounting
 from tcnav_ros.nodes.fusion.configuration import Configuration
 from tcnav_ros.nodes.fusion.datum import to_degrees
 from tcnav_ros.nodes.fusion.diagnostics import SILENCE, DiagnosticsOutput, solution_values

@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from tcnav_ros.arrays import Vector3
+from tcnav_ros.compiler.arrays import Vector3
 from tcnav_ros.errors import InputError
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees, to_degrees
 from tcnav_ros.nodes.fusion.outputs import Outputs

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from tcnav_ros import gpstime
-from tcnav_ros.arrays import ZERO3, Array
+from tcnav_ros.compiler.arrays import ZERO3, Array
 from tcnav_ros.formats.ros.messages import signal_code
+from tcnav_ros.frames import gpstime
 from tcnav_ros.msg import NavigationStatus
 from tcnav_ros.nodes.fusion.datum import Datum, to_degrees
 from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, VehicleState

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros import geodesy
-from tcnav_ros.arrays import ZERO3, Array, Matrix3, Triple, Vector3
-from tcnav_ros.earth import enu_axes
+from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple, Vector3
 from tcnav_ros.formats.ros.transforms import Transform
+from tcnav_ros.frames import geodesy
+from tcnav_ros.frames.earth import enu_axes
 from tcnav_ros.nodes.fusion.datum import Datum
 from tcnav_ros.solution import Solution
 

@@ -9,7 +9,7 @@ import struct
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from tcnav_ros.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.vehicle import Twist, quaternion_wxyz
 

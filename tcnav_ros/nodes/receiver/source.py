@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ros.messages import Encoder
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.msg import GnssEphemeris
 from tcnav_ros.nodes.message_types import make

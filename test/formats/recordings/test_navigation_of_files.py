@@ -6,8 +6,8 @@ from support.android import Phone
 from support.drives import open_sky, short_campaign
 from support.rinex import navigation
 
-from tcnav_ros import geodesy
 from tcnav_ros.cli.main import main
+from tcnav_ros.frames import geodesy
 
 
 def run(source, out, *flags):

@@ -3,11 +3,11 @@
 import pytest
 from support.rtcm import NOW, POSITION, msm, position
 
-from tcnav_ros import gpstime
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.base_files import base_epochs
 from tcnav_ros.formats.recordings.inputs import open_recording
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch
 
 STROMLO_START = gpstime.from_calendar(2018, 7, 14, 23, 50, 9)

@@ -7,10 +7,10 @@ import pytest
 from support import receivers
 from support.receivers import assert_same_epochs, driver_message, header, meas_epoch, split
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ros.drivers import DRIVER_TYPES, MEAS_EPOCH, DriverDecoder
 from tcnav_ros.formats.ubx import read_ubx
+from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import Lock
 
 

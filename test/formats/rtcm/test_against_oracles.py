@@ -8,7 +8,6 @@ import pytest
 from support.navigating import navigate
 from support.receivers import assert_printed_alike
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import Protocol
 from tcnav_ros.formats.receiver.log import read_epochs, read_navigation_data
@@ -18,6 +17,7 @@ from tcnav_ros.formats.rtcm.msm import read_msm
 from tcnav_ros.formats.rtcm.observations import read_header
 from tcnav_ros.formats.rtcm.station import Station
 from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import Constellation
 
 MAKERS = ["trimble.rtcm", "sept.rtcm", "javad.rtcm", "piksi-5Hz.rtcm3", "jenoba-jrr32m.rtcm3"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.rtcm import MILLISECOND, NOW, POSITION, TOW, legacy, msm, position
 
-from tcnav_ros import gpstime
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, GnssEpoch
 from tcnav_ros.signals import Constellation, Lock, blank_signals
 

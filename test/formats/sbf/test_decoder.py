@@ -10,7 +10,6 @@ from support import receivers
 from support.navigating import navigate
 from support.receivers import assert_same_epochs
 
-from tcnav_ros import geodesy
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.log import read_messages
@@ -19,6 +18,7 @@ from tcnav_ros.formats.sbf.decoder import SbfDecoder
 from tcnav_ros.formats.sbf.meas_epoch import MeasEpochDecoder
 from tcnav_ros.formats.sbf.navigation import DECODED
 from tcnav_ros.formats.sbf.raw_bits import RAW_BITS
+from tcnav_ros.frames import geodesy
 
 LOG = "formats/sbf/log_0000.sbf"
 PVT_GEODETIC = 4007

@@ -7,10 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support.tables import NEAR, WEEK_START, damaged, nmea
 
-from tcnav_ros import geodesy
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.frames import geodesy
 
 # Two synthetic epochs just south of the equator and west of Greenwich, where signs are easily lost.
 TIMES = [WEEK_START + 364_518.0, WEEK_START + 364_518.5]  # 05:15:00 UTC on 2020-11-05

@@ -17,7 +17,7 @@ from tcnav_ros.formats.trajectories.trajectory import (
     to_rows,
     write_trajectory,
 )
-from tcnav_ros.gpstime import WEEK
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode
 

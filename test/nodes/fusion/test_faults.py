@@ -11,7 +11,7 @@ from support.streams import SETTLED, as_fixes, between, drive, elapsed, restampe
 # isort: split
 from tcnav_ros.msg import NavigationStatus
 
-from tcnav_ros import gpstime
+from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GnssEpoch, ImuSample, KeplerEphemeris, WheelSpeed
 
 pytestmark = pytest.mark.slow

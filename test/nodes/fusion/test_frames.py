@@ -13,7 +13,7 @@ from support.streams import SETTLED, between, drive, with_imu
 from geometry_msgs.msg import Point
 from tcnav_ros.srv import FromMap, SetDatum, ToMap
 
-from tcnav_ros import geodesy
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.nodes.qos import LATCHED
 

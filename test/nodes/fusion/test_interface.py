@@ -19,8 +19,8 @@ from std_srvs.srv import Trigger
 from tcnav_ros.msg import GnssEphemeris
 from visualization_msgs.msg import MarkerArray
 
-from tcnav_ros import geodesy
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import GnssEpoch, ImuSample
 from tcnav_ros.nodes.fusion_node import FusionNode
 from tcnav_ros.settings import CATALOGUE, Settings

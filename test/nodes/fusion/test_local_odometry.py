@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tcnav_ros import geodesy
+from tcnav_ros.frames import geodesy
 from tcnav_ros.measurements import OdometryPose, WheelSpeed, WheelYawRate
 from tcnav_ros.nodes.fusion.local_odometry import MAX_ACCELERATION, LocalOdometry
 from tcnav_ros.nodes.fusion.planar import flatten

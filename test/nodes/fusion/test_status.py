@@ -10,7 +10,7 @@ from support.fusion import xyz
 from rclpy.serialization import deserialize_message
 from tcnav_ros.msg import NavigationStatus
 
-from tcnav_ros import geodesy, gpstime
+from tcnav_ros.frames import geodesy, gpstime
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees
 from tcnav_ros.nodes.fusion.status import Account, pack_status
 from tcnav_ros.nodes.fusion.vehicle import vehicle_state

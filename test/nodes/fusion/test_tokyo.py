@@ -5,12 +5,12 @@ import pytest
 from support import tokyo as drive
 from support.fusion import Rig, ecef_of, stamp_of
 
-from tcnav_ros import geodesy
 from tcnav_ros.cli.main import main
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.formats.ros.messages import CHANNELS
 from tcnav_ros.formats.trajectories.tracks import read_track
+from tcnav_ros.frames import geodesy
 
 pytestmark = pytest.mark.slow
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tcnav_ros import geodesy
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames import geodesy
 from tcnav_ros.nodes.fusion.datum import Datum, from_degrees
 from tcnav_ros.nodes.fusion.vehicle import quaternion_wxyz, vehicle_state
 from tcnav_ros.solution import Mode, Solution

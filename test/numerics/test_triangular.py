@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tcnav_ros.triangular import downdate, factor, project, substitute, whitener
-from tcnav_ros.vectors import inverse
+from tcnav_ros.numerics.triangular import downdate, factor, project, substitute, whitener
+from tcnav_ros.numerics.vectors import inverse
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 9])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tcnav_ros.axes import MOUNTINGS, nearest_mounting, rot_body_sensor
 from tcnav_ros.errors import InputError
+from tcnav_ros.frames.axes import MOUNTINGS, nearest_mounting, rot_body_sensor
 
 
 def test_right_forward_up_puts_y_forward_and_x_to_the_right():

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from tcnav_ros.arrays import Matrix3
+from tcnav_ros.compiler.arrays import Matrix3
 from tcnav_ros.errors import InputError
 
 _DIRECTIONS = {

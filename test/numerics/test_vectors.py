@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tcnav_ros.vectors import cholesky, inverse, multiply, solve_lower
+from tcnav_ros.numerics.vectors import cholesky, inverse, multiply, solve_lower
 
 
 @pytest.mark.parametrize("size", range(11))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import median_abs_deviation
 
-from tcnav_ros.robust import median_scatter
+from tcnav_ros.numerics.robust import median_scatter
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 40])

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.geodesy import EARTH_RATE, ECCENTRICITY_SQUARED, FLATTENING, SEMI_MAJOR_AXIS
+from tcnav_ros.compiler.arrays import Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.geodesy import EARTH_RATE, ECCENTRICITY_SQUARED, FLATTENING, SEMI_MAJOR_AXIS
 
 EARTH_SPIN = (0.0, 0.0, EARTH_RATE)
 _EQUATOR_GRAVITY = 9.7803253359

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tcnav_ros import compiled, vectors
+from tcnav_ros.compiler import compiled
+from tcnav_ros.numerics import vectors
 
 NO_NUMBA = "import sys; sys.modules['numba'] = None\n"
 PLUGIN = """
 import numpy as np
-from tcnav_ros.compiled import kernel
-from tcnav_ros.vectors import norm, triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.vectors import norm, triple
 
 @kernel
 def length(x):
@@ -28,7 +29,7 @@ print(length(np.array([3.0, 4.0, 0.0])), hasattr(length, "signatures"))
 DAEMON = """
 import threading, time
 import numpy as np
-from tcnav_ros.vectors import multiply
+from tcnav_ros.numerics.vectors import multiply
 
 def work(a):
     while True:
@@ -37,7 +38,9 @@ def work(a):
 threading.Thread(target=work, args=(np.ones((40, 40)),), daemon=True).start()
 time.sleep(0.05)
 """
-IS_BUILT = "from tcnav_ros.vectors import norm; print(norm((3, 4, 0)), norm.func is not norm.py_func)"
+IS_BUILT = (
+    "from tcnav_ros.numerics.vectors import norm; print(norm((3, 4, 0)), norm.func is not norm.py_func)"
+)
 
 built = pytest.mark.skipif(
     not isinstance(vectors.norm, compiled.Kernel) or vectors.norm.func is vectors.norm.py_func,
@@ -46,7 +49,7 @@ built = pytest.mark.skipif(
 
 
 def python(*arguments, package=compiled.PACKAGE, **variables):
-    folders = os.pathsep.join(map(str, [package.parent, Path(__file__).parent]))
+    folders = os.pathsep.join(map(str, [package.parent, Path(__file__).parent.parent]))
     environment = {**os.environ, "PYTHONPATH": folders, **variables}
     return subprocess.run(
         [sys.executable, *arguments], env=environment, cwd=package.parent, capture_output=True, text=True
@@ -67,7 +70,7 @@ def test_no_filter_needs_numba_or_leaves_a_kernel_uncompiled():
         {"filter": "pf", "coupling": "loose", "platform": "handheld"},
     ]
     found = drive([{}, {"filter": "wls"}, {"preset": "aupf"}, *others])
-    assert not found["refused"], "an array of other than float64 needs its alias from tcnav_ros.arrays"
+    assert not found["refused"], "an array of other than float64 needs its alias from arrays.py"
     assert not found["numba"]
 
 
@@ -101,7 +104,7 @@ def test_kernels_whose_source_has_changed_are_not_used(tmp_path):
         compiled.PACKAGE, tmp_path / "tcnav_ros", ignore=shutil.ignore_patterns("*.pyc")
     )
     assert python("-c", NO_NUMBA + IS_BUILT, package=package).stdout == "5.0 True\n"
-    with (package / "vectors.py").open("a") as file:
+    with (package / "numerics" / "vectors.py").open("a") as file:
         file.write("\n\n@kernel\ndef norm(a):\n    return 7.0\n")
     result = python("-c", NO_NUMBA + IS_BUILT, package=package)
     assert result.stdout == "7.0 False\n" and "build the package again" in result.stderr

@@ -26,7 +26,7 @@ from tcnav_ros.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parent.parent
 BUILT = PACKAGE / "_built"
 LIBRARY = f"kernels{EXTENSION_SUFFIXES[0]}"
 MANIFEST = f"{LIBRARY}.json"
@@ -137,7 +137,7 @@ def _mode() -> str:
 
 def _jit(function: Any) -> Any:
     try:
-        from tcnav_ros.jit import jit
+        from tcnav_ros.compiler.jit import jit
     except ImportError:
         _warn_uncompiled(function.__module__.partition(".")[0])
         return wrap(function, function)

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array
-from tcnav_ros.compiled import kernel
-from tcnav_ros.vectors import median
+from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.vectors import median
 
 
 @kernel

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix
-from tcnav_ros.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.compiled import kernel
 
 STRIP = 4
 

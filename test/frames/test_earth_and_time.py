@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import rtklib
 
-from tcnav_ros import earth, geodesy, gpstime
+from tcnav_ros.frames import earth, geodesy, gpstime
 
 LIMITS = np.array([[-np.pi / 2, -np.pi, -500], [np.pi / 2, np.pi, 1e5]])
 PLACES = [*np.random.default_rng(0).uniform(*LIMITS, (100, 3)), (np.pi / 2, 0, 10), (0, 0, 0), (0, np.pi, 0)]

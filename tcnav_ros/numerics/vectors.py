@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from tcnav_ros.arrays import Array, Matrix, Matrix3, Triple
-from tcnav_ros.compiled import kernel
-from tcnav_ros.triangular import factors, project, substitute
+from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.numerics.triangular import factors, project, substitute
 
 
 @kernel

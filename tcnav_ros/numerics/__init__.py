@@ -1,0 +1,1 @@
+"""Small linear algebra and robust statistics, compiled."""

@@ -16,7 +16,7 @@ LAYERS = [
     {"navigator"},
     {"aiding", "rtk"},
     {"filters", "noise"},
-    {"gnss", "inertial"},
+    {"gnss", "inertial", "precise"},
     {"settings"},
 ]
 STAGES = {"intake", "estimator", "integrity", "output"}

@@ -1,0 +1,1 @@
+"""What ranges need at the centimetre: phase centres, tides, wind-up, and precise orbits and clocks."""

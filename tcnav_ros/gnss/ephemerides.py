@@ -1,4 +1,4 @@
-"""The ephemerides and ionosphere terms that are known, and which of them to use."""
+"""A store of broadcast ephemerides and ionosphere terms, which chooses the best for each time."""
 
 from __future__ import annotations
 
@@ -18,39 +18,52 @@ from tcnav_ros.solution import Use
 
 PRNS = MAX_PRN + 1
 SATELLITES = len(Constellation) * PRNS  # a satellite's index is constellation * PRNS + prn
+LOWEST_CHANNEL = -7  # of GLONASS's frequency channels
+HIGHEST_CHANNEL = 6
 
 
-class _Fit(NamedTuple):
-    """When an ephemeris serves, in seconds from its toe."""
+class _FitInterval(NamedTuple):
+    """The span in which an ephemeris is accurate, in seconds from its reference time (toe)."""
 
-    start: float  # of the span to which it was fitted
+    start: float
     end: float
-    grace: float = 5400.0  # beyond that span, in which it loses weight
+    grace: float = 5400.0  # s outside the span for which it is still used, with falling weight
 
     def excess(self, age: float) -> float:
+        """Seconds by which an age lies outside the span; 0 inside it."""
         return max(self.start - age, age - self.end, 0.0)
 
 
-# These and _DECAY are measured, on a day's ephemerides against those that came before and after them.
-_FITS = {
-    Constellation.GPS: _Fit(-7200.0, 7200.0),
-    Constellation.QZSS: _Fit(-3600.0, 3600.0),
-    Constellation.GALILEO: _Fit(-1200.0, 10_800.0),
-    Constellation.BEIDOU: _Fit(-3600.0, 7200.0),
-    Constellation.GLONASS: _Fit(-1200.0, 1200.0, 660.0),
+# These and _AGEING_ERROR were measured by comparing each of a day's ephemerides with its neighbours.
+_FIT_INTERVALS = {
+    Constellation.GPS: _FitInterval(-7200.0, 7200.0),
+    Constellation.QZSS: _FitInterval(-3600.0, 3600.0),
+    Constellation.GALILEO: _FitInterval(-1200.0, 10_800.0),
+    Constellation.BEIDOU: _FitInterval(-3600.0, 7200.0),
+    Constellation.GLONASS: _FitInterval(-1200.0, 1200.0, 660.0),
 }
-_GPS_CNAV_FIT = _Fit(-5400.0, 5400.0)  # three hours (IS-GPS-200 30.3.4.4)
-_DECAY = 4.0 / 3600**2  # m of range error, for each second squared beyond the fit
+_GPS_CNAV_FIT = _FitInterval(-5400.0, 5400.0)  # three hours (IS-GPS-200 30.3.4.4)
+_AGEING_ERROR = 4.0 / 3600**2  # m of range error, for each second squared beyond the fit
 _OUTDATED = 1800.0  # s beyond the fit, where that error comes to 1 m
-_FRESH_ERROR = 0.7  # m, of a GPS satellite: a spread of 1
-_GLONASS_SPREAD = 4.0  # poorer orbits and clocks, and each channel has its own delay in the receiver
-_USUAL_ACCURACY, _MAX_ACCURACY = 4.0, 100.0  # m, of URA and SISA
+_FRESH_ERROR = 0.7  # m: the range error of a fresh GPS ephemeris, which is the unit of `spreads`
+_GLONASS_SPREAD = 4.0  # GLONASS has poorer orbits and clocks, and each channel has its own receiver delay
+_USUAL_ACCURACY = 4.0  # m of URA or SISA. Sound satellites broadcast up to this, so only the excess counts
+_MAX_ACCURACY = 100.0  # m of URA or SISA, above which a satellite is treated as unhealthy
 _MAX_KEPT = 2000  # of each satellite's message: two weeks of Galileo's
-_DELAYS_LAST = 14 * 86_400.0  # s; after that the PRN may be another satellite's
-_SECOND_CHOICE = ("FNAV", "CNAV", "CNV1", "CNV2", "CNV3")
-_CHOICE_PERIOD = 30.0  # s
+_GROUP_DELAY_LIFETIME = 14 * 86_400.0  # s; after that the PRN may be another satellite's
+_SECOND_CHOICE = ("FNAV", "CNAV", "CNV1", "CNV2", "CNV3")  # used where the legacy message or I/NAV fits worse
+_CHOICE_PERIOD = 30.0  # s for which a choice stands, so that a rover and its base use the same ephemeris
 # GPS's ionosphere terms are fitted to the whole Earth, and the others' to their own regions.
 _TERMS_ORDER = (Constellation.GPS, Constellation.QZSS, Constellation.BEIDOU)
+
+# Limits that no real record comes near. A record beyond one of them is corrupt.
+_LARGEST_ALPHA = 1e-4  # s, of an ionosphere amplitude term
+_LARGEST_GROUP_DELAY = 1e-6  # s
+_LEAST_GLONASS_RADIUS = 2e7  # m; the nominal radius is 25,510 km
+_LARGEST_GLONASS_RADIUS = 3e7  # m
+_LEAST_SQRT_A = 4500  # sqrt(m); GPS has 5154
+_LARGEST_SQRT_A = 7000  # sqrt(m); a geostationary orbit has 6493
+_LARGEST_ECCENTRICITY = 0.5  # the most that the message can hold
 
 
 class _Choice(NamedTuple):
@@ -65,7 +78,7 @@ class _Broadcasts:
     def __init__(self, constellation: Constellation, message: str) -> None:
         self.is_second_choice = message in _SECOND_CHOICE
         civil = self.is_second_choice and constellation == Constellation.GPS
-        self.fit = _GPS_CNAV_FIT if civil else _FITS[constellation]
+        self.fit = _GPS_CNAV_FIT if civil else _FIT_INTERVALS[constellation]
         self._records: dict[float, Ephemeris] = {}  # in order of arrival
         self._toes: list[float] = []
 
@@ -77,35 +90,38 @@ class _Broadcasts:
             self._toes.remove(self._records.pop(next(iter(self._records))).toe)
 
     def around(self, time: float) -> list[Ephemeris]:
-        """The last before a time, and the first from it on."""
+        """The last ephemeris with a toe before `time`, and the first with a toe at or after it."""
         place = bisect_left(self._toes, time)
         return [self._records[toe] for toe in self._toes[max(place - 1, 0) : place + 1]]
 
 
 def _choose(messages: Iterable[_Broadcasts], time: float) -> _Choice:
-    """The one that is least beyond its fit; among equals, that of the first choice, and then the nearest."""
-    best, best_rank, turns, toes = None, (math.inf, True, math.inf), [math.inf], []
+    """Choose the ephemeris that is least far outside its fit interval.
+
+    Ties go to the preferred message, and then to the nearest toe.
+    """
+    best, best_rank, changes, toes = None, (math.inf, True, math.inf), [math.inf], []
     for message in messages:
         fit, near = message.fit, message.around(time)
         for each in near:
             rank = fit.excess(time - each.toe), message.is_second_choice, abs(time - each.toe)
             if rank < best_rank and rank[0] <= fit.grace:
                 best, best_rank = each, rank
-            turns += [each.toe + age for age in (fit.start - fit.grace, fit.start, 0.0, fit.end)]
+            changes += [each.toe + age for age in (fit.start - fit.grace, fit.start, 0.0, fit.end)]
             toes.append(each.toe)
     if best is not None:
-        turns += [time] if best_rank[0] else [(best.toe + toe) / 2 for toe in toes]
-    return _Choice(best, best_rank[0], min(turn for turn in turns if turn >= time))
+        changes += [time] if best_rank[0] else [(best.toe + toe) / 2 for toe in toes]
+    return _Choice(best, best_rank[0], min(change for change in changes if change >= time))
 
 
 class EphemerisStore:
-    """Holds what is added. After `prepare(time)`, the arrays give each satellite's choice, by its index."""
+    """After `prepare(time)`, the arrays describe the chosen ephemeris of each satellite, by its index."""
 
     def __init__(self) -> None:
         self.orbits = np.zeros(SATELLITES, dtype=ORBIT)
         self.status = np.full(SATELLITES, Use.NO_EPHEMERIS.value, dtype=np.uint8)
         self.channels = np.full(SATELLITES, UNKNOWN_CHANNEL, dtype=np.int64)
-        self.spreads = np.ones(SATELLITES)  # the error of orbit and clock, over that of a fresh GPS ephemeris
+        self.spreads = np.ones(SATELLITES)  # orbit and clock error, as a multiple of a fresh GPS ephemeris's
         self.group_delays = np.zeros((SATELLITES * BANDS, CODES))  # s
         self.delay_sigmas = np.zeros((SATELLITES * BANDS, CODES))  # m
         self.klobuchar: Array = np.zeros(0)  # alpha then beta; empty if none is known
@@ -126,7 +142,7 @@ class EphemerisStore:
             return self._add_terms(data)
         if data.constellation not in SUPPORTED:
             return True
-        if not _plausible(data):
+        if not _is_plausible(data):
             return False
         satellite = (int(data.constellation), data.prn)
         messages, message = self._known.setdefault(satellite, {}), getattr(data, "message", "")
@@ -143,9 +159,10 @@ class EphemerisStore:
         return _choose(self._known.get((constellation, prn), {}).values(), time).ephemeris
 
     def share_outdated(self, signals: Array) -> float:
-        """Of these signals' satellites that have had an ephemeris, the share whose best is now a metre off.
+        """The share of the satellites whose best ephemeris is so old that it is a metre off, or unusable.
 
-        Any rows with `constellation` and `prn` will do. It holds for the time last prepared.
+        `signals` is any array with `constellation` and `prn`. Satellites that never had an ephemeris are not
+        counted. The answer is for the time that was last prepared.
         """
         satellites = set(zip(signals["constellation"].tolist(), signals["prn"].tolist(), strict=True))
         excess = [self._excess.item(system * PRNS + prn) for system, prn in satellites & self._until.keys()]
@@ -165,6 +182,7 @@ class EphemerisStore:
         return not ephemeris.health & ~ignored and 0 <= ephemeris.accuracy <= _MAX_ACCURACY
 
     def prepare(self, time: float) -> None:
+        """Bring the arrays up to date for this time."""
         middle = (time // _CHOICE_PERIOD + 0.5) * _CHOICE_PERIOD
         if middle != self._time:
             back, self._time = middle < self._time, middle
@@ -176,7 +194,7 @@ class EphemerisStore:
             if chosen is None:
                 self.status[index] = Use.NO_EPHEMERIS
             else:
-                self.spreads[index] = _spread(chosen, self._excess[index])
+                self.spreads[index] = _error_scale(chosen, self._excess[index])
                 if chosen is not self._chosen.get(satellite):
                     self._install(index, chosen, messages)
             self._chosen[satellite] = chosen
@@ -185,15 +203,16 @@ class EphemerisStore:
         self.status[index] = Use.USED if self.healthy(ephemeris) else Use.UNHEALTHY
         self.orbits[index] = pack(ephemeris)
         near = (each for message in messages for each in message.around(ephemeris.toe)[:1])
-        others = [each for each in near if abs(each.toe - ephemeris.toe) < _DELAYS_LAST]
+        others = [each for each in near if abs(each.toe - ephemeris.toe) < _GROUP_DELAY_LIFETIME]
         rows = slice(index * BANDS, (index + 1) * BANDS)
         self.group_delays[rows], self.delay_sigmas[rows] = group_delays(ephemeris, others)
         if isinstance(ephemeris, GlonassEphemeris):
-            self.channels[index] = ephemeris.channel if -7 <= ephemeris.channel <= 6 else UNKNOWN_CHANNEL
+            is_valid = LOWEST_CHANNEL <= ephemeris.channel <= HIGHEST_CHANNEL
+            self.channels[index] = ephemeris.channel if is_valid else UNKNOWN_CHANNEL
 
     def _add_terms(self, terms: IonosphereTerms) -> bool:
         values = np.array([*terms.alpha, *terms.beta], dtype=float)
-        if not np.isfinite(values).all() or np.abs(terms.alpha).max() > 1e-4:
+        if not np.isfinite(values).all() or np.abs(terms.alpha).max() > _LARGEST_ALPHA:
             return False
         rank = _TERMS_ORDER.index
         known = terms.constellation in _TERMS_ORDER and any(terms.alpha)
@@ -202,19 +221,23 @@ class EphemerisStore:
         return True
 
 
-def _spread(ephemeris: Ephemeris, excess: float) -> float:
-    aging = _DECAY * excess**2 / _FRESH_ERROR
+def _error_scale(ephemeris: Ephemeris, excess: float) -> float:
+    """The range error of its orbit and clock, as a multiple of a fresh GPS ephemeris's."""
+    aging = _AGEING_ERROR * excess**2 / _FRESH_ERROR
     if isinstance(ephemeris, GlonassEphemeris):
         return math.hypot(_GLONASS_SPREAD, aging)
     return math.hypot(1.0, aging, max(ephemeris.accuracy - _USUAL_ACCURACY, 0.0) / _FRESH_ERROR)
 
 
-def _plausible(ephemeris: Ephemeris) -> bool:
+def _is_plausible(ephemeris: Ephemeris) -> bool:
     if not 0 < ephemeris.prn <= MAX_PRN or not all(map(math.isfinite, pack(ephemeris))):
         return False
     if isinstance(ephemeris, GlonassEphemeris):
-        return 2e7 < math.hypot(*ephemeris.position) < 3e7 and abs(ephemeris.group_delay) < 1e-6
-    delays_fit = all(
-        abs(each) < 1e-6 for each in (ephemeris.tgd1, ephemeris.tgd2, *dict(ephemeris.isc).values())
+        is_in_orbit = _LEAST_GLONASS_RADIUS < math.hypot(*ephemeris.position) < _LARGEST_GLONASS_RADIUS
+        return is_in_orbit and abs(ephemeris.group_delay) < _LARGEST_GROUP_DELAY
+    delays = ephemeris.tgd1, ephemeris.tgd2, *dict(ephemeris.isc).values()
+    return (
+        _LEAST_SQRT_A < ephemeris.sqrt_a < _LARGEST_SQRT_A
+        and 0 <= ephemeris.eccentricity < _LARGEST_ECCENTRICITY
+        and all(abs(each) < _LARGEST_GROUP_DELAY for each in delays)
     )
-    return 4500 < ephemeris.sqrt_a < 7000 and 0 <= ephemeris.eccentricity < 0.5 and delays_fit

@@ -21,10 +21,11 @@ from tcnav_ros.gnss.ranges import sight
 from tcnav_ros.numerics.vectors import norm, plus, triple
 
 _IONOSPHERE_COLUMNS = 3  # the vertical delay and its slopes east and north, each in its own sigmas
-_MEGAMETRES = 20.0  # in a semicircle of the Earth
-_OWN_IONOSPHERE = 0.25  # what a plane leaves of the vertical delay's error, at each satellite's pierce point
-_SHORT_LIMIT = 4.0  # sigmas. A reflection makes a range long, so long ones go first
-_LINEAR_STEP = 500.0  # m; it leaves 6 mm of curvature
+_MEGAMETRES_PER_SEMICIRCLE = 20.0  # along the surface of the Earth
+_UNMODELLED_IONOSPHERE = 0.25  # the share of the vertical delay's error that a plane does not fit
+_SHORT_LIMIT = 4.0  # sigmas for a negative residual: above LONG_LIMIT, as reflections make ranges long
+_LINEAR_STEP = 500.0  # m: after a shorter step the iteration has converged, to 6 mm
+_MOST_ITERATIONS = 12  # twice what a start from the centre of the Earth takes
 
 
 class Estimate(NamedTuple):
@@ -36,19 +37,19 @@ class Estimate(NamedTuple):
     residual: Array  # for each signal
     used: Array  # for each signal, 1 or 0
     redundancy: int  # satellites used, less the unknowns; a second band does not check its satellite
-    misfit: float  # the weighted squares of the residuals, for each degree of freedom
+    misfit: float  # the a posteriori variance factor: chi-square over its degrees of freedom
 
 
 class SharedErrors(NamedTuple):
     """The sigmas (m) of errors that pseudoranges have in common."""
 
-    satellite: Array  # for each signal: of its satellite's orbit and clock, and the troposphere on its way
-    ionosphere: Array  # for each signal: of its delay from the error of the vertical one
-    slope: float = 0.0  # of that error's gradient over 1000 km, as a share of it
+    satellite: Array  # for each signal: from its satellite's orbit and clock, and its slant troposphere
+    ionosphere: Array  # for each signal: from the error of the vertical ionospheric delay
+    slope: float = 0.0  # that error's change over 1000 km, as a share of the error
 
 
 def shared_errors(ranges: Array, corrected: Flags | None, settings: Mapping[str, Any]) -> SharedErrors:
-    """Those that the Kalman filters hold as states. `corrected` says which rows a base corrected."""
+    """The errors that the Kalman filters estimate as states. `corrected` marks rows that a base corrected."""
     sigma, vertical = settings["range_error.sigma"], settings["range_error.ionosphere"]
     ionosphere = vertical * ranges["ionosphere"]
     if corrected is not None:
@@ -61,7 +62,10 @@ def shared_errors(ranges: Array, corrected: Flags | None, settings: Mapping[str,
 def solve_position(
     ranges: Array, variance: Array, guess: Triple, exclude: bool, shared: SharedErrors | None = None
 ) -> Estimate | None:
-    """From RANGE rows and the variance of each one's own error. None if they fix no place near the ground."""
+    """The position from RANGE rows, or None if they determine none near the Earth's surface.
+
+    `variance` is that of each row's independent error. With `exclude`, outliers are left out.
+    """
     if len(ranges) < UNKNOWNS:
         return None
     shared = shared or SharedErrors(np.zeros(len(ranges)), np.zeros(len(ranges)))
@@ -70,7 +74,7 @@ def solve_position(
 
 
 def solve_velocity(ranges: Array, variance: Array, position: Triple, exclude: bool) -> Estimate | None:
-    """None with fewer than four satellites' Doppler."""
+    """The velocity from RANGE rows, or None if fewer than four satellites have a range rate."""
     estimate = Estimate(*_velocity(ranges, variance, position, exclude))
     return estimate if estimate.redundancy >= 0 else None
 
@@ -96,31 +100,32 @@ def _position(
             column[i] = groups_end
             groups_end += 1
         system[i] = ranges[i]["group"] // BANDS
-        shared[i, 0], shared[i, 1] = satellite[i], _OWN_IONOSPHERE * ionosphere[i]
+        shared[i, 0], shared[i, 1] = satellite[i], _UNMODELLED_IONOSPHERE * ionosphere[i]
     design, misclosure = np.zeros((count, groups_end + _IONOSPHERE_COLUMNS)), np.zeros(count)
     for i in range(count):
-        reach = ionosphere[i] * slope * _MEGAMETRES * pierce_angle(ranges[i]["elevation"])
+        gradient = ionosphere[i] * slope * _MEGAMETRES_PER_SEMICIRCLE * pierce_angle(ranges[i]["elevation"])
         design[i, CLOCK] = design[i, column[i]] = 1.0
         design[i, groups_end] = ionosphere[i]
-        design[i, groups_end + 1] = reach * math.sin(ranges[i]["azimuth"])
-        design[i, groups_end + 2] = reach * math.cos(ranges[i]["azimuth"])
+        design[i, groups_end + 1] = gradient * math.sin(ranges[i]["azimuth"])
+        design[i, groups_end + 2] = gradient * math.cos(ranges[i]["azimuth"])
     first = _first_of_satellite(ranges)
-    position, near, settled = guess, False, False
-    for _ in range(12):
+    position, is_near, has_converged = guess, False, False
+    for _ in range(_MOST_ITERATIONS):
         for i in range(count):
             direction, distance, _ = sight(ranges[i], position, (0.0, 0.0, 0.0))
             design[i, 0], design[i, 1], design[i, 2] = -direction[0], -direction[1], -direction[2]
             misclosure[i] = ranges[i]["pseudorange"] - distance
         x, covariance, residual, used, redundancy, misfit = adjust(
-            design, misclosure, variance, shared, first, system, groups_end, near, _SHORT_LIMIT
+            design, misclosure, variance, shared, first, system, groups_end, is_near, _SHORT_LIMIT
         )
         position = plus(position, triple(x, 0), 1.0)
-        short = norm(triple(x, 0)) < _LINEAR_STEP
-        settled = short and (near or not exclude)
-        if settled:
+        is_short_step = norm(triple(x, 0)) < _LINEAR_STEP
+        has_converged = is_short_step and (is_near or not exclude)
+        if has_converged:
             break
-        near = near or short  # from afar, curvature would pass for faults
-    return position, x[CLOCK], covariance, residual, used, redundancy if settled else -1, misfit
+        # Outliers are excluded only near the solution. Further away, linearisation errors look like faults.
+        is_near = is_near or is_short_step
+    return position, x[CLOCK], covariance, residual, used, redundancy if has_converged else -1, misfit
 
 
 @kernel

@@ -19,7 +19,15 @@ from tcnav_ros.gnss.atmosphere import (
     troposphere_mapping,
     zenith_troposphere,
 )
-from tcnav_ros.gnss.ephemerides import BANDS, CODES, PRNS, SATELLITES, EphemerisStore
+from tcnav_ros.gnss.ephemerides import (
+    BANDS,
+    CODES,
+    HIGHEST_CHANNEL,
+    LOWEST_CHANNEL,
+    PRNS,
+    SATELLITES,
+    EphemerisStore,
+)
 from tcnav_ros.gnss.orbits import SUPPORTED, state_at
 from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, scaled, turned
 from tcnav_ros.signals import (
@@ -49,13 +57,13 @@ RANGE = np.dtype(
         ("pseudorange_sigma", "f8"),  # m, the receiver's own, or NaN
         ("rate_sigma", "f8"),  # m/s
         ("phase_sigma", "f8"),  # m
-        ("delay_sigma", "f8"),  # m: the lasting error of a group delay that is not broadcast, or 0
+        ("delay_sigma", "f8"),  # m: the uncertainty of a group delay that is not broadcast, or 0
         ("azimuth", "f8"),  # rad, clockwise from north
         ("elevation", "f8"),  # rad
-        ("spread", "f8"),  # its lasting error, over that of a GPS satellite overhead
+        ("spread", "f8"),  # its time-correlated error, as a multiple of a GPS satellite's at the zenith
         ("ionosphere", "f8"),  # its delay for each metre of L1's vertical delay
         ("troposphere", "f8"),  # m, the slant delay that was taken out
-        # These five are blank until the phase is followed and differenced.
+        # These six are blank until the phase is followed and differenced.
         ("arc", "i8"),  # numbers the phase's unbroken arc; 0 if it has none
         ("base_arc", "i8"),  # that of the base's phase that was subtracted; 0 if none was
         ("family", "i8"),  # phases of one family differ by whole cycles; 0 if it is in none
@@ -69,24 +77,42 @@ RANGE = np.dtype(
 KEYS = SATELLITES * BANDS
 GROUPS = len(Constellation) * BANDS
 
-_USUAL_CN0 = 40.0
-_MAX_RATE = 2e4  # m/s, with the drift of a poor clock
-_GPS, _GLONASS, _QZSS = Constellation.GPS.value, Constellation.GLONASS.value, Constellation.QZSS.value
+_USUAL_CN0 = 40.0  # dB-Hz, assumed where the receiver gives none
+_UPPER_BAND = 1.5e9  # Hz; L1, E1, B1 and G1 lie above it, and every other band below
+_LEAST_SINE = 0.1  # of the elevation (6 degrees), below which a range's error is not taken to grow
+
+# Limits that no real signal comes near.
+_LARGEST_CN0 = 70  # dB-Hz
+_LARGEST_RATE = 2e4  # m/s, with the drift of a poor clock
+_SHORTEST_PSEUDORANGE = 1e6  # m; a true range is at least 19,000 km, less the receiver's clock bias
+_LONGEST_PSEUDORANGE = 1e8  # m
+_LEAST_ORBIT_RADIUS = 2e7  # m; GLONASS has 25,510 km
+_LARGEST_ORBIT_RADIUS = 6e7  # m; QZSS reaches 45,000 km
+_LARGEST_SATELLITE_CLOCK = 0.1  # s; Galileo's message can hold 0.06 s, and the others less
+
+# Kernels take plain integers.
+_GPS = Constellation.GPS.value
+_GLONASS = Constellation.GLONASS.value
+_QZSS = Constellation.QZSS.value
 _BEIDOU = Constellation.BEIDOU.value
-_USED, _LOW, _WEAK = Use.USED.value, Use.LOW_ELEVATION.value, Use.WEAK.value
-_NO_RANGE, _DISABLED, _DUPLICATE = Use.NO_RANGE.value, Use.DISABLED.value, Use.DUPLICATE.value
+_USED = Use.USED.value
+_LOW = Use.LOW_ELEVATION.value
+_WEAK = Use.WEAK.value
+_NO_RANGE = Use.NO_RANGE.value
+_DISABLED = Use.DISABLED.value
+_DUPLICATE = Use.DUPLICATE.value
 _NO_EPHEMERIS = Use.NO_EPHEMERIS.value
 
 
 class Ranger:
-    """Chooses and corrects signals, as the settings say."""
+    """Selects the signals that the settings allow, and turns them into RANGE rows in two steps."""
 
     def __init__(self, store: EphemerisStore, settings: Mapping[str, Any]) -> None:
         self._store = store
         self._enabled = np.zeros(BAND_FREQUENCY.shape, dtype=np.bool_)
         for each in SUPPORTED:
             if each.letter in settings["gnss.constellations"].upper():
-                near_l1 = BAND_FREQUENCY[each] > 1.5e9
+                near_l1 = BAND_FREQUENCY[each] > _UPPER_BAND
                 self._enabled[each] = (
                     np.isfinite(BAND_FREQUENCY[each]) if settings["gnss.all_bands"] else near_l1
                 )
@@ -94,7 +120,10 @@ class Ranger:
         self._least_cn0 = settings["gnss.cn0_mask"]
 
     def locate(self, time: float, signals: Array) -> tuple[Array, Array]:
-        """RANGE rows with the atmosphere still in them, and a SIGNAL_REPORT row for every signal."""
+        """Find each satellite's position and clock. This step needs no position of the receiver.
+
+        Returns RANGE rows with the atmosphere still in them, and a SIGNAL_REPORT row for every signal.
+        """
         store = self._store
         store.prepare(time)
         return _locate(
@@ -103,7 +132,7 @@ class Ranger:
         )  # fmt: skip
 
     def correct(self, time: float, ranges: Array, report: Array, position_ecef: Triple) -> Array:
-        """Take the atmosphere out, in place, and return the rows above the mask."""
+        """Subtract the atmosphere's delays, in place, and return the rows above the elevation mask."""
         terms, beidou = self._store.klobuchar, self._store.klobuchar_from == _BEIDOU
         return ranges[: _correct(time, ranges, report, position_ecef, terms, beidou, self._mask)]
 
@@ -130,7 +159,10 @@ def chosen(ranges: Array, is_chosen: Flags) -> Array:
 
 @kernel
 def sight(signal: Array, position: Triple, velocity: Triple) -> tuple[Triple, float, float]:
-    """Direction to a RANGE row's satellite, range and range rate, as the Earth turns under the signal."""
+    """The line of sight to a RANGE row's satellite: its unit vector in ECEF, the range and the range rate.
+
+    They allow for the Earth's rotation during the signal's flight (the Sagnac effect).
+    """
     sent = (float(signal["x"]), float(signal["y"]), float(signal["z"]))
     moving = (float(signal["vx"]), float(signal["vy"]), float(signal["vz"]))
     back = scaled(EARTH_SPIN, -norm(plus(sent, position, -1.0)) / SPEED_OF_LIGHT)
@@ -139,8 +171,8 @@ def sight(signal: Array, position: Triple, velocity: Triple) -> tuple[Triple, fl
     distance = norm(line)
     direction = scaled(line, 1 / distance)
     # The instant of sending advances more slowly than that of arrival while the range grows.
-    light = 1 + dot(direction, plus(moving, cross(EARTH_SPIN, satellite), 1.0)) / SPEED_OF_LIGHT
-    return direction, distance, dot(direction, plus(moving, velocity, -1.0)) / light
+    light_time_factor = 1 + dot(direction, plus(moving, cross(EARTH_SPIN, satellite), 1.0)) / SPEED_OF_LIGHT
+    return direction, distance, dot(direction, plus(moving, velocity, -1.0)) / light_time_factor
 
 
 @kernel
@@ -158,36 +190,38 @@ def _locate(
 ) -> tuple[Array, Array]:
     ranges, report, count = np.empty(len(signals), RANGE), np.zeros(len(signals), SIGNAL_REPORT), 0
     for row in range(len(signals)):
-        signal, told = signals[row], report[row]
-        _start_report(signal, told)
+        signal, entry = signals[row], report[row]
+        _start_report(signal, entry)
         system, prn, band = int(signal["constellation"]), int(signal["prn"]), int(signal["band"])
         if system >= len(enabled) or prn >= PRNS or band >= BANDS or not enabled[system, band]:
-            told["use"] = _DISABLED
+            entry["use"] = _DISABLED
             continue
         satellite = system * PRNS + prn
         key, code = satellite * BANDS + band, int(signal["attribute"]) % CODES
         frequency = BAND_FREQUENCY[system, band]
         if system == _GLONASS and CHANNEL_SPACING[band]:
             channel = signal["channel"] if signal["channel"] != UNKNOWN_CHANNEL else channels[satellite]
-            frequency = frequency + channel * CHANNEL_SPACING[band] if -7 <= channel <= 6 else math.nan
-        told["use"] = status[satellite]
-        if not 1e6 < signal["pseudorange"] < 1e8:
-            told["use"] = _NO_RANGE
-        elif told["use"] == _USED and math.isnan(frequency):
-            told["use"] = _NO_EPHEMERIS
-        elif told["use"] == _USED and 0 < signal["cn0"] < least_cn0:
-            told["use"] = _WEAK
+            is_known = LOWEST_CHANNEL <= channel <= HIGHEST_CHANNEL
+            frequency = frequency + channel * CHANNEL_SPACING[band] if is_known else math.nan
+        entry["use"] = status[satellite]
+        if not _SHORTEST_PSEUDORANGE < signal["pseudorange"] < _LONGEST_PSEUDORANGE:
+            entry["use"] = _NO_RANGE
+        elif entry["use"] == _USED and math.isnan(frequency):
+            entry["use"] = _NO_EPHEMERIS
+        elif entry["use"] == _USED and 0 < signal["cn0"] < least_cn0:
+            entry["use"] = _WEAK
         for earlier in range(count):
-            if told["use"] == _USED and ranges[earlier]["key"] == key:
-                told["use"] = _DUPLICATE
-        if told["use"] != _USED:
+            if entry["use"] == _USED and ranges[earlier]["key"] == key:
+                entry["use"] = _DUPLICATE
+        if entry["use"] != _USED:
             continue
 
         orbit = orbits[satellite]
         before = signal["pseudorange"] / SPEED_OF_LIGHT + orbit["af0"] + orbit["af1"] * (time - orbit["toc"])
         position, velocity, bias, drift = state_at(orbits, satellite, time, before)
-        if not (2e7 < norm(position) < 6e7 and abs(bias) < 0.1):
-            told["use"] = _NO_EPHEMERIS
+        is_in_orbit = _LEAST_ORBIT_RADIUS < norm(position) < _LARGEST_ORBIT_RADIUS
+        if not (is_in_orbit and abs(bias) < _LARGEST_SATELLITE_CLOCK):
+            entry["use"] = _NO_EPHEMERIS
             continue
         out, wavelength = ranges[count], SPEED_OF_LIGHT / frequency
         count += 1
@@ -197,9 +231,9 @@ def _locate(
         out["lock"], out["lock_time"] = signal["lock"], signal["lock_time"]
         out["pseudorange"] = signal["pseudorange"] + SPEED_OF_LIGHT * (bias - group_delays[key, code])
         rate = -wavelength * signal["doppler"]
-        out["rate"] = rate + SPEED_OF_LIGHT * drift if abs(rate) < _MAX_RATE else math.nan
+        out["rate"] = rate + SPEED_OF_LIGHT * drift if abs(rate) < _LARGEST_RATE else math.nan
         out["phase"] = wavelength * signal["phase"] + SPEED_OF_LIGHT * bias
-        out["cn0"] = signal["cn0"] if 0 < signal["cn0"] < 70 else _USUAL_CN0
+        out["cn0"] = signal["cn0"] if 0 < signal["cn0"] < _LARGEST_CN0 else _USUAL_CN0
         out["pseudorange_sigma"] = signal["pseudorange_sigma"]
         out["rate_sigma"] = wavelength * signal["doppler_sigma"]
         out["phase_sigma"], out["delay_sigma"] = wavelength * signal["phase_sigma"], delay_sigmas[key, code]
@@ -214,12 +248,12 @@ def _locate(
 
 
 @kernel
-def _start_report(signal: Array, told: Array) -> None:
-    told["constellation"], told["prn"] = signal["constellation"], signal["prn"]
-    told["band"], told["attribute"], told["cn0"] = signal["band"], signal["attribute"], signal["cn0"]
-    told["azimuth"] = told["elevation"] = math.nan
-    told["pseudorange_residual"] = told["pseudorange_sigma"] = told["pseudorange_weight"] = math.nan
-    told["doppler_residual"] = told["doppler_sigma"] = told["doppler_weight"] = math.nan
+def _start_report(signal: Array, entry: Array) -> None:
+    entry["constellation"], entry["prn"] = signal["constellation"], signal["prn"]
+    entry["band"], entry["attribute"], entry["cn0"] = signal["band"], signal["attribute"], signal["cn0"]
+    entry["azimuth"] = entry["elevation"] = math.nan
+    entry["pseudorange_residual"] = entry["pseudorange_sigma"] = entry["pseudorange_weight"] = math.nan
+    entry["doppler_residual"] = entry["doppler_sigma"] = entry["doppler_weight"] = math.nan
 
 
 @kernel
@@ -233,10 +267,10 @@ def _correct(
         signal = ranges[index]
         east, north, up = rotate(axes, sight(signal, position, (0.0, 0.0, 0.0))[0])
         azimuth, elevation = math.atan2(east, north) % (2 * math.pi), math.asin(min(max(up, -1.0), 1.0))
-        told = report[signal["row"]]
-        told["azimuth"], told["elevation"] = azimuth, elevation
+        entry = report[signal["row"]]
+        entry["azimuth"], entry["elevation"] = azimuth, elevation
         if not elevation > mask:
-            told["use"] = _LOW
+            entry["use"] = _LOW
             continue
         if beidou:
             ionosphere = signal["ionosphere"] * beidou_klobuchar(terms, time, geodetic, azimuth, elevation)
@@ -246,7 +280,7 @@ def _correct(
         signal["pseudorange"] -= troposphere + ionosphere
         signal["phase"] -= troposphere - ionosphere
         signal["azimuth"], signal["elevation"], signal["troposphere"] = azimuth, elevation, troposphere
-        signal["spread"] /= math.sqrt(max(math.sin(elevation), 0.1))
+        signal["spread"] /= math.sqrt(max(math.sin(elevation), _LEAST_SINE))
         signal["ionosphere"] *= obliquity(elevation)
         ranges[count] = signal
         count += 1

@@ -21,14 +21,15 @@ from tcnav_ros.solution import SIGNAL_REPORT, Use
 
 Variance = Callable[[Array], Array]  # of RANGE rows
 
-_PLACE_LASTS = 10.0  # s for which a position serves for elevations and the atmosphere
-_OUTLIER_WEIGHT = 0.1
+_POSITION_LIFETIME = 10.0  # s for which a position is good enough for elevations and the atmosphere
+_UNCORRECTED_SIGMA = 100.0  # m: allows for the atmosphere, in a first fix from uncorrected ranges
+_OUTLIER_WEIGHT = 0.1  # a signal with less of its nominal weight is reported as an outlier
 _OUTLIER = Use.OUTLIER.value
 
 
 @dataclass(slots=True, eq=False)
 class CorrectedEpoch:
-    """An epoch, ready for use."""
+    """An epoch's usable signals, corrected for the satellites' clocks, the atmosphere and any base."""
 
     tag: float  # the receiver's time
     ranges: Array  # RANGE rows
@@ -44,14 +45,19 @@ class CorrectedEpoch:
 
 @dataclass(slots=True, eq=False)
 class Fix:
+    """The position and velocity of one epoch, with no help from earlier ones."""
+
     position: Estimate
     velocity: Estimate | None = None
     satellites: int = 0
-    is_checked: bool = False  # False with no signal to spare, when a fault of any size goes unseen
+    is_checked: bool = False  # False with no redundancy, when a fault of any size would go undetected
 
 
 class Receiver:
-    """`correct` belongs to one thread. `solve` keeps nothing, and may be called from any."""
+    """Corrects one receiver's epochs, and solves them by least squares.
+
+    Call `correct` from one thread only. `solve` keeps no state, and may be called from any thread.
+    """
 
     def __init__(
         self,
@@ -69,34 +75,38 @@ class Receiver:
     def configure(
         self, settings: Mapping[str, Any], range_variance: Variance, rate_variance: Variance
     ) -> None:
-        """The arcs go on, and with them an RTK fix."""
+        """Change the settings. Phase arcs are not interrupted, so an RTK fix survives."""
         self.ranger = Ranger(self._store, settings)
         if not settings["base.enabled"]:
             self.base = BaseCorrections(self._store)
         self._range_variance, self._rate_variance = range_variance, rate_variance
         self._exclude = settings["gnss.fault_exclusion"]
         self._settings = settings
-        self._lasting = settings["range_error.sigma"] ** 2, settings["range_error.base_sigma"] ** 2
+        self._correlated_variances = (
+            settings["range_error.sigma"] ** 2,
+            settings["range_error.base_sigma"] ** 2,
+        )
 
     def place(self, time: float, position_ecef: Triple) -> None:
-        """Say roughly where the antenna is."""
+        """Set the approximate position, from which elevations and atmospheric delays are computed."""
         self._placed_at, self.position_ecef = time, position_ecef
 
     def correct(self, tag: float, signals: Array) -> CorrectedEpoch:
         return self.complete(tag, *self.ranger.locate(tag, signals))
 
-    def find(self, tag: float, ranges: Array) -> bool:
-        """Whether the antenna has a place, after looking for one if the last is old."""
-        if abs(tag - self._placed_at) > _PLACE_LASTS:
-            rough = solve_position(ranges, np.full(len(ranges), 100.0**2), self.position_ecef, True)
+    def ensure_position(self, tag: float, ranges: Array) -> bool:
+        """Renew the approximate position from these ranges if it is old. Returns False if that fails."""
+        if abs(tag - self._placed_at) > _POSITION_LIFETIME:
+            variance = np.full(len(ranges), _UNCORRECTED_SIGMA**2)
+            rough = solve_position(ranges, variance, self.position_ecef, True)
             if rough is None:
                 return False
             self.place(tag, rough.vector)
         return True
 
     def complete(self, tag: float, ranges: Array, report: Array) -> CorrectedEpoch:
-        """From what `Ranger.locate` gave."""
-        if not self.find(tag, ranges):
+        """The second half of `correct`, for a caller that has run `Ranger.locate` itself."""
+        if not self.ensure_position(tag, ranges):
             return CorrectedEpoch(tag, ranges[:0], report, None, self.position_ecef)
         place = self.position_ecef
         ranges = self.ranger.correct(tag, ranges, report, place)
@@ -106,14 +116,14 @@ class Receiver:
         return CorrectedEpoch(tag, ranges, report, self.base.apply(tag, ranges, place), place)
 
     def whole_variance(self, epoch: CorrectedEpoch) -> Array:
-        """Of each pseudorange: its noise and its satellite's lasting error."""
-        alone, with_base = self._lasting
-        lasting = alone if epoch.corrected is None else np.where(epoch.corrected, with_base, alone)
-        variance: Array = self._range_variance(epoch.ranges) + lasting * epoch.ranges["spread"] ** 2
+        """The variance (m^2) of each pseudorange: its noise plus its satellite's time-correlated error."""
+        alone, with_base = self._correlated_variances
+        correlated = alone if epoch.corrected is None else np.where(epoch.corrected, with_base, alone)
+        variance: Array = self._range_variance(epoch.ranges) + correlated * epoch.ranges["spread"] ** 2
         return variance
 
     def solve(self, epoch: CorrectedEpoch, *, report: bool = False) -> Fix | None:
-        """Least squares. With `report`, the epoch's report gets its residuals."""
+        """The least-squares fix. With `report`, its residuals are written to the epoch's report."""
         ranges, variance = epoch.ranges, self.whole_variance(epoch)
         shared = shared_errors(ranges, epoch.corrected, self._settings)
         position = solve_position(ranges, self._range_variance(ranges), epoch.place, self._exclude, shared)
@@ -121,14 +131,14 @@ class Receiver:
             return None
         rate_variance = self._rate_variance(ranges)
         velocity = solve_velocity(ranges, rate_variance, position.vector, self._exclude)
-        told = epoch.report if report else copied(epoch.report)
+        entries = epoch.report if report else copied(epoch.report)
         if velocity is not None:
-            report_rates(told, ranges, velocity.residual, rate_variance, velocity.used)
-        satellites = report_ranges(told, ranges, position.residual, variance, position.used)
+            report_rates(entries, ranges, velocity.residual, rate_variance, velocity.used)
+        satellites = report_ranges(entries, ranges, position.residual, variance, position.used)
         return Fix(position, velocity, satellites, position.redundancy > 0)
 
     def velocity(self, epoch: CorrectedEpoch) -> Estimate | None:
-        """The velocity alone."""
+        """The least-squares velocity, which is quicker to find than the whole fix."""
         return solve_velocity(epoch.ranges, self._rate_variance(epoch.ranges), epoch.place, True)
 
 
@@ -143,14 +153,14 @@ def copied(report: Array) -> Array:
 
 @kernel
 def report_ranges(report: Array, ranges: Array, residual: Array, variance: Array, weight: Array) -> int:
-    """Write how pseudoranges fared, and return the number of satellites in use."""
+    """Write the pseudoranges' residuals and weights to the report. Returns the number of satellites used."""
     satellites = 0
     for i in range(len(ranges)):
-        told = report[ranges[i]["row"]]
-        told["pseudorange_residual"], told["pseudorange_weight"] = residual[i], weight[i]
-        told["pseudorange_sigma"] = math.sqrt(variance[i])
+        entry = report[ranges[i]["row"]]
+        entry["pseudorange_residual"], entry["pseudorange_weight"] = residual[i], weight[i]
+        entry["pseudorange_sigma"] = math.sqrt(variance[i])
         if weight[i] < _OUTLIER_WEIGHT:
-            told["use"] = _OUTLIER
+            entry["use"] = _OUTLIER
             continue
         new = True
         for j in range(i):
@@ -163,8 +173,9 @@ def report_ranges(report: Array, ranges: Array, residual: Array, variance: Array
 
 @kernel
 def report_rates(report: Array, ranges: Array, residual: Array, variance: Array, weight: Array) -> None:
+    """Write the range rates' residuals and weights to the report."""
     for i in range(len(ranges)):
         if math.isfinite(residual[i]):
-            told = report[ranges[i]["row"]]
-            told["doppler_residual"], told["doppler_weight"] = residual[i], weight[i]
-            told["doppler_sigma"] = math.sqrt(variance[i])
+            entry = report[ranges[i]["row"]]
+            entry["doppler_residual"], entry["doppler_weight"] = residual[i], weight[i]
+            entry["doppler_sigma"] = math.sqrt(variance[i])

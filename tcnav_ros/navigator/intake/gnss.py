@@ -108,7 +108,7 @@ class GnssIntake:
             self.report["use"][ranges["row"]], ranges, self._tags.is_verified = Use.FAULTY, ranges[:0], False
         elif place is not receiver.position_ecef:
             receiver.place(tag, place)
-        if receiver.find(tag, ranges):
+        if receiver.ensure_position(tag, ranges):
             self._consistency.mend_doppler(ranges, epoch.signals, receiver.position_ecef)
         corrected = receiver.complete(tag, ranges, self.report)
         self._base.watch(corrected, receiver)

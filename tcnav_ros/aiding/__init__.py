@@ -6,15 +6,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcnav_ros import plugins
+from tcnav_ros.aiding.compass import HEADING
 from tcnav_ros.aiding.interface import Aid, Motion
+from tcnav_ros.aiding.odometry import ODOMETRY
+from tcnav_ros.aiding.wheel import WHEEL
+
+SENSORS = (WHEEL, HEADING, ODOMETRY)
 
 AIDS = {
     "rest": "tcnav_ros.aiding.rest:ZeroVelocityUpdate",
     "side_slip": "tcnav_ros.aiding.road:NonHolonomicConstraint",
-    "wheel": "tcnav_ros.aiding.road:WheelOdometer",
-    "wheel.yaw_rate": "tcnav_ros.aiding.wheel_turning:WheelTurning",
-    "heading": "tcnav_ros.aiding.compass:Compass",
-    "odometry": "tcnav_ros.aiding.odometry:RelativeOdometry",
+    **{
+        name: f"{model.__module__}:{model.__name__}"
+        for sensor in SENSORS
+        for name, model in sensor.models.items()
+    },
 }
 
 __all__ = ["Aid", "Motion", "make_aids"]

@@ -10,6 +10,7 @@ import numpy as np
 
 from tcnav_ros.aiding.antenna import forget_heading
 from tcnav_ros.aiding.interface import Aid, Motion
+from tcnav_ros.aiding.sensor import ReadingType, Sensor
 from tcnav_ros.filters import Observation
 from tcnav_ros.filters.likelihoods import StudentT
 from tcnav_ros.inertial import alignment
@@ -25,6 +26,7 @@ _LEAST_SIGMA, _WORST_SIGMA = math.radians(0.2), math.radians(30)
 _DELAY_SIGMA = 0.1  # s
 _OFFSET_WALK = math.radians(0.003)  # per sqrt(s)
 _RELEARNT_SIGMA = math.radians(20)
+_MAX_HEADING = 13.0  # rad: just over two turns, so more is in degrees
 
 
 def add_states(state: State, settings: Mapping[str, Any]) -> int:
@@ -93,3 +95,10 @@ class Compass(Aid):
             state.restart(
                 at, math.remainder(state.x[at] + observation.residual[0], math.tau), _RELEARNT_SIGMA
             )
+
+
+HEADING = Sensor(
+    name="heading",
+    readings=(ReadingType(Heading, "A heading", "headings", lambda each: abs(each.heading) < _MAX_HEADING),),
+    models={"heading": Compass},
+)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.aiding.interface import Aid, Motion
+from tcnav_ros.aiding.sensor import ReadingType, Sensor
 from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
@@ -26,6 +27,8 @@ _SCALE_SIGMA, _ANGLE_SIGMA, _DELAY_SIGMA = 0.03, math.radians(3), 0.05
 _SPEED_SHARE = 0.02  # of the speed, as noise
 _RATE_SIGMA, _RATE_SHARE = math.radians(0.5), 0.05
 _LASTS = 0.5  # s
+_MAX_DISTANCE = 1e8  # m from the frame's origin, which may be the Earth's centre
+QUATERNION_TOLERANCE = 0.1  # of its length, which a logger's rounding leaves far nearer to one
 
 
 def step_of(motion: Motion) -> tuple[float, float, Triple, Triple] | None:
@@ -140,3 +143,15 @@ def _rotation_vector(quat_xyzw: tuple[float, ...]) -> Triple:
     sine = math.hypot(x, y, z)
     factor = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
     return float(x * factor), float(y * factor), float(z * factor)
+
+
+def _is_possible(pose: OdometryPose) -> bool:
+    is_rotation = abs(math.hypot(*pose.quat_xyzw) - 1) < QUATERNION_TOLERANCE
+    return is_rotation and math.hypot(*pose.position) < _MAX_DISTANCE
+
+
+ODOMETRY = Sensor(
+    name="odometry",
+    readings=(ReadingType(OdometryPose, "An odometry pose", "odometry_poses", _is_possible),),
+    models={"odometry": RelativeOdometry},
+)

@@ -7,6 +7,7 @@ from typing import Any
 
 from launch import Action, LaunchContext
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.nodes import launching
 from tcnav_ros.nodes.launching import argument
 
@@ -18,11 +19,9 @@ EXECUTABLES = {
 }
 INPUTS = {
     "imu_topic": "imu/data",
-    "wheel_topic": "wheel/twist",
+    **{f"{name}_topic": each.topic for name, each in SENSOR_FORMATS.items()},
     "fix_topic": "gnss/fix",
     "fix_velocity_topic": "gnss/fix_velocity",
-    "heading_topic": "heading",
-    "odometry_topic": "odometry/in",
     "rtcm_topic": "rtcm",
 }
 DRIVER_TOPICS = ("ubx_rxm_rawx", "ubx_rxm_sfrbx", "rxmraw", "rxmsfrb", "measepoch")

@@ -16,7 +16,7 @@ from tcnav_ros.formats.recordings.campaign_recording import start_of
 from tcnav_ros.formats.recordings.inputs import campaign_of
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.recordings.recording import Recording
-from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, WheelTable, open_table
+from tcnav_ros.formats.tables.sensors import SensorTable, open_table
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
 _Table = TypeVar("_Table", bound=SensorTable)
@@ -33,7 +33,7 @@ class Declaration:
         near = start_of(campaign)
         return cls(
             ImuDeclaration(**_keys(campaign.imu, near, ImuDeclaration)),
-            WheelDeclaration(**_keys(campaign.wheel, near, WheelDeclaration)),
+            WheelDeclaration(**_keys(campaign.sensors.get("wheel"), near, WheelDeclaration)),
             "a campaign.yaml"
             if campaign.path in (*campaign.observations, campaign.fixes)
             else campaign.path.name,
@@ -66,7 +66,7 @@ def as_read(table: _Table, near: float) -> _Table:
     return replace(table, time=opened.clock.scale, **given)  # type: ignore[type-var]
 
 
-def _keys(table: ImuTable | WheelTable | None, near: float, kind: Any) -> dict[str, Any]:
+def _keys(table: SensorTable | None, near: float, kind: Any) -> dict[str, Any]:
     if table is None:
         return {}
     if kind_of(table.path) is not Kind.ANDROID:

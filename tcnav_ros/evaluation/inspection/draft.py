@@ -49,8 +49,10 @@ def draft_campaign(
     campaign = _first_guess(files, target)
     reading = Reading(campaign, progress)
     settings = Settings({"platform": platform or _platform(reading.track.top_speed())})
-    if campaign.wheel and settings["platform"] == "differential":
-        campaign = replace(campaign, wheel=replace(campaign.wheel, yaw_rate=True))
+    for name, table in campaign.tables.items():
+        campaign = campaign.with_tables(
+            {name: replace(table, **table.implied_keys(settings["platform"], {}))}
+        )
     for _ in range(_ROUNDS):
         if (mended := _mended(campaign, reading.declaration_faults(settings))) == campaign:
             break
@@ -85,7 +87,7 @@ def _first_guess(files: LooseFiles, target: Path) -> Campaign:
     }
     if rover and files.observations[rover[0]] is Kind.ANDROID:
         tables.setdefault("imu", getattr(campaign_of(rover[0]), "imu", None))
-    return replace(campaign, **tables)
+    return campaign.with_tables(tables)
 
 
 def _date(files: LooseFiles, rover: Sequence[Path]) -> datetime.date | None:
@@ -124,10 +126,8 @@ def _mended(campaign: Campaign, findings: Sequence[Finding]) -> Campaign:
         if finding.section == "reference":
             campaign = replace(campaign, reference_options=changes)
         elif changes:
-            section: dict[str, Any] = {
-                finding.section: replace(getattr(campaign, finding.section), **changes)
-            }
-            campaign = replace(campaign, **section)
+            table = replace(campaign.tables[finding.section], **changes)
+            campaign = campaign.with_tables({finding.section: table})
     return campaign
 
 

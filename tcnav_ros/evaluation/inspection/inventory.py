@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
+from tcnav_ros import aiding
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.evaluation.inspection.sky import Sky
 from tcnav_ros.evaluation.inspection.timeline import Timeline
@@ -14,22 +15,18 @@ from tcnav_ros.evaluation.inspection.watch import MotionWatch
 from tcnav_ros.measurements import (
     BaseEpoch,
     GnssEpoch,
-    Heading,
     ImuSample,
     Measurement,
     NavigationData,
-    OdometryPose,
     PositionFix,
-    WheelSpeed,
 )
 
 SENSORS = {
     GnssEpoch: "gnss",
     PositionFix: "fix",
     ImuSample: "imu",
-    WheelSpeed: "wheel",
-    Heading: "heading",
-    OdometryPose: "odometry",
+    # A sensor's first kind of reading stands for its rate and its gaps.
+    **{sensor.readings[0].kind: sensor.name for sensor in aiding.SENSORS},
     BaseEpoch: "base",
 }
 _BATCH = 512  # measurements

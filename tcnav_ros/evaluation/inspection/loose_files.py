@@ -11,19 +11,17 @@ from pathlib import Path
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
-from tcnav_ros.formats.recordings.campaign_aiding import HeadingTable, OdometryTable
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.rtcm.context import Context
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.formats.tables.layout import MissingColumns
-from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, WheelTable, open_table
+from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, open_table
 from tcnav_ros.formats.trajectories.tracks import read_track
 
 MOST_FILES = 200
 TABLES: dict[str, Callable[[Path], SensorTable]] = {
     "imu": ImuTable,
-    "wheel": WheelTable,
-    "heading": HeadingTable,
-    "odometry": OdometryTable,
+    **{name: each.table for name, each in SENSOR_FORMATS.items()},
 }
 _TEXT_KINDS = (Kind.TABLE, Kind.TEXT, Kind.NMEA)
 _PROSE = (".md", ".yaml", ".yml", ".html", ".json", ".py")
@@ -122,9 +120,13 @@ def files_in(folder: Path) -> list[Path]:
     return files
 
 
+def _required_columns(sensor: str) -> int:
+    return sum(role.required for roles in SENSOR_FORMATS[sensor].table.ROLES.values() for role in roles)
+
+
 def _role(path: Path, near: float) -> str:
-    """A table with positions often has a speed or a heading too, so those come last."""
-    for role in ("imu", "reference", "odometry", "wheel", "heading"):
+    """A table with positions often has a speed or a heading too, so those that need least come last."""
+    for role in ("imu", "reference", *sorted(SENSOR_FORMATS, key=_required_columns, reverse=True)):
         with suppress(MissingColumns):
             if role == "reference":
                 read_track(path, near=near)

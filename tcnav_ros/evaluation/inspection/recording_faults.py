@@ -9,6 +9,7 @@ from tcnav_ros.evaluation.inspection.gnss_track import GnssTrack
 from tcnav_ros.evaluation.inspection.imu_evidence import ImuEvidence
 from tcnav_ros.evaluation.inspection.inventory import Inventory
 from tcnav_ros.evaluation.inspection.timeline import reading
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.solution import Level
 
 _SLOWEST_IMU = 9.0  # Hz
@@ -39,7 +40,7 @@ def timing_findings(
     inventory: Inventory, sensors: Collection[str], mended: Collection[str]
 ) -> Iterator[Finding]:
     """`sensors` were read without error, and `mended` are the codes of the findings so far."""
-    for name in (name for name in ("imu", "wheel", "heading", "odometry", "base") if name in sensors):
+    for name in (name for name in ("imu", *SENSOR_FORMATS, "base") if name in sensors):
         timeline = inventory.timelines.get(name)
         gnss = inventory.timelines.get("gnss", inventory.stamps) if name == "base" else inventory.stamps
         if f"{name}_time" in mended or not gnss.count:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -171,5 +171,4 @@ class Reading:
 
 
 def _without(campaign: Campaign, sensors: Collection[str]) -> Campaign:
-    unwanted: dict[str, Any] = {name: None for name in campaign.tables if name in sensors}
-    return replace(campaign, **unwanted)
+    return campaign.with_tables(dict.fromkeys(sensors))

@@ -21,11 +21,12 @@ from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.sensors import SENSOR_ROLES, SensorDecoder
 from tcnav_ros.formats.ros.transforms import TransformTree
 from tcnav_ros.formats.rtcm.topic import RTCM_TYPES, RtcmTopic
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.frames.axes import nearest_mounting
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
-_SENSORS = frozenset({"gnss", "fix", "imu", "wheel", "base", "heading", "odometry"})
+_SENSORS = frozenset({"gnss", "fix", "imu", "base", *SENSOR_FORMATS})
 
 
 def open_bag(

@@ -9,6 +9,8 @@ from os.path import commonprefix
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.bags.bag import Bag, Topic, absolute
 from tcnav_ros.formats.ros import drivers, messages
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
+from tcnav_ros.formats.sensors.declaration import TopicSearch
 
 _RAW_GNSS = (messages.OBSERVATIONS, *drivers.OBSERVATION_TYPES, *messages.RTCM_TYPES)
 # The types that each role can take, if the user names the topic.
@@ -18,9 +20,7 @@ ROLES = {
     "subframes": drivers.SUBFRAME_TYPES,
     "ephemeris": (messages.EPHEMERIS,),
     "base": _RAW_GNSS,
-    "wheel": messages.TYPES["wheel"],
-    "heading": messages.TYPES["heading"],
-    "odometry": messages.TYPES["odometry"],
+    **{name: each.message_types for name, each in SENSOR_FORMATS.items()},
     "fix": (messages.FIX,),
     "fix_velocity": messages.TYPES["fix_velocity"],
     "reference": (messages.FIX,),
@@ -32,14 +32,6 @@ _NODE_TOPICS = {
 }
 _BASE_NAME = re.compile(r"/base_observations$")
 _REFERENCE_NAME = re.compile(r"reference|truth|[/_](ref|gt)($|[/_])", re.IGNORECASE)
-# Receivers publish their east-north-up velocity with the type of a wheel's twist.
-_NOT_WHEEL_NAME = re.compile(
-    r"fix|gnss|gps|ublox|navsat|septentrio|truth|[/_](ins|cmd)($|[/_])", re.IGNORECASE
-)
-_WHEEL_NAME = re.compile(r"wheel|encoder|(drive|velocity|base|steering)_controller/odom$", re.IGNORECASE)
-# The types of these roles serve many other ends, so only a name can tell them.
-_HEADING_NAME = re.compile(r"/(heading|navheading|compass_hdg)$")
-_ODOMETRY_NAME = re.compile(r"/odometry/in$")
 _VELOCITY_NAME = re.compile(r"/fix_velocity$")
 
 
@@ -53,12 +45,12 @@ class Roles:
         self._refuse_double_use()
         self._find_gnss()
         imus = self._free(messages.IMU)
-        self._find("imu", [topic for topic in imus if not _HEADING_NAME.search(topic.name)] or imus)
+        self._find("imu", [topic for topic in imus if not _is_named_as_a_sensor(topic)] or imus)
         self._find("reference", [t for t in self._free(messages.FIX) if _REFERENCE_NAME.search(t.name)])
         self._find_fix()
-        self._offer("heading", self._called("heading", _HEADING_NAME))
-        self._offer("odometry", self._called("odometry", _ODOMETRY_NAME))
-        self._find_wheel()
+        # Sensors that only a name can tell go first, so that no other takes their topics by type.
+        for each in sorted(SENSOR_FORMATS.values(), key=lambda each: bool(each.search.types)):
+            self._find_sensor(each.name, each.search)
         self.topics = {role: topics for role, topics in self.topics.items() if topics}
 
     def _named(self, role: str, name: str) -> list[Topic]:
@@ -122,17 +114,19 @@ class Roles:
         has_fixes = any(not _REFERENCE_NAME.search(topic.name) for topic in self._free(messages.FIX))
         return list(filter(_names_a_rover, streams)) or ([] if has_fixes else streams)
 
-    def _find_wheel(self) -> None:
-        if "wheel" in self.topics:
+    def _find_sensor(self, role: str, search: TopicSearch) -> None:
+        if role in self.topics:
             return
-        free = self._free(*ROLES["wheel"])
-        possible = [topic for topic in free if not _NOT_WHEEL_NAME.search(topic.name)]
-        if twists := [topic for topic in possible if topic.type_name == messages.TWIST]:
-            self._find("wheel", twists)
-        elif named := [topic for topic in possible if _WHEEL_NAME.search(topic.name)]:
-            self._offer("wheel", named)
-        elif doubted := [t for t in free if t.type_name == messages.TWIST or t.name.endswith("/odom")]:
-            self._pass_over("wheel", doubted, "no topic's name says that it is wheel speed, so none is used")
+        free = self._free(*ROLES[role])
+        possible = [topic for topic in free if not _is_named(topic, search.excluded_names)]
+        if typed := [topic for topic in possible if topic.type_name in search.types]:
+            (self._find if search.must_choose else self._offer)(role, typed)
+        elif named := [topic for topic in possible if _is_named(topic, search.names)]:
+            self._offer(role, named)
+        elif doubted := [
+            t for t in free if t.type_name in search.types or _is_named(t, search.doubtful_names)
+        ]:
+            self._pass_over(role, doubted, f"no topic's name says that it is the {role}, so none is used")
 
     def _find_fix(self) -> None:
         # A receiver's fix is made of its raw measurements, and to fuse both would count them twice.
@@ -144,6 +138,18 @@ class Roles:
             )
         for receiver in self.topics.get("fix", []):
             self._offer("fix_velocity", _nearest(receiver, self._called("fix_velocity", _VELOCITY_NAME)))
+
+
+def _is_named(topic: Topic, pattern: str | None) -> bool:
+    return pattern is not None and re.search(pattern, topic.name) is not None
+
+
+def _is_named_as_a_sensor(topic: Topic) -> bool:
+    """Such as a heading in an Imu message."""
+    return any(
+        topic.type_name in each.message_types and _is_named(topic, each.search.names)
+        for each in SENSOR_FORMATS.values()
+    )
 
 
 def _names_a_rover(topic: Topic) -> bool:

@@ -9,7 +9,7 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -19,10 +19,10 @@ from typing import Any, TypeVar
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.yaml_files import Section, load_yaml, place
-from tcnav_ros.formats.recordings.campaign_aiding import HeadingTable, OdometryTable
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.recordings.settings_file import VERSION_KEY, check_version, checked_settings
-from tcnav_ros.formats.tables import ImuTable, WheelTable, dates
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
+from tcnav_ros.formats.tables import ImuTable, dates
 from tcnav_ros.formats.tables.sensors import SensorTable
 from tcnav_ros.formats.trajectories.tracks import check_options
 from tcnav_ros.frames import gpstime
@@ -30,9 +30,8 @@ from tcnav_ros.settings import CATALOGUE
 
 PHONE_AXES = "RFU"  # lying on its back, with its top forward
 
-_Table = TypeVar("_Table", ImuTable, WheelTable, HeadingTable, OdometryTable)
-_SENSORS = ("imu", "wheel", "heading", "odometry")
-_TOP_KEYS = ("platform", "gnss", *_SENSORS, "base", "reference", "settings", "note", VERSION_KEY)
+_Table = TypeVar("_Table", bound=SensorTable)
+_TOP_KEYS = ("platform", "gnss", "imu", *SENSOR_FORMATS, "base", "reference", "settings", "note", VERSION_KEY)
 _GNSS_KEYS = ("observations", "navigation", "fixes", "date", "antenna_offset")
 _TRACK_KEYS = ("file", "topic", "time", "time_unit", "time_offset", "columns", "height_unit", "geoid_height")
 _CAMPAIGN_NAME = re.compile(r"campaign\.ya?ml(\.txt)?", re.IGNORECASE)
@@ -47,7 +46,7 @@ class Campaign:
     observations: tuple[Path, ...]
     navigation: tuple[Path, ...] = ()
     imu: ImuTable | None = None
-    wheel: WheelTable | None = None
+    sensors: Mapping[str, SensorTable] = field(default_factory=dict)  # the other sensors, by their sections
     base_observations: tuple[Path, ...] = ()
     base_position_ecef: Triple | None = None
     reference: Path | None = None
@@ -57,13 +56,17 @@ class Campaign:
     date: datetime.date | None = None  # a day in the week of the drive, for files that give no week
     fixes: Path | None = None  # in place of `observations`
     fixes_options: Mapping[str, Any] = field(default_factory=dict)  # for `read_track`
-    heading: HeadingTable | None = None
-    odometry: OdometryTable | None = None
 
     @property
     def tables(self) -> dict[str, SensorTable]:
-        """The sensors' tables, by their sections."""
-        return {name: table for name in _SENSORS if (table := getattr(self, name))}
+        """The IMU's table and the other sensors', by their sections."""
+        return {"imu": self.imu, **self.sensors} if self.imu else dict(self.sensors)
+
+    def with_tables(self, changes: Mapping[str, Any]) -> Campaign:
+        """A copy with other tables for these sections. None leaves a sensor out."""
+        tables = {**self.tables, **changes}
+        sensors = {name: tables[name] for name in SENSOR_FORMATS if tables.get(name)}
+        return dataclasses.replace(self, imu=tables.get("imu"), sensors=sensors)
 
     @property
     def files(self) -> list[Path]:
@@ -111,8 +114,12 @@ def read_campaign(path: str | Path) -> Campaign:
         path,
         observations=() if fixes.values else gnss.files("observations"),
         navigation=gnss.files("navigation") if "navigation" in gnss.values else (),
-        imu=_table(top, "imu", ImuTable),
-        wheel=_table(top, "wheel", WheelTable, yaw_rate=settings["platform"] == "differential"),
+        imu=_table(top, "imu", ImuTable, settings["platform"]),
+        sensors={
+            name: table
+            for name, each in SENSOR_FORMATS.items()
+            if (table := _table(top, name, each.table, settings["platform"]))
+        },
         base_observations=base.files("observations") if base.values else (),
         base_position_ecef=_base_position(base) or settings.get("base.position_ecef"),
         reference=_track_file(reference),
@@ -122,8 +129,6 @@ def read_campaign(path: str | Path) -> Campaign:
         date=_date(gnss),
         fixes=_track_file(fixes),
         fixes_options=fixes.options(),
-        heading=_table(top, "heading", HeadingTable),
-        odometry=_table(top, "odometry", OdometryTable),
     )
 
 
@@ -234,20 +239,19 @@ def _matches(folder: Path, name: str) -> list[Path]:
     return [folder / each for each in sorted(glob.glob(pattern, root_dir=folder))]
 
 
-def _table(top: _Keys, key: str, kind: type[_Table], **defaults: Any) -> _Table | None:
+def _table(top: _Keys, key: str, kind: type[_Table], platform: str) -> _Table | None:
     keys = top.section(key, ("file", *(each.name for each in dataclasses.fields(kind)[1:])))
     if not keys.values:
         return None
     path, options = keys.file(), keys.options()
     if kind is ImuTable and "axes" not in options and kind_of(path) is Kind.ANDROID:
         options["axes"] = PHONE_AXES
-    if "yaw_rate_unit" in options or "yaw_rate" in str(options.get("columns")) and kind is WheelTable:
-        defaults["yaw_rate"] = True
+    make: Callable[..., _Table] = kind
     for name, value in options.items():  # one at a time, to find the line at fault
         with keys.blamed(name):
-            kind(path, **{name: value})
+            make(path, **{name: value})
     with top.blamed(key):
-        return kind(path, **{**defaults, **options})
+        return make(path, **{**kind.implied_keys(platform, options), **options})
 
 
 def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
 from tcnav_ros.formats.recordings.base_files import base_epochs
 from tcnav_ros.formats.recordings.campaign import Campaign
-from tcnav_ros.formats.recordings.campaign_aiding import read_headings, read_odometry
 from tcnav_ros.formats.recordings.coverage import EphemerisHours, disjoint
 from tcnav_ros.formats.recordings.gnss_files import NAVIGATION_KINDS, OBSERVATION_KINDS, aside, require_kind
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
@@ -20,7 +19,8 @@ from tcnav_ros.formats.recordings.merging import SampleStream, Stream, merged_bl
 from tcnav_ros.formats.recordings.recording import Recording, Track
 from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs, singly
 from tcnav_ros.formats.rtcm.context import Context
-from tcnav_ros.formats.tables.sensors import read_imu_runs, read_wheel
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
+from tcnav_ros.formats.tables.sensors import read_imu_runs
 from tcnav_ros.formats.trajectories.fixes import position_fixes
 from tcnav_ros.formats.trajectories.tracks import read_track
 from tcnav_ros.frames import gpstime
@@ -28,12 +28,6 @@ from tcnav_ros.measurements import BaseEpoch, Measurement
 
 _SAMPLES, _EPOCHS = 1024, 64  # read at a time
 _BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
-_READERS: dict[str, Callable[[Any, float, ReadLog], Iterator[Arrival]]] = {
-    "imu": read_imu_runs,
-    "wheel": read_wheel,
-    "heading": read_headings,
-    "odometry": read_odometry,
-}
 _RAW = (Kind.OBSERVATION, Kind.NAVIGATION)
 _NO_TABLE = (*NAVIGATION_KINDS, Kind.OBSERVATION, Kind.OTHER_RINEX, Kind.BAG, Kind.WEB_PAGE, Kind.POINTER)
 
@@ -91,12 +85,14 @@ def sensor_measurements(campaign: Campaign, name: str, near: float, log: ReadLog
 
 
 def _arrivals(campaign: Campaign, name: str, near: float, log: ReadLog) -> Iterator[Any]:
-    table = campaign.tables[name]
-    if table is campaign.imu and kind_of(table.path) is Kind.ANDROID:
+    if name in campaign.sensors:
+        return SENSOR_FORMATS[name].read_table(campaign.sensors[name], near, log)
+    assert campaign.imu
+    if kind_of(campaign.imu.path) is Kind.ANDROID:
         from tcnav_ros.formats.android import read_android_imu
 
         return in_runs(read_android_imu(campaign.imu, log))
-    return _READERS[name](table, near, log)
+    return read_imu_runs(campaign.imu, near, log)
 
 
 def _reference(campaign: Campaign) -> Track | None:

@@ -8,6 +8,7 @@ or left out.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from tcnav_ros.compiler.arrays import Triple
@@ -15,21 +16,8 @@ from tcnav_ros.formats.ros.ephemerides import EPHEMERIS, decode_navigation, enco
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, Builder
 from tcnav_ros.formats.ros.fields import stamp_of as stamp_of
 from tcnav_ros.formats.ros.fixes import FIX, decode_fix, encode_fix, encode_velocity
-from tcnav_ros.formats.ros.headings import HEADING_TYPES, decode_heading, encode_heading
-from tcnav_ros.formats.ros.motion import (
-    IMU,
-    ODOMETRY,
-    PLAIN_POSE,
-    PLAIN_TWIST,
-    POSE,
-    TWIST,
-    decode_imu,
-    decode_odometry,
-    decode_wheel,
-    encode_imu,
-    encode_odometry,
-    encode_wheel,
-)
+from tcnav_ros.formats.ros.motion import IMU, PLAIN_TWIST, TWIST, decode_imu, encode_imu
+from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.observations import (
     OBSERVATIONS,
     decode_base,
@@ -38,20 +26,18 @@ from tcnav_ros.formats.ros.observations import (
     encode_epoch,
 )
 from tcnav_ros.formats.ros.observations import signal_code as signal_code
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.measurements import (
     BaseEpoch,
     GlonassEphemeris,
     GnssEpoch,
-    Heading,
     ImuSample,
     IonosphereTerms,
     KeplerEphemeris,
     Measurement,
-    OdometryPose,
     PositionFix,
-    WheelSpeed,
-    WheelYawRate,
 )
+from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 RTCM_TYPES = ("rtcm_msgs/msg/Message", "mavros_msgs/msg/RTCM")
@@ -66,13 +52,13 @@ class Channel(NamedTuple):
 
 
 _EPHEMERIDES = Channel("ephemeris", "gnss/ephemeris", EPHEMERIS)
-_WHEELS = Channel("wheel", "wheel/twist", TWIST)
 CHANNELS: dict[type, Channel] = {
     ImuSample: Channel("imu", "imu/data", IMU),
-    WheelSpeed: _WHEELS,
-    WheelYawRate: _WHEELS,
-    Heading: Channel("heading", "heading", POSE),
-    OdometryPose: Channel("odometry", "odometry/in", ODOMETRY),
+    **{
+        reading.kind: Channel(name, each.topic, each.message_types[0])
+        for name, each in SENSOR_FORMATS.items()
+        for reading in each.sensor.readings
+    },
     GnssEpoch: Channel("gnss", "gnss/observations", OBSERVATIONS),
     BaseEpoch: Channel("base", "gnss/base_observations", OBSERVATIONS),
     PositionFix: Channel("fix", "gnss/fix", FIX),
@@ -85,19 +71,22 @@ RTCM = Channel("rtcm", "rtcm", RTCM_TYPES[0])
 
 # The roles that take more than their channel's type, which comes first.
 TYPES = {
-    "wheel": (TWIST, PLAIN_TWIST, ODOMETRY),
-    "heading": HEADING_TYPES,
-    "odometry": (ODOMETRY, POSE, PLAIN_POSE),
+    **{name: each.message_types for name, each in SENSOR_FORMATS.items()},
     "fix_velocity": (TWIST, PLAIN_TWIST),
     "rtcm": RTCM_TYPES,
 }
 
+
+def _decode_alone(sensor: str, message: Any) -> Measurement | None:
+    """The first reading of a sensor's message, with the node's default parameters."""
+    mounts = Mounts({key: setting.default for key, setting in NODE_CATALOGUE.items()}, {})
+    return next(iter(SENSOR_FORMATS[sensor].make_decoder(mounts)(message, None)), None)
+
+
 # By the role of a channel, for one message by itself. `sensors.SensorDecoder` reads whole streams.
 DECODERS: dict[str, Callable[[Any], Measurement | None]] = {
     "imu": decode_imu,
-    "wheel": decode_wheel,
-    "heading": decode_heading,
-    "odometry": decode_odometry,
+    **{name: partial(_decode_alone, name) for name in SENSOR_FORMATS},
     "gnss": decode_epoch,
     "base": decode_base,
     "fix": decode_fix,
@@ -105,9 +94,7 @@ DECODERS: dict[str, Callable[[Any], Measurement | None]] = {
 }
 _ENCODERS: dict[str, Callable[[Builder, Any], Any]] = {
     "imu": encode_imu,
-    "wheel": encode_wheel,
-    "heading": encode_heading,
-    "odometry": encode_odometry,
+    **{name: each.encode for name, each in SENSOR_FORMATS.items()},
     "gnss": encode_epoch,
     "base": encode_base,
     "fix": encode_fix,

@@ -1,5 +1,5 @@
-"""IMU, wheel and reference tables, as loggers and spreadsheets save them."""
+"""Sensors' and reference tables, as loggers and spreadsheets save them."""
 
-from tcnav_ros.formats.tables.sensors import ImuTable, WheelTable, read_imu, read_wheel
+from tcnav_ros.formats.tables.sensors import ImuTable, read_imu
 
-__all__ = ["ImuTable", "WheelTable", "read_imu", "read_wheel"]
+__all__ = ["ImuTable", "read_imu"]

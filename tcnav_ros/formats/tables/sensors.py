@@ -1,12 +1,12 @@
-"""IMU and wheel tables. The fields of `ImuTable` and `WheelTable` are the keys of a campaign."""
+"""Reading any sensor's table, and the IMU's in particular. A table's fields are the keys of a campaign."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from tcnav_ros.formats.tables.layout import Column, ColumnMap, Layout
 from tcnav_ros.formats.tables.order import in_order
 from tcnav_ros.formats.tables.table import Table, declared_columns
 from tcnav_ros.frames.axes import rot_body_sensor
-from tcnav_ros.measurements import ImuSample, ImuSamples, WheelSpeed, WheelYawRate
+from tcnav_ros.measurements import ImuSample, ImuSamples
 
 _Units = dict[names.Role, str]
 _LONGEST_GAP = 0.5  # s across which acceleration is interpolated
@@ -29,6 +29,7 @@ _LONGEST_GAP = 0.5  # s across which acceleration is interpolated
 class SensorTable:
     """A sensor's section of a campaign. A unit or time scale that is None comes from the file."""
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]  # every subclass is a dataclass
     ROLES: ClassVar[dict[str, tuple[names.Role, ...]]]  # by the key that gives their unit, if one does
     STEP: ClassVar[float] = 0.1  # s between rows, roughly
     path: Path
@@ -43,12 +44,28 @@ class SensorTable:
         unit = {key: each[0].units.declared(key, vars(self)[key]) for key, each in self.ROLES.items() if key}
         vars(self).update(unit, path=Path(self.path), columns=declared_columns(self.columns, roles))
         vars(self).update(time=times.scale, time_unit=times.unit, time_offset=times.offset)
-        for key in vars(self).keys() & {"increments", "yaw_rate"}:
+        for key in (each.name for each in fields(self) if isinstance(each.default, bool)):
             if not isinstance(getattr(self, key), bool):
                 raise InputError(f"{key}: {getattr(self, key)!r} is neither true nor false")
 
+    @classmethod
+    def implied_keys(cls, platform: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Defaults that follow from the platform, or from the keys that were given."""
+        return {}
+
     def narrow(self, layout: Layout) -> None:
         """Strike out the columns that have a fitting name and are not wanted."""
+
+
+@dataclass(frozen=True)
+class TimedTable(SensorTable):
+    """The keys that every table has. A sensor's subclass adds `ROLES`, and a field for each unit's key."""
+
+    path: Path
+    time: str | None = None
+    time_unit: str | None = None
+    time_offset: float = 0.0
+    columns: ColumnMap = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -98,25 +115,6 @@ def _triads(layout: Layout, roles: tuple[names.Role, ...]) -> list[tuple[Column,
 def _in_g(layout: Layout, triad: tuple[Column, ...], unit: str = "m/s^2") -> float:
     size = units.ACCELERATION.size(units.ACCELERATION.find(triad[0].unit) or unit) / units.STANDARD_GRAVITY
     return size * math.hypot(*(np.median(np.nan_to_num(layout.values(axis))) for axis in triad))
-
-
-@dataclass(frozen=True)
-class WheelTable(SensorTable):
-    """A campaign's `wheel`."""
-
-    ROLES: ClassVar = {"speed_unit": (names.SPEED,), "yaw_rate_unit": (names.YAW_RATE,)}
-    path: Path
-    time: str | None = None
-    speed_unit: str | None = None
-    time_unit: str | None = None
-    time_offset: float = 0.0
-    columns: ColumnMap = field(default_factory=dict)
-    yaw_rate: bool = False  # whether a column of it is used
-    yaw_rate_unit: str | None = None
-
-    def narrow(self, layout: Layout) -> None:
-        if not self.yaw_rate:
-            layout.candidates[names.YAW_RATE.key] = []
 
 
 def open_table(table: SensorTable, near: float, log: ReadLog, only: str = "") -> tuple[Table, _Units]:
@@ -190,11 +188,3 @@ def _sample_interval(path: Path, time: Array) -> float:
     if not (steps := np.diff(time)).any():
         raise InputError(f"{path}: one row of increments gives no rate")
     return float(np.mean(steps[steps < 1.6 * np.percentile(steps[steps > 0], 90)]))
-
-
-def read_wheel(table: WheelTable, near: float, log: ReadLog) -> Iterator[WheelSpeed | WheelYawRate]:
-    """The speeds of a wheel table in order of time, each followed by its yaw rate if that is wanted."""
-    for block in si_blocks(table, near, log):
-        for time, speed, *rates in block.tolist():
-            yield WheelSpeed(time, speed)
-            yield from (WheelYawRate(time, rate) for rate in rates if math.isfinite(rate))

@@ -1,37 +1,23 @@
-"""The readings of the vehicle's other sensors, which the sources of aiding take."""
+"""Screening the readings of the declared sensors, which the sources of aiding take."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
-from tcnav_ros.measurements import Heading, OdometryPose, Reading, WheelSpeed, WheelYawRate
+from tcnav_ros import aiding
+from tcnav_ros.measurements import Reading
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Event
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
 
-_APART = 60.0  # s
+_MAX_STAMP_DIFFERENCE = 60.0  # s from the IMU's stamp. No delay is so long, so the sensor has another clock.
 
-
-class Sensor(NamedTuple):
-    section: str  # of the settings, and the start of its faults' codes
-    counter: str
-    name: str
-    is_possible: Callable[[Any], bool]
-
-
-SENSORS: dict[type, Sensor] = {
-    WheelSpeed: Sensor("wheel", "wheel_speeds", "A wheel speed", lambda each: abs(each.speed) < 200),
-    WheelYawRate: Sensor("wheel", "wheel_yaw_rates", "A wheel yaw rate", lambda each: abs(each.rate) < 1e4),
-    Heading: Sensor("heading", "headings", "A heading", lambda each: abs(each.heading) < 13),
-    OdometryPose: Sensor(
-        "odometry", "odometry_poses", "An odometry pose",
-        lambda each: math.hypot(*each.position) < 1e8 and abs(math.hypot(*each.quat_xyzw) - 1) < 0.1,
-    ),
-}  # fmt: skip
+# By the type of a reading: its declaration, and its sensor's name.
+SENSORS = {each.kind: each for sensor in aiding.SENSORS for each in sensor.readings}
+_SENSOR_NAMES = {each.kind: sensor.name for sensor in aiding.SENSORS for each in sensor.readings}
 
 
 class ReadingIntake:
@@ -42,13 +28,17 @@ class ReadingIntake:
         self._settings = plugins.settings
 
     def add(self, reading: Reading, prior: Snapshot | None) -> Sequence[Event]:
-        line, (sensor, _, name, is_possible) = self._line, SENSORS[type(reading)]
+        """The reading on the filter's clock, or nothing if it is unusable or unwanted."""
+        line, declared, sensor = self._line, SENSORS[type(reading)], _SENSOR_NAMES[type(reading)]
         time = reading.time - line.shift
-        if not (is_possible(reading) and math.isfinite(time)):
-            self._log.fault(f"{sensor}_invalid", f"{name} was dropped: it is impossible or not finite.")
+        if not (declared.is_possible(reading) and math.isfinite(time)):
+            text = f"{declared.description} was dropped: it is impossible or not finite."
+            self._log.fault(f"{sensor}_invalid", text)
         elif self._settings[f"{sensor}.enabled"] and not line.imu_is_silent():
-            if abs(time - line.now) <= _APART:
+            if abs(time - line.now) <= _MAX_STAMP_DIFFERENCE:
                 return (reading._replace(time=time) if line.shift else reading,)
-            text = f"{name} was dropped: its stamp is {time - line.now:+.3g} s from the IMU's."
+            text = (
+                f"{declared.description} was dropped: its stamp is {time - line.now:+.3g} s from the IMU's."
+            )
             self._log.fault(f"{sensor}_stray_time", text)
         return ()

@@ -12,6 +12,7 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.ros.messages import TYPES
+from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.msg import GnssEphemeris, GnssObservations
 from tcnav_ros.nodes.fusion.diagnostics import input_notice, is_remapped
 from tcnav_ros.nodes.fusion.intake import Inlet, Intake
@@ -20,15 +21,12 @@ from tcnav_ros.nodes.fusion.tf_output import TFMessage, TfOutput
 from tcnav_ros.solution import Level, Notice
 
 OPTIONAL_TOPICS = {
-    "wheel": "wheel/twist",
-    "heading": "heading",
-    "odometry": "odometry/in",
+    **{name: each.topic for name, each in SENSOR_FORMATS.items()},
     "fix_velocity": "gnss/fix_velocity",
 }
 BLANKS = {
     "fix": "The receiver says that it has no fix: check its antenna and its view of the sky.",
-    "heading": "The messages on heading hold no valid heading. Two antennas need fixed ambiguities for one.",
-    "odometry": "The source of odometry/in says that it has lost track.",
+    **{name: each.blank_notice for name, each in SENSOR_FORMATS.items()},
 }
 
 

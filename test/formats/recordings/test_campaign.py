@@ -60,7 +60,7 @@ def test_every_key_is_read(read, tmp_path):
         observations=(tmp_path / "rover.obs",),
         navigation=(tmp_path / "nav/brdc.nav",),
         imu=ImuTable(tmp_path / "imu.csv", "utc_tow", "RFU", "g", "deg/s"),
-        wheel=WheelTable(tmp_path / "wheel.csv", "gps_tow"),
+        sensors={"wheel": WheelTable(tmp_path / "wheel.csv", "gps_tow")},
         base_observations=(tmp_path / "base.obs",),
         base_position_ecef=(-3961905.01, 3348993.78, 3698211.82),
         reference=tmp_path / "reference.csv",

@@ -1,4 +1,4 @@
-"""An absolute heading, from the types in which the drivers of compasses and of two antennas publish it.
+"""An absolute heading, in tables and in the messages that the drivers of compasses and two antennas publish.
 
 | Type | Published by | Its angle |
 | Imu | ublox_gps (navheading), and IMUs with a compass | Yaw from east (REP-103) |
@@ -12,15 +12,23 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
+from tcnav_ros.aiding.compass import HEADING
 from tcnav_ros.compiler.arrays import Matrix3
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ros.fields import Builder, time_of
 from tcnav_ros.formats.ros.motion import IMU, POSE, YAW
+from tcnav_ros.formats.ros.mounts import Mounts
+from tcnav_ros.formats.sensors.declaration import Decode, SensorFormat, TopicSearch
+from tcnav_ros.formats.tables import names, units
+from tcnav_ros.formats.tables.sensors import TimedTable, si_blocks
 from tcnav_ros.measurements import Heading
 
 HEADING_TYPES = (
@@ -34,6 +42,19 @@ HEADING_TYPES = (
 _USELESS = 1.0  # rad^2; ublox_gps gives 1000 while its heading is not valid
 _UBX_ANGLE = math.radians(1e-5)
 _CARRIER_FIXED = 2
+_SD = "(sd|std|stddev|sigma|acc|accuracy)"
+_HEADING_SIGMA = names.Role(
+    "sd_heading_deg", (f"{_SD}(heading|hdg)|(heading|hdg){_SD}", "sd|sigma"), units.ANGLE, False
+)
+
+
+def _make_decoder(mounts: Mounts) -> Decode:
+    def decode(message: Any, arrival: float | None) -> list[Heading]:
+        frame = message.header.frame_id if hasattr(message, "header") else ""
+        heading = decode_heading(message, arrival, mounts.heading_convention, mounts.rotation_of(frame))
+        return [] if heading is None else [heading]
+
+    return decode
 
 
 def decode_heading(
@@ -94,3 +115,34 @@ def encode_heading(build: Builder, heading: Heading) -> Any:
     message.pose.pose.orientation = build.quaternion((math.cos(half), 0.0, 0.0, math.sin(half) or 1e-17))
     message.pose.covariance[YAW] = heading.sigma**2
     return message
+
+
+@dataclass(frozen=True)
+class HeadingTable(TimedTable):
+    """A campaign's `heading`, clockwise from north."""
+
+    ROLES: ClassVar = {"heading_unit": (names.HEADING, _HEADING_SIGMA)}
+    heading_unit: str | None = None
+
+
+def read_headings(table: HeadingTable, near: float, log: ReadLog) -> Iterator[Heading]:
+    """The headings in order of time. `near` is the first GNSS time."""
+    for block in si_blocks(table, near, log):
+        for time, heading, *sigma in block.tolist():
+            yield Heading(time, heading % math.tau, sigma[0] if sigma and sigma[0] > 0 else 0.0)
+
+
+FORMAT = SensorFormat(
+    HEADING,
+    topic="heading",
+    message_types=HEADING_TYPES,
+    make_decoder=_make_decoder,
+    encode=encode_heading,
+    # These types serve many other ends, so only a name can tell.
+    search=TopicSearch(names=r"/(heading|navheading|compass_hdg)$"),
+    table=HeadingTable,
+    read_table=read_headings,
+    blank_notice=(
+        "The messages on heading hold no valid heading. Two antennas need fixed ambiguities for one."
+    ),
+)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
-Vector3: TypeAlias = Array
+Vector3: TypeAlias = Array  # this and Matrix3 tell a kernel the shape, which its arithmetic needs
 Matrix: TypeAlias = Array  # tells a kernel of two dimensions, where its use does not
 Matrix3: TypeAlias = Array
 Triple: TypeAlias = tuple[float, float, float]

@@ -58,6 +58,18 @@ PyObject* row_of(PyObject* given) {
   return array;
 }
 
+// Null, with an exception set, if its module no longer has it.
+PyTypeObject* class_of(uint32_t checksum) {
+  NamedClass* row = CLASSES;
+  while (row->checksum != checksum) row++;
+  if (!row->found) {
+    PyObject* module = PyImport_ImportModule(row->module);
+    row->found = module ? PyObject_GetAttrString(module, row->name) : nullptr;
+    Py_XDECREF(module);
+  }
+  return (PyTypeObject*)row->found;
+}
+
 void release(PyObject* capsule) {
   Share last(static_cast<Owner*>(PyCapsule_GetPointer(capsule, nullptr)));
   last.owner->references--;
@@ -73,7 +85,8 @@ PyObject* call(PyObject* self, PyObject* const* given, Py_ssize_t count, PyObjec
         if (result || PyErr_Occurred()) return result;
       }
   } catch (const Failure& failure) {
-    PyObject* kinds[] = {PyExc_IndexError, PyExc_ValueError, PyExc_MemoryError};
+    PyObject* kinds[] = {PyExc_IndexError, PyExc_ValueError, PyExc_MemoryError,
+                         PyExc_ZeroDivisionError, PyExc_OverflowError, PyExc_UnboundLocalError};
     char text[200];
     snprintf(text, sizeof text, failure.format, failure.a, failure.b);
     return PyErr_Format(kinds[failure.fault], "%s, in the kernel %s", text, first->name);
@@ -194,7 +207,12 @@ bool take(Call& call, Object* given, double& value, Use use) {
   if (PyFloat_CheckExact(given)) return value = PyFloat_AS_DOUBLE(given), true;
   if (PyFloat_Check(given) || PyArray_IsScalar(given, Floating)) return value = PyFloat_AsDouble(given), true;
   Int number;
-  return take(call, given, number, use) && (value = number, true);
+  return take(call, given, number, use) && fits_double(number) && (value = number, true);
+}
+
+bool is_instance(Object* given, uint32_t checksum) {
+  PyTypeObject* wanted = class_of(checksum);
+  return wanted ? Py_TYPE(given) == wanted : refuse();
 }
 
 Object* const* items_of(Call& call, Object* given, Int count) {
@@ -208,7 +226,7 @@ Object* const* items_of(Call& call, Object* given, Int count) {
 bool take(Call& call, Object* given, const View& view, Use use) {
   if (PyArray_Check(given)) Py_INCREF(given);
   else if (PyArray_IsScalar(given, Void)) given = row_of(given);
-  else if (use == READ && (PyTuple_Check(given) || PyList_Check(given))) given = PyArray_FROM_O(given);
+  else if (use == READ && call.takes_sequences && (PyTuple_Check(given) || PyList_Check(given))) given = PyArray_FROM_O(given);
   else return false;
   Owner* owner = keep(call, given);
   auto* array = (PyArrayObject*)given;
@@ -258,6 +276,23 @@ Object* give(const View& view) {
     return nullptr;
   }
   return PyArray_Return(array);
+}
+
+Object* give(const double* elements, Int rows, Int columns) {
+  npy_intp shape[] = {rows, columns};
+  PyObject* array = PyArray_SimpleNew(columns ? 2 : 1, shape, NPY_DOUBLE);
+  if (array) memcpy(PyArray_DATA((PyArrayObject*)array), elements, PyArray_NBYTES((PyArrayObject*)array));
+  return array;
+}
+
+// Takes over the reference.
+Object* instance_of(uint32_t checksum, Object* items) {
+  PyTypeObject* wanted = items ? class_of(checksum) : nullptr;
+  PyObject* arguments = wanted ? PyTuple_Pack(1, items) : nullptr;
+  PyObject* instance = arguments ? PyTuple_Type.tp_new(wanted, arguments, nullptr) : nullptr;
+  Py_XDECREF(arguments);
+  Py_XDECREF(items);
+  return instance;
 }
 
 Object* give(Object** items, Int count) {

@@ -82,11 +82,26 @@ def bind(library: Any, function: Any) -> Kernel | None:
         bound.apply_defaults()
         if len(args) < len(bound.args):
             return code(*bound.args)
-        REFUSED.add(name)
+        if name not in REFUSED:
+            REFUSED.add(name)
+            _log.warning(
+                "the kernel %s runs as plain Python, which is far slower: it was not built for (%s)",
+                name,
+                ", ".join(map(_describe, args)),
+            )
         return function(*args)
 
     code: Any = library.bind(name, otherwise) or (otherwise if name in library.inner else None)
     return wrap(function, code) if code else None
+
+
+def _describe(argument: Any) -> str:
+    if getattr(argument, "ndim", 0):
+        held = "records" if argument.dtype.names else argument.dtype
+        traits = "" if argument.flags.writeable else "read-only "
+        traits += "" if argument.flags.c_contiguous else "strided "
+        return f"{traits}{held} of shape {argument.shape}"
+    return type(argument).__name__
 
 
 def load(folder: Path) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -11,6 +11,10 @@ import numpy as np
 
 Names: TypeAlias = frozenset[str]
 NO_NAMES: Names = frozenset()
+Shape: TypeAlias = tuple[int | None, ...]
+LARGEST_SMALL = 6  # along an axis of a value on the stack: position and velocity. Its loops are unrolled
+# Among the parameters that an array views, these stand for memory that must not change.
+CONSTANT, RESULT = "a constant of the module", "a small array that is held by value"
 FLOAT64 = np.dtype(np.float64)
 NUMBERS: dict[np.dtype[Any], str] = {
     np.dtype(np.bool_): "bool",
@@ -36,6 +40,7 @@ class Scalar:
 @dataclass(frozen=True)
 class Tuple:
     items: tuple[Type, ...]
+    named: Any = None  # the class, if it is a NamedTuple
 
     @property
     def uniform(self) -> bool:
@@ -51,9 +56,22 @@ class Array:
     dense: bool = True  # whether the last axis has no gaps
     origin: Names = NO_NAMES
     views: Names = NO_NAMES  # the parameters whose memory it may share
+    shape: Shape = ()  # what annotations and slices say of it, if anything; arithmetic checks it
 
 
-Type: TypeAlias = Scalar | Tuple | Array
+@dataclass(frozen=True)
+class Small:
+    """A vector or matrix of float64 that is held by value, and never changed."""
+
+    shape: tuple[int, ...]
+    origin: Names = NO_NAMES
+
+    @property
+    def rank(self) -> int:
+        return len(self.shape)
+
+
+Type: TypeAlias = Scalar | Tuple | Array | Small
 BOOL, INT, FLOAT, NONE = Scalar("bool"), Scalar("Int"), Scalar("double"), Tuple(())
 SINGLE = Scalar("float")
 _WIDTHS = [BOOL.name, INT.name, SINGLE.name, FLOAT.name]
@@ -66,6 +84,7 @@ class Value:
     constant: Any = None
     writes: bool = False  # whether evaluating it changes an array
     record: str = ""  # for a row, a quicker way to its fields than through `code`
+    small: str = ""  # for a new array, the same as a value on the stack
 
 
 Remedy: TypeAlias = Callable[[Array], list[Array]]
@@ -83,7 +102,7 @@ class KernelError(Exception):
 
 
 def deeper(array: Array) -> list[Array]:
-    return [replace(array, rank=array.rank + 1)] if array.rank < 4 else []
+    return [replace(array, rank=array.rank + 1, shape=())] if array.rank < 4 else []
 
 
 def of_integers(array: Array) -> list[Array]:
@@ -101,17 +120,35 @@ def scalar_of(dtype: np.dtype[Any], origin: Names = NO_NAMES) -> Scalar:
     return Scalar(NUMBERS[dtype] if dtype.kind in "bf" else INT.name, origin)
 
 
+def heap_type(kind: Small) -> Array:
+    return Array(FLOAT64, kind.rank, views=frozenset([RESULT]), shape=kind.shape)
+
+
+def is_named_tuple(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+def class_checksum(named: Any) -> str:
+    return f"0x{zlib.crc32(f'{named.__module__}:{named.__qualname__}'.encode()):08x}"
+
+
 def unify(a: Type, b: Type) -> Type:
     """The narrowest type that holds both."""
     if isinstance(a, Scalar) and isinstance(b, Scalar):
         wider = max(a, b, key=lambda each: _WIDTHS.index(each.name))
         return Scalar(a.name, a.origin | b.origin) if a.name == b.name else wider
-    if isinstance(a, Tuple) and isinstance(b, Tuple) and len(a.items) == len(b.items):
-        return Tuple(tuple(map(unify, a.items, b.items)))
+    if isinstance(a, Tuple) and isinstance(b, Tuple) and (len(a.items), a.named) == (len(b.items), b.named):
+        return Tuple(tuple(map(unify, a.items, b.items)), a.named)
+    if isinstance(a, Small) and isinstance(b, Small) and a.shape == b.shape:
+        return a
+    if {type(a), type(b)} == {Small, Array}:
+        a, b = (heap_type(each) if isinstance(each, Small) else each for each in (a, b))
     message = f"one value cannot be both {describe(a)} and {describe(b)}"
     if isinstance(a, Array) and isinstance(b, Array):
         if (a.dtype, a.rank) == (b.dtype, b.rank):
-            return Array(a.dtype, a.rank, a.dense and b.dense, a.origin | b.origin, a.views | b.views)
+            shape = tuple(x if x == y else None for x, y in zip(a.shape, b.shape, strict=False))
+            dense, shape = a.dense and b.dense, shape if any(shape) else ()
+            return Array(a.dtype, a.rank, dense, a.origin | b.origin, a.views | b.views, shape)
         if a.rank != b.rank:
             raise KernelError(message, min(a, b, key=lambda each: each.rank).origin, deeper)
         guessed, known = (a, b) if a.dtype == FLOAT64 else (b, a)
@@ -128,11 +165,18 @@ def convert(value: Value, to: Type) -> str:
             convert(Value(f"std::get<{i}>(t)", item), wanted)
             for i, (item, wanted) in enumerate(zip(value.type.items, to.items, strict=True))
         )
-        return f"[](const auto& t) {{ return {cpp(to)}{{{', '.join(items)}}}; }}({value.code})"
+        return f"[](const auto& t) {{ return {construct(to, items)}; }}({value.code})"
+    if isinstance(value.type, Small):
+        return f"{cpp(to)}(on_heap({value.code}))"
     return f"{cpp(to)}({value.code})"
 
 
-def leaves(kind: Type) -> Iterator[Scalar | Array]:
+def construct(kind: Tuple, items: Iterable[str]) -> str:
+    plain = f"{cpp(Tuple(kind.items))}{{{', '.join(items)}}}"
+    return f"{cpp(kind)}{{{plain}}}" if kind.named else plain
+
+
+def leaves(kind: Type) -> Iterator[Scalar | Array | Small]:
     if isinstance(kind, Tuple):
         for item in kind.items:
             yield from leaves(item)
@@ -142,7 +186,7 @@ def leaves(kind: Type) -> Iterator[Scalar | Array]:
 
 def relabel(kind: Type, origin: Callable[[Names], Names], views: Callable[[Names], Names]) -> Type:
     if isinstance(kind, Tuple):
-        return Tuple(tuple(relabel(item, origin, views) for item in kind.items))
+        return Tuple(tuple(relabel(item, origin, views) for item in kind.items), kind.named)
     if isinstance(kind, Array):
         return replace(kind, origin=origin(kind.origin), views=views(kind.views))
     return replace(kind, origin=origin(kind.origin))
@@ -169,6 +213,10 @@ def cpp(kind: Type) -> str:
         return kind.name
     if isinstance(kind, Array):
         return f"Array<{element(kind.dtype)}, {kind.rank}, {str(kind.dense).lower()}>"
+    if isinstance(kind, Small):
+        return f"Small<{', '.join(map(str, kind.shape))}>"
+    if kind.named:
+        return f"Named<{class_checksum(kind.named)}, {cpp(Tuple(kind.items))}>"
     if kind.uniform:
         return f"std::array<{cpp(kind.items[0])}, {len(kind.items)}>"
     return f"std::tuple<{', '.join(map(cpp, kind.items))}>"
@@ -180,4 +228,8 @@ def describe(kind: Type) -> str:
     if isinstance(kind, Array):
         held = "records" if kind.dtype.names else kind.dtype
         return f"a {kind.rank}-D array of {held}" if kind.rank else "a record"
+    if isinstance(kind, Small):
+        return f"an array of shape {kind.shape}"
+    if kind.named:
+        return f"a {kind.named.__name__}"
     return f"a tuple ({', '.join(map(describe, kind.items))})" if kind.items else "None"

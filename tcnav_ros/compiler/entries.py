@@ -8,14 +8,26 @@ from __future__ import annotations
 
 import ast
 import inspect
+import sys
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler.datatypes import BOOL, FLOAT, FLOAT64, INT, Array, KernelError, Tuple, Type, cpp
-from tcnav_ros.compiler.statements import Function, Program, definition, names_in, tree_of
+from tcnav_ros.compiler.datatypes import (
+    BOOL,
+    FLOAT,
+    FLOAT64,
+    INT,
+    Array,
+    KernelError,
+    Tuple,
+    Type,
+    cpp,
+    is_named_tuple,
+)
+from tcnav_ros.compiler.statements import Function, Program, definition, field_annotations, names_in, tree_of
 
 _ANNOTATIONS: dict[str, Type] = {
     "bool": BOOL,
@@ -73,18 +85,22 @@ def _instead(error: KernelError, parameter: str, kind: Type) -> Sequence[Type]:
 
 
 def _declared(kernel: Any, parameter: ast.arg) -> Type:
-    def read(node: ast.expr | None) -> Type:
+    def read(node: ast.expr | None, names: dict[str, Any], what: str) -> Type:
         match node:
             case ast.Name(id=name) if name in _ANNOTATIONS:
                 return _ANNOTATIONS[name]
-            case ast.Name(id=name) if hasattr(kernel.__globals__.get(name), "__args__"):  # an alias
-                return read(ast.parse(repr(kernel.__globals__[name]), mode="eval").body)
+            case ast.Name(id=name) if is_named_tuple(named := names.get(name)):
+                fields = zip(names[name]._fields, field_annotations(named), strict=True)
+                home = vars(sys.modules[named.__module__])
+                return Tuple(tuple(read(each, home, f"{name}.{field}") for field, each in fields), named)
+            case ast.Name(id=name) if hasattr(names.get(name), "__args__"):  # an alias
+                return read(ast.parse(repr(names[name]), mode="eval").body, names, what)
             case ast.Subscript(value=ast.Name(id="tuple"), slice=ast.Tuple(elts=items)):
-                return Tuple(tuple(map(read, items)))
+                return Tuple(tuple(read(each, names, what) for each in items))
         known = ", ".join(_ANNOTATIONS)
-        raise _error(kernel, f"`{parameter.arg}` must be annotated as one of {known}, or a tuple of them")
+        raise _error(kernel, f"`{what}` must be annotated as one of {known}, or a (named) tuple of them")
 
-    return read(parameter.annotation)
+    return read(parameter.annotation, kernel.__globals__, parameter.arg)
 
 
 def _error(kernel: Any, message: str) -> KernelError:

@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler import library, matrices, operators
+from tcnav_ros.compiler import library, matrices, operators, small
 from tcnav_ros.compiler.datatypes import (
     BOOL,
+    CONSTANT,
     FLOAT,
     FLOAT64,
     INT,
@@ -27,6 +28,7 @@ from tcnav_ros.compiler.datatypes import (
     Array,
     KernelError,
     Scalar,
+    Small,
     Tuple,
     Type,
     Value,
@@ -34,12 +36,13 @@ from tcnav_ros.compiler.datatypes import (
     cpp,
     describe,
     element,
+    is_named_tuple,
     scalar_of,
     unify,
 )
 from tcnav_ros.compiler.operators import in_order, integer, truth
 
-CONSTANT = "a constant of the module"  # among the parameters that an array views
+_FUNCTIONS = {**library.FUNCTIONS, np.dot: matrices.product}
 _UNKNOWN = object()
 
 
@@ -50,6 +53,7 @@ class Expressions(ABC):
         self.tables: dict[str, str] = {}  # the definitions of constant arrays
         self.records: set[np.dtype[Any]] = set()
         self.checks: dict[ast.expr, str] = {}  # how indices are checked, where not in the usual way
+        self.has_array_arithmetic = False
 
     @abstractmethod
     def call_kernel(self, function: Any, *arguments: Value) -> Value: ...
@@ -69,6 +73,7 @@ class Expressions(ABC):
             value = self._computed(node) if known is _UNKNOWN else self.constant(known)
         if isinstance(value.type, Array) and value.type.dtype.names:
             self.records.add(value.type.dtype)
+        self.has_array_arithmetic |= isinstance(value.type, Small) and isinstance(node, ast.BinOp)
         return value
 
     def test(self, node: ast.expr) -> str:
@@ -98,11 +103,17 @@ class Expressions(ABC):
             text = repr(float(value)).replace("inf", "__builtin_inf()")
             return Value('__builtin_nan("")' if math.isnan(value) else f"({text})", FLOAT)
         if isinstance(value, tuple):
-            return operators.pack([self.constant(each) for each in value])
+            return operators.pack(
+                [self.constant(each) for each in value], type(value) if is_named_tuple(type(value)) else None
+            )
+        if isinstance(value, np.ndarray) and value.dtype == FLOAT64 and value.shape in ((3,), (3, 3)):
+            numbers = ", ".join(self.constant(each).code for each in value.flat)
+            return Value(f"{cpp(Small(value.shape))}{{{numbers}}}", Small(value.shape))
         if isinstance(value, np.ndarray) and value.ndim and value.size and value.dtype in NUMBERS:
             kind, held = Array(value.dtype, value.ndim, views=frozenset([CONSTANT])), element(value.dtype)
             name = f"table_{held}_{value.size}_{zlib.crc32(value.tobytes()):08x}"
             numbers = ", ".join(f"{held}({self.constant(each).code})" for each in value.flat)
+            kind = replace(kind, shape=value.shape)
             self.tables[name] = f"static const {held} {name}[] = {{{numbers}}};"
             return Value(f"{cpp(kind)}::over({name}, {{{', '.join(map(str, value.shape))}}})", kind)
         if isinstance(value, np.dtype) or any(value is x for x in (bool, int, float, *library.CASTS)):
@@ -133,12 +144,8 @@ class Expressions(ABC):
                 kind = unify(yes.type, no.type)
                 code = f"({truth(test)} ? {convert(yes, kind)} : {convert(no, kind)})"
                 return Value(code, kind, writes=test.writes or yes.writes or no.writes)
-            case ast.Attribute(value=owner, attr="shape"):
-                return in_order([self.value(owner)], library.shape)
-            case ast.Attribute(value=owner, attr="size"):
-                return in_order([self.value(owner)], library.size)
-            case ast.Attribute(value=owner, attr="T"):
-                return in_order([self.value(owner)], matrices.transposed)
+            case ast.Attribute(value=owner, attr=name):
+                return in_order([self.value(owner)], partial(_attribute, name))
             case ast.Subscript():
                 return self._read(node)
             case ast.Call():
@@ -152,21 +159,21 @@ class Expressions(ABC):
             return in_order([self.value(node.func.value), self.value(node.args[0])], library.astype)
         called, name = self.static(node.func), ast.unparse(node.func)
         kernel = getattr(called, "py_func", None)
-        if kernel is None and not (callable(called) and called in library.FUNCTIONS):
+        if kernel is None and not (is_named_tuple(called) or (callable(called) and called in _FUNCTIONS)):
             raise KernelError(f"`{name}` is neither a kernel nor a function that kernels have")
 
         def call(*values: Value) -> Value:
             given = values[: len(node.args)]
             named = {str(x.arg): value for x, value in zip(node.keywords, values[len(given) :], strict=True)}
             try:
-                if kernel is None:
-                    return library.FUNCTIONS[called](*given, **named)
-                bound = inspect.signature(kernel).bind(*given, **named)
+                if kernel is None and called in _FUNCTIONS:
+                    return _FUNCTIONS[called](*given, **named)
+                bound = inspect.signature(kernel or called).bind(*given, **named)
             except TypeError:
                 raise KernelError(f"`{name}` does not take these arguments") from None
             bound.apply_defaults()
-            whole = (each if isinstance(each, Value) else self.constant(each) for each in bound.args)
-            return self.call_kernel(kernel, *whole)
+            whole = [each if isinstance(each, Value) else self.constant(each) for each in bound.args]
+            return self.call_kernel(kernel, *whole) if kernel else operators.pack(whole, called)
 
         return in_order([self.value(x) for x in (*node.args, *(each.value for each in node.keywords))], call)
 
@@ -183,9 +190,19 @@ class Expressions(ABC):
         """An element or a field, which can be assigned to, or else a view."""
         if isinstance(name := self.static(index), str):
             return self._field(base, name)
-        indices = index.elts if isinstance(index, ast.Tuple) else [index]
+        indices = list(map(self._written_out, index.elts if isinstance(index, ast.Tuple) else [index]))
         kind = library.array_of(base, len(indices))
         codes = [self._index(each) for each in indices]
+        if isinstance(base.type, Small):
+            slices = {code for code, x in zip(codes, indices, strict=True) if isinstance(x, ast.Slice)}
+            plain = [None if code in slices else code for code in codes]
+            if slices <= {"OPEN, OPEN"} and (found := small.part(base, plain)):
+                return found
+            base = small.on_heap(base)
+        lengths = small.shape_of(base)
+        shape = [
+            self._length(x, n) for x, n in zip(indices, lengths, strict=False) if isinstance(x, ast.Slice)
+        ]
         view, rank, dense = base.code, kind.rank, kind.dense
         for axis, each in reversed(list(enumerate(indices))):
             sliced = isinstance(each, ast.Slice)
@@ -195,8 +212,36 @@ class Expressions(ABC):
             view += f".{'cut' if sliced else 'pick'}<{axis}, {str(dense).lower()}>({codes[axis]})"
         at = "" if rank else f"{base.code}.at({', '.join(codes)})"
         if rank or kind.dtype.names:
-            return Value(view, replace(kind, rank=rank, dense=dense), writes=base.writes, record=at)
+            part = Value(view, replace(kind, rank=rank, dense=dense), writes=base.writes, record=at)
+            return small.with_shape(part, (*shape, *lengths[len(indices) :]))
         return Value(at, scalar_of(kind.dtype, kind.origin), writes=base.writes)
+
+    def _written_out(self, index: ast.expr) -> ast.expr:
+        """A slice that is a constant of the module, as if it stood here."""
+        known = self.static(index)
+        if not isinstance(known, slice):
+            return index
+        limits = (known.start, known.stop, known.step)
+        lower, upper, step = (
+            None if x is None else ast.copy_location(ast.Constant(x), index) for x in limits
+        )
+        return ast.Slice(lower, upper, step)
+
+    def _length(self, cut: ast.Slice, whole: int | None) -> int | None:
+        """Of `:`, `2:5` or `i : i + 3`, provided that the array is long enough."""
+        if cut.step:
+            return None
+        start = self.value(cut.lower).constant if cut.lower else 0
+        stop = self.value(cut.upper).constant if cut.upper else whole
+        if start is not None and stop is not None:
+            if whole:
+                return len(range(whole)[start:stop])
+            return stop - start if 0 <= start < stop else None
+        match cut.upper:
+            case ast.BinOp(op=ast.Add()) if cut.lower and ast.dump(cut.upper.left) == ast.dump(cut.lower):
+                length = self.value(cut.upper.right).constant
+                return length if length and length > 0 else None
+        return None
 
     def _index(self, node: ast.expr | None) -> str:
         if node is None:
@@ -212,7 +257,7 @@ class Expressions(ABC):
 
     def _field(self, base: Value, name: str) -> Value:
         kind, message = base.type, f"{describe(base.type)} has no field {name!r}"
-        if isinstance(kind, Tuple):
+        if isinstance(kind, Tuple | Small):
             raise KernelError(message)
         if isinstance(kind, Scalar) or not kind.dtype.names:
             fitting = [each for each in self.known_records if name in (each.names or ())]
@@ -233,3 +278,13 @@ class Expressions(ABC):
             return Value(f"{base.code}.field<{element(dtype)}>({offset})", column, writes=base.writes)
         code = f"{base.record or base.code + '.at()'}.f_{name}"
         return Value(code, scalar_of(dtype, kind.origin), writes=base.writes)
+
+
+def _attribute(name: str, owner: Value) -> Value:
+    if isinstance(owner.type, Tuple) and owner.type.named and name in owner.type.named._fields:
+        field: int = owner.type.named._fields.index(name)
+        return operators.items(owner)[field]
+    of_arrays = {"shape": library.shape, "size": library.size, "T": matrices.transposed}
+    if name not in of_arrays:
+        raise KernelError(f"in a kernel, {describe(owner.type)} has no `.{name}`")
+    return of_arrays[name](owner)

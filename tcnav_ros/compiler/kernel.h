@@ -12,6 +12,7 @@ using Object = struct _object;  // PyObject, whose header is slow to compile
 
 // Wider vectors are chosen at run time. No sum is reordered or fused, so all copies give the same bits.
 #define INLINED static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
 #ifdef __x86_64__
 #define WIDE static __attribute__((target("avx2")))
 #define HAS_WIDE __builtin_cpu_supports("avx2")
@@ -24,37 +25,73 @@ using Object = struct _object;  // PyObject, whose header is slow to compile
 #define HAS_WIDEST false
 #endif
 
-enum Fault { INDEX, VALUE, MEMORY };
+enum Fault { INDEX, VALUE, MEMORY, ZERO_DIVISION, OVERFLOWED, UNBOUND };
 [[noreturn]] __attribute__((cold)) void fail(Fault fault, const char* format, Int a = 0, Int b = 0);
 
 // Scalars
 
-INLINED Int to_int(double x) { return __builtin_fabs(x) < 9.2e18 ? Int(x) : INT64_MIN; }
-INLINED Int absolute(Int x) { return x < 0 ? -x : x; }
+// Where Python's ints would grow past 64 bits, these raise OverflowError.
+[[noreturn]] __attribute__((cold)) static inline void overflow() { fail(OVERFLOWED, "an int needs over 64 bits"); }
+INLINED Int add(Int a, Int b) { if (__builtin_add_overflow(a, b, &a)) overflow(); return a; }
+INLINED Int subtract(Int a, Int b) { if (__builtin_sub_overflow(a, b, &a)) overflow(); return a; }
+INLINED Int multiply(Int a, Int b) { if (__builtin_mul_overflow(a, b, &a)) overflow(); return a; }
+
+INLINED bool fits_int(double x) { return x >= -0x1p63 && x < 0x1p63; }
+INLINED Int cast_to_int(double x) { return fits_int(x) ? Int(x) : INT64_MIN; }  // numpy's `astype`
+INLINED Int to_int(double x) {
+  if (__builtin_expect(fits_int(x), 1)) return Int(x);
+  if (x != x) fail(VALUE, "cannot convert float NaN to integer");
+  overflow();
+}
+template <class T> INLINED T narrowed(Int x) {
+  if (Int(T(x)) != x) fail(OVERFLOWED, "%lld is out of bounds for an integer of %lld bits", x, 8 * sizeof(T));
+  return T(x);
+}
+INLINED bool fits_double(Int x) { return x >= -(Int(1) << 53) && x <= Int(1) << 53; }
+INLINED double exactly(Int x) {
+  if (!fits_double(x)) fail(OVERFLOWED, "the int %lld shares a name with a float, which cannot hold it", x);
+  return x;
+}
+INLINED void require_bound(bool is_bound, Int line) {
+  if (!is_bound) fail(UNBOUND, "a local variable is read on line %lld before it has a value", line);
+}
+
+INLINED Int absolute(Int x) { return x < 0 ? subtract(0, x) : x; }
 INLINED double absolute(double x) { return __builtin_fabs(x); }
 INLINED float absolute(float x) { return __builtin_fabsf(x); }
 template <class T> INLINED int32_t to_int32(T x) { return absolute(x) < T(0x1p31) ? x : T(-0x1p31); }  // AVX2 has it
 template <class T> INLINED T least(T a, T b) { return b < a ? b : a; }
 template <class T> INLINED T most(T a, T b) { return b > a ? b : a; }
-INLINED Int shift_left(Int a, Int b) { return uint64_t(b) < 64 ? Int(uint64_t(a) << b) : 0; }
-INLINED Int shift_right(Int a, Int b) { return a >> (uint64_t(b) < 64 ? b : 63); }
+INLINED Int shift_right(Int a, Int b) {
+  if (b < 0) fail(VALUE, "negative shift count");
+  return a >> least(b, Int(63));
+}
+INLINED Int shift_left(Int a, Int b) {
+  Int shifted = uint64_t(b) < 64 ? Int(uint64_t(a) << b) : 0;
+  if (shift_right(shifted, b) != a) overflow();
+  return shifted;
+}
 
-// As in numpy, an integer divided by zero is zero.
 INLINED Int floor_divide(Int a, Int b) {
-  if (b == 0 || b == -1) return a * b;
+  if (b == 0) fail(ZERO_DIVISION, "integer division or modulo by zero");
+  if (b == -1) return subtract(0, a);
   return a / b - (a % b != 0 && (a < 0) != (b < 0));
 }
-INLINED Int modulo(Int a, Int b) { return b ? a - b * floor_divide(a, b) : 0; }
+INLINED Int modulo(Int a, Int b) { return b == -1 ? 0 : a - b * floor_divide(a, b); }
 static inline double modulo(double a, double b) {
   double rest = __builtin_fmod(a, b);
   if (rest == 0) return __builtin_copysign(0.0, b);
   return (rest < 0) != (b < 0) ? rest + b : rest;
 }
 static inline double floor_divide(double a, double b) {
-  return b == 0 ? a / b : __builtin_rint((a - modulo(a, b)) / b);
+  if (b == 0) return a / b;
+  double rest = __builtin_fmod(a, b), quotient = (a - rest) / b - (rest != 0 && (rest < 0) != (b < 0));
+  if (quotient == 0) return __builtin_copysign(0.0, a / b);
+  double below = __builtin_floor(quotient);
+  return below + (quotient - below > 0.5);
 }
 
-template <int N, class T> INLINED T power(T x) {
+template <int N> INLINED double power(double x) {
   if constexpr (N < 0) return 1 / power<-N>(x);
   else if constexpr (N == 0) return 1;
   else return power<N / 2>(x * x) * (N % 2 ? x : 1);
@@ -63,7 +100,10 @@ INLINED double power(double a, double b) { return __builtin_pow(a, b); }
 static inline Int power(Int a, Int b) {
   if (b < 0) fail(VALUE, "an int cannot be raised to the power %lld", b);
   Int result = 1;
-  for (; b; b /= 2, a *= a) result *= b % 2 ? a : 1;
+  for (; b; b /= 2) {
+    if (b % 2) result = multiply(result, a);
+    if (b > 1) a = multiply(a, a);
+  }
   return result;
 }
 
@@ -92,6 +132,9 @@ INLINED void require_length(Int length, Int wanted) {
 template <class T, size_t N> INLINED T item(const std::array<T, N>& tuple, Int index) {
   return tuple[place(index, N)];
 }
+
+// A NamedTuple. `Class` is a checksum of its name, by which the boundary finds it.
+template <uint32_t Class, class Items> struct Named : Items {};
 
 // Arrays
 
@@ -208,9 +251,17 @@ static inline void pairs(const Array<T, N, D>& a, const Array<U, N, E>& b, Actio
   }
 }
 
-template <class T, class U> INLINED T stored(U value) {
-  if constexpr (std::is_integral_v<T> && !std::is_same_v<T, bool> && std::is_floating_point_v<U>) return to_int(value);
+template <class T> constexpr bool IS_INTEGER = std::is_integral_v<T> && !std::is_same_v<T, bool>;
+
+// numpy casts the elements of an array without a check, but refuses a single number that does not fit.
+template <class T, class U> INLINED T cast(U value) {
+  if constexpr (IS_INTEGER<T> && std::is_floating_point_v<U>) return cast_to_int(value);
   else return value;
+}
+template <class T, class U> INLINED T stored(U value) {
+  if constexpr (!IS_INTEGER<T>) return value;
+  else if constexpr (std::is_floating_point_v<U>) return narrowed<T>(to_int(value));
+  else return narrowed<T>(value);
 }
 
 template <class T, int N, bool D> static Array<T, N, true> copy(const Array<T, N, D>& from) {
@@ -221,12 +272,12 @@ template <class T, int N, bool D> static Array<T, N, true> copy(const Array<T, N
 
 template <class T, class U, int N, bool D> static Array<T, N, true> converted(const Array<U, N, D>& from) {
   auto to = Array<T, N, true>::make(shape_of(from), false);
-  pairs(to, from, [](T& a, const U& b) { a = stored<T>(b); });
+  pairs(to, from, [](T& a, const U& b) { a = cast<T>(b); });
   return to;
 }
 
 template <class T, int N, bool D, class U> static void assign(const Array<T, N, D>& to, U value) {
-  pairs(to, to, [=](T& a, T&) { a = stored<T>(value); });
+  pairs(to, to, [held = stored<T>(value)](T& a, T&) { a = held; });
 }
 
 template <class T, bool D, class U, size_t M> static void assign(const Array<T, 1, D>& to, std::array<U, M> from) {
@@ -240,7 +291,7 @@ template <class T, class U, int N, bool D, bool E> static void assign(const Arra
     Owner *a = to.share.owner, *b = from.share.owner;
     if (b && (a == b || (a->object && b->object))) from = Array<U, N, E>(copy(from));
   }
-  pairs(to, from, [](T& a, const U& b) { a = stored<T>(b); });
+  pairs(to, from, [](T& a, const U& b) { a = cast<T>(b); });
 }
 
 template <class A, class U> static A filled(const A& array, U value) { return assign(array, value), array; }

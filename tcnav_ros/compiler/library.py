@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tcnav_ros.compiler import small
 from tcnav_ros.compiler.datatypes import (
     BOOL,
     FLOAT,
@@ -21,6 +22,7 @@ from tcnav_ros.compiler.datatypes import (
     Array,
     KernelError,
     Scalar,
+    Small,
     Tuple,
     Value,
     convert,
@@ -28,6 +30,7 @@ from tcnav_ros.compiler.datatypes import (
     deeper,
     describe,
     element,
+    heap_type,
     is_matrix,
     leaves,
     scalar_of,
@@ -45,6 +48,8 @@ _NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "
 
 def array_of(value: Value, rank: int = 1) -> Array:
     """The type of a value that must be an array of at least this rank."""
+    if isinstance(value.type, Small) and value.type.rank >= rank:
+        return heap_type(value.type)
     if isinstance(value.type, Array) and value.type.rank >= rank:
         return value.type
     origin = NO_NAMES if isinstance(value.type, Tuple) else value.type.origin
@@ -54,30 +59,34 @@ def array_of(value: Value, rank: int = 1) -> Array:
 
 def shape(value: Value) -> Value:
     kind = array_of(value)
+    if isinstance(value.type, Small):
+        return pack([Value(f"Int({each})", INT, each) for each in value.type.shape])
     return Value(f"shape_of({value.code})", Tuple((replace(INT, origin=kind.origin),) * kind.rank))
 
 
 def size(value: Value) -> Value:
     array_of(value)
-    return Value(f"{value.code}.size()", INT)
+    return Value(f"{small.on_heap(value).code}.size()", INT)
 
 
 def length(value: Value) -> Value:
     if isinstance(value.type, Tuple):
         return Value(f"Int({len(value.type.items)})", INT, len(value.type.items))
+    if isinstance(value.type, Small):
+        return Value(f"Int({value.type.shape[0]})", INT, value.type.shape[0])
     array_of(value)
     return Value(f"Int({value.code}.shape[0])", INT)
 
 
 def copy(value: Value) -> Value:
     kind = replace(array_of(value), dense=True, views=NO_NAMES)
-    return Value(f"{'transferred' if is_matrix(kind) else 'copy'}({value.code})", kind)
+    return Value(f"{'transferred' if is_matrix(kind) else 'copy'}({small.on_heap(value).code})", kind)
 
 
 def astype(value: Value, dtype: Value) -> Value:
     kind = replace(array_of(value), dtype=_dtype(dtype), dense=True, views=NO_NAMES)
     scalar_of(array_of(value).dtype)
-    return Value(f"converted<{element(kind.dtype)}>({value.code})", kind)
+    return Value(f"converted<{element(kind.dtype)}>({small.on_heap(value).code})", kind)
 
 
 def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
@@ -133,7 +142,9 @@ def _zeros(shape: Value, dtype: Value | None = None, *, cleared: bool = True) ->
     origin = frozenset.intersection(*(each.origin for each in leaves(shape.type)))
     kind = Array(_dtype(dtype), len(sizes), origin=origin if isinstance(shape.type, Tuple) else NO_NAMES)
     codes = ", ".join(map(integer, sizes))
-    return Value(f"{cpp(kind)}::make({{{codes}}}, {str(cleared).lower()})", kind)
+    array = Value(f"{cpp(kind)}::make({{{codes}}}, {str(cleared).lower()})", kind)
+    known = shape.constant if isinstance(shape.type, Tuple) else (shape.constant,)
+    return small.with_shape(array, known or ())
 
 
 def _full(shape: Value, fill_value: Value, dtype: Value | None = None) -> Value:
@@ -151,8 +162,12 @@ def _zeros_like(value: Value) -> Value:
 
 
 def _eye(size: Value) -> Value:
-    square = _zeros(pack([Value(integer(size), INT)] * 2))
-    return replace(square, code=f"with_unit_diagonal({square.code})")
+    square = _zeros(pack([Value(integer(size), INT, size.constant)] * 2))
+    square = replace(square, code=f"with_unit_diagonal({square.code})")
+    if small.is_small(square):
+        ones = ", ".join(["1.0"] * size.constant)
+        return replace(square, small=f"diagonal_matrix(Small<{size.constant}>{{{ones}}})")
+    return square
 
 
 FUNCTIONS: dict[Any, Callable[..., Value]] = {
@@ -187,4 +202,9 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     np.zeros_like: _zeros_like,
     np.empty_like: _zeros_like,
     np.eye: _eye,
+    np.array: small.array,
+    np.cross: small.cross,
+    np.outer: small.outer,
+    np.diag: small.diagonal_matrix,
+    np.linalg.norm: small.norm,
 }

@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-#define UNROLLED _Pragma("GCC unroll 8")
-
 namespace {
 
 constexpr Int DEPTH = 256;  // terms that are gathered at once

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from tcnav_ros.compiler import small
 from tcnav_ros.compiler.datatypes import (
     NO_NAMES,
     NONE,
     Array,
     KernelError,
+    Small,
     Type,
     Value,
     describe,
@@ -23,15 +25,21 @@ def transposed(value: Value) -> Value:
     kind = array_of(value, 2)
     if kind.rank > 2:
         raise KernelError(f"`.T` needs a 2-D array, not {describe(kind)}")
-    return Value(f"transposed({value.code})", replace(kind, dense=False))
+    if isinstance(value.type, Small):
+        return Value(f"transposed({value.code})", Small(value.type.shape[::-1]))
+    return Value(f"transposed({value.code})", replace(kind, dense=False, shape=kind.shape[::-1]))
 
 
 def product(left: Value, right: Value) -> Value:
+    if result := small.product(left, right):
+        return result
+    left, right = small.on_heap(left), small.on_heap(right)
     return Value(f"product({left.code}, {right.code})", _product_type(left, right))
 
 
 def add_product(sign: int, target: Value, left: Value, right: Value) -> Value:
     """`target += left @ right`, or `-=`, with no array in between."""
+    left, right = small.on_heap(left), small.on_heap(right)
     unify(target.type, _product_type(left, right))
     return Value(f"add_product({target.code}, {left.code}, {right.code}, {sign})", NONE)
 

@@ -6,19 +6,21 @@ import ast
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
+from tcnav_ros.compiler import small
 from tcnav_ros.compiler.datatypes import (
     BOOL,
     FLOAT,
     INT,
     NO_NAMES,
     SINGLE,
-    Array,
     KernelError,
     Scalar,
     Tuple,
     Type,
     Value,
+    construct,
     convert,
     cpp,
     deeper,
@@ -29,6 +31,7 @@ from tcnav_ros.compiler.datatypes import (
 )
 
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+_FOLDED = {ast.Add: int.__add__, ast.Sub: int.__sub__, ast.Mult: int.__mul__}
 _BITWISE = {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^"}
 _NAMED = {ast.FloorDiv: "floor_divide", ast.Mod: "modulo", ast.Pow: "power"}
 _SHIFTS = {ast.LShift: "shift_left", ast.RShift: "shift_right"}
@@ -37,8 +40,7 @@ _COMPARISONS = {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.G
 
 def number(value: Value) -> Scalar:
     if not isinstance(value.type, Scalar):
-        hint = "; kernels have no array arithmetic" if isinstance(value.type, Array) else ""
-        raise KernelError(f"a number is needed here, not {describe(value.type)}{hint}")
+        raise KernelError(f"a number is needed here, not {describe(value.type)}")
     return value.type
 
 
@@ -60,10 +62,10 @@ def truth(value: Value) -> str:
     return convert(value, BOOL)
 
 
-def pack(values: Sequence[Value]) -> Value:
-    kind = Tuple(tuple(each.type for each in values))
-    code = f"{cpp(kind)}{{{', '.join(each.code for each in values)}}}"
-    return Value(code, kind, writes=any(each.writes for each in values))
+def pack(values: Sequence[Value], named: Any = None) -> Value:
+    kind = Tuple(tuple(each.type for each in values), named)
+    code, constants = construct(kind, (each.code for each in values)), tuple(x.constant for x in values)
+    return Value(code, kind, constants, writes=any(each.writes for each in values))
 
 
 def items(value: Value) -> list[Value]:
@@ -102,6 +104,12 @@ def in_order(values: Sequence[Value], combine: Callable[..., Value]) -> Value:
 
 
 def binary(operator: ast.operator, left: Value, right: Value) -> Value:
+    if not (isinstance(left.type, Scalar) and isinstance(right.type, Scalar)):
+        return small.binary(operator, left, right)
+    if isinstance(left.constant, int) and isinstance(right.constant, int) and type(operator) in _FOLDED:
+        folded = _FOLDED[type(operator)](left.constant, right.constant)
+        if abs(folded) < 2**63:
+            return Value(f"Int({folded})", INT, folded)
     op, kind = type(operator), unify(number(left), number(right))
     if op in _BITWISE:
         return Value(f"{cpp(kind)}({integer(left)} {_BITWISE[op]} {integer(right)})", kind)
@@ -113,7 +121,12 @@ def binary(operator: ast.operator, left: Value, right: Value) -> Value:
     else:
         kind = FLOAT if inverse else unify(kind, INT)
     a, b = convert(left, kind), convert(right, kind)
-    if op is ast.Pow and isinstance(right.constant, int) and abs(right.constant) <= 16:
+    if (
+        op is ast.Pow
+        and cpp(kind) == FLOAT.name
+        and isinstance(right.constant, int)
+        and abs(right.constant) <= 16
+    ):
         return Value(f"power<{right.constant}>({a})", kind)
     if op in _NAMED:
         return Value(f"{_NAMED[op]}({a}, {b})", kind)
@@ -129,6 +142,8 @@ def unary(operator: ast.unaryop, value: Value) -> Value:
         if number(value).name == BOOL.name:
             raise KernelError("write `not` for a bool")
         return Value(f"(~{integer(value)})", INT)
+    if isinstance(operator, ast.USub) and not isinstance(value.type, Scalar):
+        return small.negated(value)
     kind = unify(number(value), INT)
     if isinstance(operator, ast.UAdd):
         return replace(value, code=convert(value, kind), type=kind)

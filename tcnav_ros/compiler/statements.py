@@ -14,17 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler import library, matrices, operators
+from tcnav_ros.compiler import library, matrices, operators, small
 from tcnav_ros.compiler.bounds import foreseeable
 from tcnav_ros.compiler.datatypes import (
+    CONSTANT,
     FLOAT64,
     INT,
     NO_NAMES,
     NONE,
+    RESULT,
     Array,
     KernelError,
     Names,
     Scalar,
+    Small,
     Tuple,
     Type,
     Value,
@@ -32,13 +35,14 @@ from tcnav_ros.compiler.datatypes import (
     cpp,
     deeper,
     describe,
+    heap_type,
     is_matrix,
     leaves,
     relabel,
     scalar_of,
     unify,
 )
-from tcnav_ros.compiler.expressions import CONSTANT, Expressions
+from tcnav_ros.compiler.expressions import Expressions
 from tcnav_ros.compiler.operators import integer
 
 
@@ -92,7 +96,10 @@ class Function(Expressions):
         self.parameters = dict(zip(inspect.signature(kernel).parameters, types, strict=True))
         identity = repr([kernel.__module__, *map(cpp, types)])
         self.name = f"k_{kernel.__name__.strip('_')}_{zlib.crc32((kernel.__name__ + identity).encode()):08x}"
-        self.variables = {name: _labelled(kind, name) for name, kind in self.parameters.items()}
+        for each in self.node.args.args:
+            self.variables[each.arg] = _labelled(
+                _as_annotated(self.parameters[each.arg], each.annotation), each.arg
+            )
         self.result: Type | None = None
         self.written: Names = NO_NAMES  # the parameters whose arrays it changes
         self.assigned: set[str] = set()
@@ -117,7 +124,8 @@ class Function(Expressions):
 
         def ours(label: str, names: Names) -> Names:
             parts = (part for name in names & set(given) for part in leaves(given[name].type))
-            return (names - set(given)).union(*(getattr(part, label, NO_NAMES) for part in parts))
+            kinds = (heap_type(part) if isinstance(part, Small) else part for part in parts)
+            return (names - set(given)).union(*(getattr(kind, label, NO_NAMES) for kind in kinds))
 
         try:
             callee = self.program.function(function, [each.type for each in arguments])
@@ -125,6 +133,7 @@ class Function(Expressions):
             error.origin = ours("origin", error.origin)
             raise
         self.callees[callee.name] = callee
+        self.has_array_arithmetic |= callee.has_array_arithmetic
         self._write(ours("views", callee.written))
         kind = relabel(callee.result or NONE, partial(ours, "origin"), partial(ours, "views"))
         code = f"{callee.name}({', '.join(each.code for each in arguments)})"
@@ -137,6 +146,8 @@ class Function(Expressions):
     def _write(self, names: Names) -> None:
         if CONSTANT in names:
             raise KernelError(f"this changes {CONSTANT}")
+        if RESULT in names:
+            raise KernelError(f"this changes {RESULT}; write `a = a + b`, or change a `.copy()`")
         self.written |= names
 
     def _hold(self, value: Value, lines: list[str]) -> Value:
@@ -149,8 +160,16 @@ class Function(Expressions):
         lines = []
         for statement in statements:
             with self.at(statement):
-                lines += self._statement(statement)
+                lines += self.located(statement, self._statement(statement))
         return lines
+
+    def located(self, node: ast.stmt, lines: list[str]) -> list[str]:
+        """Tells the C++ compiler, and so debuggers and profilers, which line of Python these come from.
+
+        The path starts at the package, so that the same source gives the same object file in any folder.
+        """
+        directive = f'#line {node.lineno} "{self.function.__module__.replace(".", "/")}.py"'
+        return [line if "#line" in line else f"{directive}\n{line}" for line in lines]
 
     def _statement(self, node: ast.stmt) -> list[str]:
         lines: list[str] = []
@@ -175,6 +194,12 @@ class Function(Expressions):
                 self._write(library.array_of(operands[0]).views)
                 add = partial(matrices.add_product, 1 if isinstance(node.op, ast.Add) else -1)
                 return [f"{operators.in_order(operands, add).code};"]
+            case ast.AugAssign(target=target, op=op) if not isinstance(self.value(target).type, Scalar):
+                place = self.value(target)
+                self._write(library.array_of(place).views)
+                place = self._hold(place, lines)
+                value = small.binary(op, place, self._hold(self.value(node.value), lines))
+                return _scope("", [*lines, small.store(place, value)])
             case ast.AugAssign(target=target, op=op):
                 operands = [self.value(target), self.value(node.value)]
                 value = self._hold(operators.in_order(operands, partial(operators.binary, op)), lines)
@@ -215,7 +240,7 @@ class Function(Expressions):
 
     def _unpack(self, value: Value, size: int, lines: list[str]) -> list[Value]:
         if not isinstance(value.type, Tuple):
-            lines.append(f"require_length({value.code}.shape[0], {size});")
+            lines.append(f"require_length({library.length(value).code}, {size});")
             return [self._hold(self._row(value, self.constant(i).code), lines) for i in range(size)]
         if len(value.type.items) != size:
             origin = NO_NAMES.union(*(each.origin for each in leaves(value.type)))
@@ -225,11 +250,13 @@ class Function(Expressions):
     def _row(self, sequence: Value, index: str) -> Value:
         if isinstance(sequence.type, Tuple):
             return operators.item(sequence, Value(index, INT))
+        if isinstance(sequence.type, Small) and (row := small.part(sequence, [index])):
+            return row
         kind = library.array_of(sequence)
         if kind.rank == 1 and not kind.dtype.names:
             scalar = scalar_of(kind.dtype, kind.origin)
             return Value(f"{scalar.name}({sequence.code}.at({index}))", scalar)
-        row = replace(kind, rank=kind.rank - 1, dense=kind.dense or kind.rank == 1)
+        row = replace(kind, rank=kind.rank - 1, dense=kind.dense or kind.rank == 1, shape=kind.shape[1:])
         return Value(f"{sequence.code}.pick<0, {str(row.dense).lower()}>({index})", row)
 
     def _for(self, node: ast.For) -> list[str]:
@@ -272,9 +299,36 @@ class Function(Expressions):
     def _guards(self, loop: ast.For) -> dict[ast.expr, str]:
         guards = {}
         for name, axis, index in foreseeable(loop, ast.unparse(loop.target)):
-            if isinstance(self.variables.get(name.id), Array) and not isinstance(self.static(index), str):
+            if isinstance(self.variables.get(name.id), Array) and not isinstance(
+                self.static(index), str | slice
+            ):
                 guards[index] = f"inside({self.value(index).code}, v_{name.id}.shape[{axis}])"
         return guards
+
+
+def _as_annotated(kind: Type, annotation: ast.expr | None) -> Type:
+    """A parameter's shape is what its own annotation says, as one translation serves every caller."""
+    if isinstance(kind, Tuple):
+        inner: Sequence[ast.expr | None] = []
+        match annotation:
+            case _ if kind.named:
+                inner = field_annotations(kind.named)
+            case ast.Subscript(slice=ast.Tuple(elts=items)) if len(items) == len(kind.items):
+                inner = items
+        return Tuple(tuple(map(_as_annotated, kind.items, inner or [None] * len(kind.items))), kind.named)
+    if isinstance(kind, Array):
+        shape = {"Vector3": (3,), "Matrix3": (3, 3)}.get(getattr(annotation, "id", ""), ())
+        return replace(kind, shape=shape if len(shape) == kind.rank else ())
+    return kind
+
+
+def field_annotations(named: Any) -> list[ast.expr | None]:
+    """Those of a NamedTuple, as its source has them."""
+    for node in tree_of(inspect.getfile(named)).body:
+        if isinstance(node, ast.ClassDef) and node.name == named.__qualname__:
+            fields = {ast.unparse(x.target): x.annotation for x in node.body if isinstance(x, ast.AnnAssign)}
+            return [fields.get(name) for name in named._fields]
+    raise KernelError(f"`{named.__name__}` must be a class at the top of its module")
 
 
 def _labelled(kind: Type, name: str) -> Type:
@@ -283,6 +337,8 @@ def _labelled(kind: Type, name: str) -> Type:
 
 def _store(place: Value, value: Value) -> str:
     to, kind = place.type, value.type
+    if isinstance(kind, Small):
+        return small.store(place, value)
     if isinstance(to, Scalar) and isinstance(kind, Scalar):
         whole = to.name == INT.name and kind.is_real
         return f"{place.code} = {f'to_int({value.code})' if whole else value.code};"

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.compiler.datatypes import NONE, NUMBERS, Array, cpp, element, layout, leaves
+from tcnav_ros.compiler.datatypes import (
+    NONE,
+    NUMBERS,
+    Array,
+    Tuple,
+    Type,
+    class_checksum,
+    cpp,
+    element,
+    layout,
+    leaves,
+)
 from tcnav_ros.compiler.statements import Function
 
 
@@ -25,7 +36,22 @@ def units(kernels: dict[str, list[Function]]) -> dict[str, str]:
     lines.append("const Kernel KERNELS[] = {")
     for name, found in kernels.items():
         lines += [f'  {{"{name}", {len(each.parameters)}, enter_{each.name}}},' for each in found]
+    lines += ["  {},", "};", "NamedClass CLASSES[] = {"]
+    crossing = [
+        x for found in kernels.values() for each in found for x in (*each.parameters.values(), each.result)
+    ]
+    lines += sorted(
+        {f'  {{{class_checksum(x)}, "{x.__module__}", "{x.__qualname__}"}},' for x in _classes(crossing)}
+    )
     return files | {"table": "\n".join([*lines, "  {},", "};", ""])}
+
+
+def _classes(kinds: Iterable[Type | None]) -> Iterator[Any]:
+    """The NamedTuples among these types."""
+    for kind in kinds:
+        if isinstance(kind, Tuple):
+            yield from [kind.named] if kind.named else []
+            yield from _classes(kind.items)
 
 
 def _reached(functions: Iterable[Function], through_loops: bool) -> Iterator[Function]:
@@ -77,16 +103,22 @@ def _definition(function: Function) -> str:
             lines.append(f"{cpp(kind)} v_{name} = {function.widened(name)};")
         else:
             lines.append(f"const auto& v_{name} = p_{name};")
-    body = "".join(f"  {line}\n" for line in lines + function.body)
+    body = "".join(f"  {line}\n" for line in function.located(function.node, lines) + function.body)
     if not _is_worth_vectors(function):
-        return f"{_head(function, function.name)} {{\n{body}}}"
+        return _at_definition(function, [f"{_head(function, function.name)} {{"]) + f"\n{body}}}"
     arguments, name = ", ".join(f"p_{each}" for each in function.parameters), function.name
-    return (
-        f"INLINED {_head(function, f'{name}_body')} {{\n{body}}}\n"
-        f"WIDE {_head(function, f'{name}_wide')} {{ return {name}_body({arguments}); }}\n"
-        f"{_head(function, name)} {{\n"
-        f"  return HAS_WIDE ? {name}_wide({arguments}) : {name}_body({arguments});\n}}"
-    )
+    copies = [
+        f"WIDE {_head(function, f'{name}_wide')} {{ return {name}_body({arguments}); }}",
+        f"{_head(function, name)} {{",
+        f"  return HAS_WIDE ? {name}_wide({arguments}) : {name}_body({arguments});",
+        "}",
+    ]
+    head = _at_definition(function, [f"INLINED {_head(function, f'{name}_body')} {{"])
+    return f"{head}\n{body}}}\n{_at_definition(function, copies)}"
+
+
+def _at_definition(function: Function, lines: list[str]) -> str:
+    return "\n".join(function.located(function.node, lines))
 
 
 def _is_worth_vectors(function: Function) -> bool:
@@ -100,6 +132,8 @@ def _entry(function: Function) -> str:
     returned = (each.views for each in leaves(function.result or NONE) if isinstance(each, Array))
     written, shared = function.written, function.written.union(*returned)
     lines, takes = [f"Object* enter_{function.name}(Object* const* given) {{", "  Call call;"], []
+    if function.has_array_arithmetic:
+        lines.append("  call.takes_sequences = false;")
     for i, (name, kind) in enumerate(function.parameters.items()):
         lines.append(f"  {cpp(kind)} a{i}{{}};")
         use = "WRITTEN" if name in written else "RETURNED" if name in shared else "READ"
@@ -109,4 +143,4 @@ def _entry(function: Function) -> str:
     lines.append(
         f"  return run<{str(function.loops).lower()}>([&] {{ return {function.name}({arguments}); }});"
     )
-    return "\n".join([*lines, "}"])
+    return _at_definition(function, [*lines, "}"])

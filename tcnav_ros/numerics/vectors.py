@@ -1,4 +1,8 @@
-"""Compiled arithmetic of three-vectors, held as tuples, and of rotation matrices."""
+"""Compiled arithmetic of three-vectors and rotation matrices.
+
+A `Vector3` is a numpy array, with numpy's operators. A `Triple` is a tuple, which is cheaper to hand to
+Python but needs the functions here for its arithmetic.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +10,49 @@ import math
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
+from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.numerics.triangular import factors, project, substitute
+
+# Below this angle, two terms of Rodrigues' series are exact to rounding, and the closed form loses digits.
+_SMALL_ANGLE = 1e-3  # rad
+
+
+@kernel
+def vector(values: Array, start: int) -> Vector3:
+    """A copy of the three values from `start`."""
+    return np.array((values[start], values[start + 1], values[start + 2]))
+
+
+@kernel
+def skew(a: Vector3) -> Matrix3:
+    """The matrix for which `skew(a) @ b` is `np.cross(a, b)`."""
+    return np.array(((0.0, -a[2], a[1]), (a[2], 0.0, -a[0]), (-a[1], a[0], 0.0)))
+
+
+@kernel
+def _rodrigues_coefficients(angle_squared: float) -> tuple[float, float]:
+    """sin(angle) / angle, and (1 - cos(angle)) / angle^2."""
+    if angle_squared < _SMALL_ANGLE**2:
+        return 1 - angle_squared / 6, 0.5 - angle_squared / 24
+    angle = math.sqrt(angle_squared)
+    return math.sin(angle) / angle, (1 - math.cos(angle)) / angle_squared
+
+
+@kernel
+def rotated(a: Vector3, rotvec: Vector3) -> Vector3:
+    """`a` turned by a rotation vector (Rodrigues' formula)."""
+    first, second = _rodrigues_coefficients(float(rotvec @ rotvec))
+    across = np.cross(rotvec, a)
+    return a + first * across + second * np.cross(rotvec, across)
+
+
+@kernel
+def rotation_matrix(rotvec: Vector3) -> Matrix3:
+    """exp(skew(rotvec)), by Rodrigues' formula."""
+    angle_squared = float(rotvec @ rotvec)
+    first, second = _rodrigues_coefficients(angle_squared)
+    return (1 - second * angle_squared) * np.eye(3) + first * skew(rotvec) + second * np.outer(rotvec, rotvec)
 
 
 @kernel
@@ -70,12 +114,7 @@ def rotate_back(rot: Matrix3, a: Triple) -> Triple:
 @kernel
 def turned(a: Triple, rotvec: Triple) -> Triple:
     """`a` turned by a rotation vector (Rodrigues' formula)."""
-    square = dot(rotvec, rotvec)
-    if square < 1e-6:
-        first, second = 1 - square / 6, 0.5 - square / 24
-    else:
-        angle = math.sqrt(square)
-        first, second = math.sin(angle) / angle, (1 - math.cos(angle)) / square
+    first, second = _rodrigues_coefficients(dot(rotvec, rotvec))
     across = cross(rotvec, a)
     return plus(plus(a, across, first), cross(rotvec, across), second)
 

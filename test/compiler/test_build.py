@@ -19,7 +19,12 @@ def bad(x: Array, n: int):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("return x + x", "no array arithmetic"),
+        ("return x + x", "a known shape"),
+        ("return (1.0, 2.0) + (3.0, 4.0)", "write np.array() round it"),
+        ("return x[:3] + x[:2]", "do not fit"),
+        ("v = -x[:3]; v[0] = 1", "held by value"),
+        ("v = -x[:3]; v += v", "held by value"),
+        ("return np.array((1, n))", "needs a float"),
         ("return [n]", "do not have `[n]`"),
         ("return np.linalg.inv(x)", "`np.linalg.inv` is neither a kernel"),
         ("return x[n / 2]", "an int is needed"),

@@ -4,6 +4,7 @@ import copy
 import math
 import sys
 import threading
+from collections import namedtuple
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -36,7 +37,7 @@ def refused(monkeypatch):
 
 def assert_same(got, wanted):
     if isinstance(wanted, tuple):
-        assert type(got) is tuple
+        assert type(got) is type(wanted)
         for each in zip(got, wanted, strict=True):
             assert_same(*each)
     elif isinstance(wanted, np.ndarray):
@@ -67,8 +68,8 @@ def test_floats_divide_and_round_as_in_python(sample):
         agrees(sample.real, a, b)
 
 
-def test_what_python_would_raise_for_is_inf_or_nan_as_in_numpy(sample):
-    np.testing.assert_equal(sample.quotient(1.0, 0.0, 5), (math.inf, math.nan, 0, math.nan, 1.0))
+def test_floats_become_inf_or_nan_as_numpys_do(sample):
+    np.testing.assert_equal(sample.quotient(1.0, 0.0), (math.inf, math.nan, math.nan, 1.0))
 
 
 def test_slices_are_numpys(sample):
@@ -90,6 +91,34 @@ def test_products_are_numpys_at_every_remainder_of_a_tile(sample):
 def test_a_product_of_shapes_that_do_not_fit_is_an_error(sample):
     with pytest.raises(ValueError, match="4 values where 3 are needed"):
         sample.products(np.ones((2, 3)), np.ones((4, 2)), np.ones(3))
+
+
+def test_a_named_tuple_is_taken_passed_on_and_returned(sample):
+    agrees(sample.weighed, sample.Body(sample.Places(1, 2), 0.5, np.arange(3.0)), np.arange(5.0))
+
+
+def test_a_tuple_of_another_class_is_not_read_by_position(sample):
+    swapped = namedtuple("Places", "size first")(size=2, first=1)
+    assert sample.weighed(sample.Body(swapped, 0.5, np.ones(3)), np.arange(5.0))[0].places.first == 3
+    with pytest.raises(AttributeError):
+        sample.weighed(sample.Body((1, 2), 0.5, np.ones(3)), np.arange(5.0))
+
+
+def test_small_vectors_and_matrices_have_numpys_arithmetic(sample):
+    rng = np.random.default_rng(0)
+    for at in (0, 1, 2):
+        a, m, x = (rng.integers(-9, 9, shape) * 1.0 for shape in (3, (3, 3), 6))
+        agrees(sample.algebra, a, m, x, at)
+        agrees(sample.in_place, a, m, x)
+
+
+def test_a_vector_of_another_length_is_an_error(sample):
+    with pytest.raises(ValueError, match="4 values where 3 are needed"):
+        sample.summed(np.ones(4), np.ones(3))
+
+
+def test_tuples_given_for_vectors_are_joined_as_in_python(sample, refused):
+    assert sample.summed((1, 2, 3), (4, 5, 6)) == (1, 2, 3, 4, 5, 6) and refused
 
 
 def test_effects_come_in_pythons_order(sample):

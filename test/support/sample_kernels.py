@@ -1,16 +1,30 @@
 """Kernels that use each thing that the compiler knows."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Bytes, Flags, Matrix, Singles, Triple
+from tcnav_ros.compiler.arrays import Array, Bytes, Flags, Matrix, Matrix3, Singles, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 
 ROW = np.dtype([("tag", "u1"), ("size", "f8"), ("note", "U2"), ("count", "i2")])
 OTHER_ROW = np.dtype([("size", "f4"), ("seen", "?")])
 TABLE = np.array([[1.5, math.inf], [-2.0, 0.25]])
 PRIMES = (2, 3, 5)
+UP = np.array([0.0, 0.0, 1.0])
+SECOND = slice(3, 6)
+
+
+class Places(NamedTuple):
+    first: int
+    size: int = 3
+
+
+class Body(NamedTuple):
+    places: Places
+    mass: float
+    axis: Vector3
 
 
 @kernel
@@ -26,8 +40,8 @@ def real(a: float, b: float):
 
 
 @kernel
-def quotient(a: float, b: float, c: int):
-    return a / b, math.sqrt(-a), c // int(b), max(math.nan, a), max(a, math.nan)
+def quotient(a: float, b: float):
+    return a / b, math.sqrt(-a), max(math.nan, a), max(a, math.nan)
 
 
 @kernel
@@ -151,3 +165,43 @@ def wait_for(flags: Array) -> None:
         if flags.copy()[1]:
             flags[2] = 1.0
             return
+
+
+@kernel
+def _last(places: Places) -> int:
+    return places.first + places.size - 1
+
+
+@kernel
+def weighed(body: Body, values: Array):
+    first, _ = body.places
+    moved = Body(Places(first + 1), axis=2 * body.axis, mass=values[_last(body.places)])
+    return moved, body.places[1]
+
+
+@kernel
+def algebra(a: Vector3, m: Matrix3, x: Array, at: int):
+    b = x[at : at + 3] - x[SECOND] / 2
+    n = m.T @ np.outer(a, b) + np.eye(3) * b - np.diag(-a)
+    products = n @ a, a @ n, a @ b, np.dot(n, m), np.cross(a, UP), np.cross((1.0, 2, 3), b), np.linalg.norm(b)
+    p, q, r = n[:, 1]
+    parts = n[-1], n[at, 2], n[1:, :2], p + q * r, len(b), n.shape, np.array(((1, p), (q, 0.5))).T
+    return products, parts, 1 / (b + 0.25), a if at else b, x.copy()[:3] * 2, np.ones((7, 3)) @ b
+
+
+@kernel
+def in_place(a: Vector3, m: Matrix3, x: Array) -> None:
+    view, before = x[:3], x[:3] * 1
+    x[:3] += m @ view
+    view *= 2
+    x[SECOND] = view - before
+    m[:] = m.T @ m
+    m[:, 0] -= a
+    changed = before.copy()
+    changed[0] = 5
+    a += changed + before
+
+
+@kernel
+def summed(a: Vector3, b: Vector3):
+    return a + b

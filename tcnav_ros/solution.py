@@ -91,6 +91,7 @@ class Solution:
     signals: Array = field(default_factory=lambda: NO_SIGNALS)
     carrier: Carrier = Carrier.NONE
     correction_age: float = math.nan  # s since the base epoch in use; NaN with no base
+    vertical_level: float = math.nan  # m: the vertical protection level; NaN where the horizontal one is
 
 
 class Level(IntEnum):

@@ -74,6 +74,7 @@ def trajectory_figures(overview: Overview) -> dict[str, Any]:
         "median_satellites": _median(sample["satellites"]),
         "median_horizontal_sigma_m": _median(np.hypot(*sample["sigma_enu"][:, :2].T)),
         "median_protection_level_m": _median(sample["protection_level"]),
+        "median_vertical_level_m": _median(sample["vertical_level"]),
     }
 
 
@@ -100,6 +101,8 @@ def accuracy_figures(errors: Errors) -> dict[str, Any]:
 def _honesty(errors: Errors) -> dict[str, Any]:
     horizontal, sigma, level = errors.horizontal, errors.horizontal_sigma, errors.protection_level
     stated, protected = np.isfinite(sigma), np.isfinite(level)
+    vertical = np.abs(errors.error_enu[:, 2])
+    bounded = np.isfinite(vertical) & np.isfinite(errors.vertical_level)
     median_sigma = _median(sigma)
     rms = math.sqrt(np.mean(horizontal[stated] ** 2)) if stated.any() else 0.0
     return {
@@ -108,6 +111,8 @@ def _honesty(errors: Errors) -> dict[str, Any]:
         "median_sigma_over_rms": _rounded(median_sigma / rms) if median_sigma is not None and rms else None,
         "protection_level_exceeded": _share(horizontal[protected] > level[protected]),
         "median_protection_level_m": _median(level),
+        "vertical_level_exceeded": _share(vertical[bounded] > errors.vertical_level[bounded]),
+        "median_vertical_level_m": _median(errors.vertical_level),
     }
 
 

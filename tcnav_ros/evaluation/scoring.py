@@ -28,6 +28,7 @@ class Errors:
     sigma_enu: Array  # (n, 3) m
     cov_east_north: Array  # m^2
     protection_level: Array  # m
+    vertical_level: Array  # m
     heading_error: Array  # rad
     fixed: Array  # 1 where the nearer solution has its ambiguities fixed
 
@@ -61,7 +62,7 @@ class Scorer:
 
     def __init__(self, reference: Track) -> None:
         self._reference = reference
-        self._values = np.full((len(reference.time), 10), np.nan)
+        self._values = np.full((len(reference.time), 11), np.nan)
         self._last = np.zeros(0, dtype=ROW)
 
     def add(self, block: Array) -> None:
@@ -150,7 +151,8 @@ def reference_doubts(errors: Errors, reference: Track) -> list[str]:
 
 def _interpolable(rows: Array) -> Array:
     position = to_ecef(rows["geodetic"])
-    return np.column_stack([position, rows["sigma_enu"], rows["cov_east_north"], rows["protection_level"]])
+    stated = ("sigma_enu", "cov_east_north", "protection_level", "vertical_level")
+    return np.column_stack([position, *(rows[name] for name in stated)])
 
 
 def _wrapped(angle: Array) -> Array:

@@ -24,6 +24,14 @@ def test_percentiles_availability_and_protection_of_known_errors():
     assert accuracy["median_sigma_over_rms"] == pytest.approx((2 / 33.5) ** 0.5, abs=1e-3)
 
 
+def test_the_vertical_level_is_exceeded_by_errors_up_and_down():
+    times = np.arange(10.0)
+    errors = np.outer([-3, -2.1, -1.9, 0, 0, 0, 1, 1.9, 2.1, 30], [0, 0, 1])
+    accuracy = figures(solutions(times, errors, vertical_level=2.0), road(times))["accuracy"]
+    assert (accuracy["vertical_level_exceeded"], accuracy["median_vertical_level_m"]) == (0.4, 2.0)
+    assert figures(solutions(times, errors), road(times))["accuracy"]["vertical_level_exceeded"] is None
+
+
 def test_a_steady_offset_is_reported_and_is_removed_only_in_its_own_figures():
     times = np.arange(100.0)
     wobble = np.outer((-1) ** times, [0.3, 0.4, 0])

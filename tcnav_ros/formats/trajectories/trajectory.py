@@ -23,7 +23,8 @@ _FIRST_HEADER = (
     "gps_week,gps_tow,latitude_deg,longitude_deg,height_m,ve_mps,vn_mps,vu_mps,roll_deg,pitch_deg,heading_deg,"
     "sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode"
 )
-_ADDED = {"carrier": Carrier.NONE.value, "correction_age_s": ""}  # with what a file without them means
+# The columns of later releases, each with what a file without it means.
+_ADDED = {"carrier": Carrier.NONE.value, "correction_age_s": "", "vertical_level_m": ""}
 HEADER = ",".join([_FIRST_HEADER, *_ADDED])
 COLUMNS = tuple(HEADER.split(","))
 CARRIERS = tuple(carrier.value for carrier in Carrier)
@@ -46,11 +47,13 @@ ROW = np.dtype(
         ("gyro_bias", "f8", 3),
         ("carrier", "u1"),  # index into CARRIERS
         ("correction_age", "f8"),  # s
+        ("vertical_level", "f8"),
     ]
 )
 
 _ROW_BYTES = np.dtype((np.void, ROW.itemsize))
-_DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2)  # of COLUMNS
+_DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2, 3)  # of COLUMNS
+_WORDS = {"mode": MODES, "carrier": CARRIERS}  # the columns that hold words
 _MODE_INDEX = {mode: index for index, mode in enumerate(Mode)}
 _CARRIER_INDEX = {carrier: index for index, carrier in enumerate(Carrier)}
 _UNKNOWN_VECTOR = np.full(3, np.nan)
@@ -63,7 +66,7 @@ def to_rows(solutions: Sequence[Solution]) -> Array:
     rows = np.zeros(len(solutions), dtype=ROW)
     if not solutions:
         return rows
-    for name in ("time", "protection_level", "satellites", "correction_age"):
+    for name in ("time", "protection_level", "satellites", "correction_age", "vertical_level"):
         rows[name] = np.fromiter(map(attrgetter(name), solutions), float, len(rows))
     places = chain.from_iterable(map(attrgetter("geodetic"), solutions))
     rows["geodetic"] = np.fromiter(places, float).reshape(-1, 3)
@@ -121,6 +124,7 @@ def format_rows(rows: Array) -> str:
             rows["mode"],
             rows["carrier"] + len(MODES),
             rows["correction_age"],
+            rows["vertical_level"],
         ]
     )
     return print_rows(numbers, _DECIMALS, MODES + CARRIERS)
@@ -163,30 +167,45 @@ def _parse(place: str, line: str, order: Sequence[int], width: int) -> list[floa
     if len(cells) != width:
         raise InputError(f"{place}: {len(cells)} values where the header has {width}")
     cells += _ADDED.values()
-    *numbers, mode, carrier, age = (cells[index].strip() for index in order)
-    for name, word, words in (("mode", mode, MODES), ("carrier", carrier, CARRIERS)):
-        if word not in words:
-            raise InputError(f"{place}: {name} {word!r:.40} is none of {', '.join(words)}")
+    values = {
+        name: _number(place, name, cells[index].strip()) for name, index in zip(COLUMNS, order, strict=True)
+    }
+    if not (all(abs(values[name]) < 1e9 for name in COLUMNS[:5]) and abs(values["latitude_deg"]) <= 90):
+        raise InputError(f"{place}: the time or the position is missing or impossible")
+    if not 0 <= values["satellites"] < 1000 or any(map(math.isinf, values.values())):
+        raise InputError(f"{place}: a value is infinite, or the count of satellites is impossible")
+    return list(values.values())
+
+
+def _number(place: str, column: str, cell: str) -> float:
+    """A cell's value, which for a word is its index among those that the column takes."""
+    if words := _WORDS.get(column):
+        if cell not in words:
+            raise InputError(f"{place}: {column} {cell!r:.40} is none of {', '.join(words)}")
+        return words.index(cell)
     try:
-        values = [float(cell or "nan") for cell in (*numbers, age)]
+        return float(cell or "nan")
     except ValueError as error:
         raise InputError(f"{place}: {error!s:.100}") from None
-    if not (all(abs(value) < 1e9 for value in values[:5]) and abs(values[2]) <= 90):
-        raise InputError(f"{place}: the time or the position is missing or impossible")
-    if not 0 <= values[-2] < 1000 or any(map(math.isinf, values)):
-        raise InputError(f"{place}: a value is infinite, or the count of satellites is impossible")
-    return [*values, MODES.index(mode), CARRIERS.index(carrier)]
 
 
 def _from_columns(table: Array) -> Array:
-    widths = np.cumsum([1, 1, 2, 1, 3, 3, 3, 1, 1, 1, 1, 1])
-    week, tow, place, height, velocity, angles, sigma, *scalars = np.hsplit(table, widths)
+    widths = np.cumsum([1, 1, 2, 1, 3, 3, 3])
+    week, tow, place, height, velocity, angles, sigma, scalars = np.hsplit(table, widths)
     rows = np.zeros(len(table), dtype=ROW)
     rows["time"] = (week * WEEK + tow).ravel()
     rows["geodetic"] = np.hstack([np.radians(place), height])
     rows["velocity_enu"], rows["attitude"], rows["sigma_enu"] = velocity, np.radians(angles), sigma
-    names = ("cov_east_north", "protection_level", "satellites", "correction_age", "mode", "carrier")
-    for name, column in zip(names, scalars, strict=True):
-        rows[name] = column.ravel()
+    names = (
+        "cov_east_north",
+        "protection_level",
+        "satellites",
+        "mode",
+        "carrier",
+        "correction_age",
+        "vertical_level",
+    )
+    for name, column in zip(names, scalars.T, strict=True):
+        rows[name] = column
     rows["accel_bias"] = rows["gyro_bias"] = np.nan
     return rows

@@ -81,6 +81,7 @@ def solution_values(solution: Solution, state: VehicleState) -> dict[str, object
         "satellites excluded": " ".join(excluded) or "none",
         "horizontal sigma (m)": f"{horizontal:.3f}",
         "protection level (m)": f"{solution.protection_level:.2f}",
+        "vertical level (m)": f"{solution.vertical_level:.2f}",
         "heading sigma (deg)": f"{math.degrees(heading):.1f}",
         "heading valid": bool(solution.heading_valid),
         **{f"estimate of {name}": f"{value:.4f}" for name, value in solution.estimates.items()},

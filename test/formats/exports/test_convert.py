@@ -26,7 +26,7 @@ METRES_A_STEP = 11.0576  # 0.0001 degrees of latitude at the equator, at this he
 
 def trajectory_text(places=PLACES, rtk=None):
     """With no `rtk` cells, as the first release wrote it."""
-    lines = [HEADER if rtk else HEADER.partition(",carrier")[0]]
+    lines = [HEADER.partition(",vertical_level_m")[0] if rtk else HEADER.partition(",carrier")[0]]
     for second, mode, (longitude, latitude, height) in zip(SECONDS, MODES, places, strict=True):
         attitude = ",," if mode == "gnss" else "0,10,0"
         place = f"{latitude},{longitude},{height}"

@@ -36,9 +36,9 @@ def test_the_header_and_a_row_are_as_documented():
     assert text(solutions([0], 0.0, [[4, -1], [-1, 9]])) == (
         "gps_week,gps_tow,latitude_deg,longitude_deg,height_m,ve_mps,vn_mps,vu_mps,roll_deg,pitch_deg,"
         "heading_deg,sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode,"
-        "carrier,correction_age_s\n"
+        "carrier,correction_age_s,vertical_level_m\n"
         "2140,298800.000000,45.000000000,7.500000000,250.0000,10.0000,0.0000,0.0000,0.000,0.000,"
-        "90.000,2.0000,3.0000,1.0000,-1.000000,5.000,8,fused,none,\n"
+        "90.000,2.0000,3.0000,1.0000,-1.000000,5.000,8,fused,none,,\n"
     )
 
 
@@ -53,8 +53,9 @@ def test_what_is_not_known_is_empty():
     bare = solutions([0], mode=Mode.GNSS, rot_enu_body=None, velocity_enu=None, protection_level=np.inf)
     alone, aligning = cells(bare + solutions([1], mode=Mode.ALIGNING, heading_valid=False))
     empty = ["ve_mps", "vn_mps", "vu_mps", "roll_deg", "pitch_deg", "heading_deg", "protection_level_m"]
-    assert [name for name, cell in alone.items() if not cell] == [*empty, "correction_age_s"]
-    assert [name for name, cell in aligning.items() if not cell] == ["heading_deg", "correction_age_s"]
+    later = ["correction_age_s", "vertical_level_m"]
+    assert [name for name, cell in alone.items() if not cell] == [*empty, *later]
+    assert [name for name, cell in aligning.items() if not cell] == ["heading_deg", *later]
 
 
 def test_rounding_carries_into_the_week_and_through_north():
@@ -78,9 +79,16 @@ def test_the_carrier_and_the_corrections_age_read_back(tmp_path):
     assert (CARRIERS[row["carrier"]], row["correction_age"]) == ("fixed", 1.25)
 
 
-def test_a_file_without_the_carriers_columns_still_opens(tmp_path):
-    path = tmp_path / "trajectory.csv"
-    path.write_text(text(solutions([0])).replace(",carrier,correction_age_s", "").replace(",none,", ""))
+def test_the_vertical_level_reads_back(tmp_path):
+    (tmp_path / "trajectory.csv").write_text(text(solutions([0], vertical_level=12.5)))
+    ((row,),) = read_trajectory(tmp_path / "trajectory.csv")
+    assert (row["protection_level"], row["vertical_level"]) == (5.0, 12.5)
+
+
+@pytest.mark.parametrize("last", ["mode", "correction_age_s"])
+def test_a_file_of_an_earlier_release_still_opens(tmp_path, last):
+    path, width = tmp_path / "trajectory.csv", HEADER.split(",").index(last) + 1
+    path.write_text("\n".join(",".join(line.split(",")[:width]) for line in text(solutions([0])).split()))
     (rows,) = read_trajectory(path)
     assert is_trajectory(path) and format_rows(rows) == format_rows(to_rows(solutions([0])))
 
@@ -89,7 +97,7 @@ def test_a_file_without_the_carriers_columns_still_opens(tmp_path):
     ("old", "new", "message"),
     [
         ("gps_tow", "time", "line 1.*no column gps_tow"),
-        (",fused", "", "line 2: 19 values"),
+        (",fused", "", "line 2: 20 values"),
         ("none", "wide", "line 2: carrier 'wide'"),
         ("fused", "lost", "line 2: mode 'lost'"),
         ("45.000000000", "north", "line 2.*north"),

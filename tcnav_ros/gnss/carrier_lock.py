@@ -7,7 +7,7 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.signals import MAX_PRN, Constellation, Lock
 
-_JITTER = 0.01  # s by which time tags and lock timers may disagree
+_TIMER_JITTER = 0.01  # s by which time tags and lock timers may disagree
 
 
 class SlipDetector:
@@ -35,7 +35,7 @@ class SlipDetector:
         lock_time, before = np.minimum(signals["lock_time"][rows], self._ceiling), self._lock_time[key]
         elapsed = time - self._time[key]
         if self._resolution is None:
-            expected = elapsed - _JITTER
+            expected = elapsed - _TIMER_JITTER
         else:
             expected = np.minimum(before + elapsed, self._ceiling) - self._resolution
         unbroken = (elapsed >= 0) & (elapsed < self._ceiling) & (lock_time >= np.maximum(expected, before))

@@ -1,4 +1,6 @@
-"""Where the thesis's 17 states stand. Further blocks follow them, and are found by name."""
+"""Where each state stands. The thesis's 17 come first. Further blocks follow, and are found by name."""
+
+from typing import NamedTuple
 
 POSITION = 0  # m, of the IMU in ECEF
 VELOCITY = 3  # m/s in ECEF
@@ -9,6 +11,21 @@ CLOCK_BIAS = 15  # m
 CLOCK_DRIFT = 16  # m/s
 CORE_SIZE = 17
 ABSENT = -1  # the index of a block that the state does not have
+
+
+class Layout(NamedTuple):
+    """Where the blocks that the engine's kernels read begin. Each field is the name of a declared block."""
+
+    gyro_scale: int = ABSENT
+    acceleration: int = ABSENT
+    time_offset: int = ABSENT
+    doppler_delay: int = ABSENT
+    lever_arm: int = ABSENT
+    ionosphere: int = ABSENT
+    ionosphere_slope: int = ABSENT
+    troposphere: int = ABSENT
+    reflections: int = ABSENT
+    phase_clock: int = ABSENT
 
 
 def block(start: int) -> slice:

@@ -13,14 +13,19 @@ from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial import alignment
+from tcnav_ros.inertial.blocks import Block, Kept
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.numerics.vectors import cross, dot, norm, plus, put, rotate, rotate_back, scaled, triple
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Layout, block
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, rotate_back, scaled, triple
 
-ARM = ("antenna_forward", "antenna_left", "antenna_up")  # m, to be added to gnss.antenna_offset
-_LEAST_CHANGE, _LEAST_RISE, _SIGNIFICANT = 0.15, 0.3, 4.0  # m level, m up, and sigmas
-_MARGIN = 1.5  # the protection level over a change of the arm
+ARM = ("antenna_forward", "antenna_left", "antenna_up")
+# m in the body, to be added to gnss.antenna_offset.
+LEVER_ARM = Block("lever_arm", size=3, reported=True, kept=Kept.WHILE_IMU_STAYS, labels=ARM)
+_LEAST_LEVEL_CHANGE = 0.15  # m: a tape measure and a guess at the phase centre can be this far off
+_LEAST_HEIGHT_CHANGE = 0.3  # m: twice that, as only tilting shows the height
+_SIGNIFICANT = 4.0  # sigmas: the estimate's sigma leaves out the errors of heading that last
+_LEVEL_MARGIN = 1.5  # the protection level over a change of the arm, which is itself uncertain
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 
 
@@ -34,20 +39,19 @@ class Antenna(NamedTuple):
 
 def antenna_of(state: State, imu: Window, offset_body: Triple, lag: float) -> Antenna:
     """At `lag` seconds after the state's time. While heading is unknown, only the arm's height counts."""
+    if not state.motion.is_inertial:
+        return Antenna(*_antenna_without_imu(state.x, lag))
+    rot = state.rot_ecef_body
     return Antenna(
-        *_antenna(
-            state.x, state.rot_ecef_body, imu.accel, imu.gyro, offset_body, lag, state.index("time_offset"),
-            state.index(ARM[0]), state.index("doppler_delay"), state.heading_unknown,
-        )
-    )  # fmt: skip
+        *_antenna(state.x, rot, state.layout, imu.accel, imu.gyro, offset_body, lag, state.heading_unknown)
+    )
 
 
 def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:
     """Add the error of the lever arm. It shows only in positions that are good to centimetres."""
-    if ARM[0] not in state.blocks and settings["gnss.antenna_sigma"]:
+    if state.layout.lever_arm == ABSENT and state.motion.is_inertial and settings["gnss.antenna_sigma"]:
         with held(state, settings):
-            for name in ARM:
-                state.add(name, settings["gnss.antenna_sigma"])
+            state.declare(LEVER_ARM._replace(sigma=settings["gnss.antenna_sigma"]))
 
 
 @contextmanager
@@ -68,8 +72,8 @@ def _shift(state: State, settings: Mapping[str, Any], arms: float) -> None:
     antenna = antenna_of(state, STILL, settings["gnss.antenna_offset"], 0.0)
     rows = arms * antenna.jacobian[:3]
     rows[:, block(POSITION)] = np.eye(3)
-    if "time_offset" in state.blocks:
-        rows[:, state.blocks["time_offset"]] = 0.0
+    if state.layout.time_offset != ABSENT:
+        rows[:, state.layout.time_offset] = 0.0
     state.x[block(POSITION)] += np.multiply(antenna.arm, arms)
     state.derive(block(POSITION), rows)
 
@@ -79,10 +83,14 @@ def summary(state: State) -> State:
 
     So an arm that is right costs no accuracy while the vehicle has not turned enough to confirm it.
     """
-    other, at = state.summary(), state.index(ARM[0])
-    if at != ABSENT:
-        rot = state.rot_ecef_body
-        other.point_body = _refer(state.x, other.covariance, state.covariance, rot, at, state.heading_unknown)
+    at = state.layout.lever_arm
+    if at == ABSENT:
+        return state.summary()
+    axes, point_body = _unproven_part(
+        state.x, state.covariance, state.rot_ecef_body, at, state.heading_unknown
+    )
+    other = state.summary_at(at, axes)
+    other.point_body = point_body
     return other
 
 
@@ -91,9 +99,11 @@ def least_level(state: State) -> float:
 
     Either may be the wrong one: a heading or a gyro that is astray bends the estimate, and for minutes.
     """
-    at = state.index(ARM[0])
+    at = state.layout.lever_arm
     return (
-        0.0 if at == ABSENT else _MARGIN * _level_change(state.x, state.covariance, state.rot_ecef_body, at)
+        0.0
+        if at == ABSENT
+        else _LEVEL_MARGIN * _level_change(state.x, state.covariance, state.rot_ecef_body, at)
     )
 
 
@@ -109,43 +119,46 @@ def _proven(x: Array, covariance: Array, at: int) -> tuple[bool, bool]:
     """Whether the arm's change is beyond doubt: its level part, and its height."""
     level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
     sigma = math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
-    least_rise = max(_LEAST_RISE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
-    return level > max(_LEAST_CHANGE, _SIGNIFICANT * sigma), abs(x[at + 2]) > least_rise
+    least_rise = max(_LEAST_HEIGHT_CHANGE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
+    return level > max(_LEAST_LEVEL_CHANGE, _SIGNIFICANT * sigma), abs(x[at + 2]) > least_rise
 
 
 @kernel
-def _refer(x: Array, brief: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool) -> Triple:
-    """The unproven part of the arm's change, in the body. It is added to the position's part of `brief`."""
+def _unproven_part(
+    x: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool
+) -> tuple[Matrix3, Triple]:
+    """The matrix that takes the arm's change to its unproven part in ECEF, and that part in the body."""
     is_level_proven, is_up_proven = _proven(x, covariance, at)
     up, axes = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION))), np.zeros((3, 3))
     for j in range(3):
         axis = (rot[0, j], rot[1, j], rot[2, j])
         if not (is_up_proven if j == 2 else is_level_proven):
-            put(axes[j], 0, scaled(up, dot(up, axis)) if heading_unknown else axis)
-    for i in range(3):
-        for j in range(3):
-            for k in range(len(brief)):
-                brief[POSITION + i, k] += axes[j, i] * covariance[at + j, k]
-                brief[k, POSITION + i] += axes[j, i] * covariance[at + j, k]
-            for k in range(3):
-                for m in range(3):
-                    brief[POSITION + i, POSITION + k] += axes[j, i] * covariance[at + j, at + m] * axes[m, k]
-    return rotate_back(rot, rotate_back(axes, triple(x, at)))
+            axes[0, j], axes[1, j], axes[2, j] = scaled(up, dot(up, axis)) if heading_unknown else axis
+    return axes, rotate_back(rot, rotate(axes, triple(x, at)))
+
+
+@kernel
+def _antenna_without_imu(x: Array, lag: float) -> tuple[Triple, Triple, Array, Triple, Triple]:
+    """The state is the antenna's own."""
+    jacobian, velocity, nothing = np.zeros((6, len(x))), triple(x, VELOCITY), (0.0, 0.0, 0.0)
+    for j in range(3):
+        jacobian[j, POSITION + j] = jacobian[3 + j, VELOCITY + j] = 1.0
+        jacobian[j, VELOCITY + j] = lag
+    return plus(triple(x, POSITION), velocity, lag), velocity, jacobian, nothing, nothing
 
 
 @kernel
 def _antenna(
     x: Array,
     rot: Matrix3,
+    layout: Layout,
     accel: Triple,
     gyro: Triple,
     offset: Triple,
     lag: float,
-    offset_at: int,
-    arm_at: int,
-    delay_at: int,
     heading_unknown: bool,
 ) -> tuple[Triple, Triple, Array, Triple, Triple]:
+    offset_at, arm_at, delay_at = layout.time_offset, layout.lever_arm, layout.doppler_delay
     gravity = gravity_at(triple(x, POSITION))
     down = scaled(gravity, 1 / norm(gravity))
     force = rotate(rot, plus(accel, triple(x, ACCEL_BIAS), -1.0))

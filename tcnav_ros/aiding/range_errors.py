@@ -15,6 +15,7 @@ from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS, sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
+from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, block
 from tcnav_ros.numerics.robust import median_scatter
@@ -59,9 +60,11 @@ class RangeErrors:
         if self.settings["range_error.ionosphere"] and "ionosphere" not in state.blocks:
             state.add("ionosphere", self.settings["range_error.ionosphere"], lasts=_IONOSPHERE_LASTS)
             slope = self.settings["range_error.ionosphere_slope"]
-            state.add("_ionosphere_slope", slope, lasts=_IONOSPHERE_LASTS, size=2)
-        if self.settings["range_error.reflections"] and "_reflections" not in state.blocks:
-            state.add("_reflections", 0.0, lasts=self.settings["range_error.reflection_time"], size=3)
+            state.declare(Block("ionosphere_slope", slope, 2, correlation_time=_IONOSPHERE_LASTS))
+        if self.settings["range_error.reflections"] and "reflections" not in state.blocks:
+            state.declare(
+                Block("reflections", size=3, correlation_time=self.settings["range_error.reflection_time"])
+            )
         self._tag = epoch.tag
         corrected = np.zeros(len(ranges), np.bool_) if epoch.corrected is None else epoch.corrected
         bias, drift, news = _survey(
@@ -89,7 +92,7 @@ class RangeErrors:
         Reflections that the weights let through shift the position as a whole, which no residual shows.
         That shift is a Gauss-Markov state, whose size follows the reflections that do show.
         """
-        if at := state.blocks.get("_reflections"):
+        if at := state.blocks.get("reflections"):
             share = self.settings["range_error.reflections"]
             self._level = _follow_reflections(residual, state.density, state.decay, at, share)
             if not state.covariance.item(at, at):
@@ -132,8 +135,13 @@ class RangeErrors:
                 elif full:
                     continue
                 else:
-                    columns[satellite] = state.add(
-                        f"_range{len(allocated)}", 1.0, lasts=self.settings["range_error.time"]
+                    columns[satellite] = state.declare(
+                        Block(
+                            f"range{len(allocated)}",
+                            1.0,
+                            correlation_time=self.settings["range_error.time"],
+                            per_signal=True,
+                        )
                     )
             elif based == self._corrected[satellite]:
                 continue

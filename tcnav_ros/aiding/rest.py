@@ -22,13 +22,16 @@ from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
 
-_SLOW = 0.1  # m/s
-_STEADY_ACCEL = 0.12  # m/s^2
-_STEADY_RATE = math.radians(0.4)
-_TURNING = math.radians(2)  # by the wheels
-_SETTLE = 0.55  # s for which the signs must hold
-_VOUCHED = 2.0  # s for which GNSS's word holds
-_LOUDER = 1.6  # times the vibration of earlier stops
+_SLOW = 0.1  # m/s: about the sigma of a Doppler velocity, below which motion cannot be told from rest
+_STEADY_ACCEL = 0.12  # m/s^2: below the gentlest pulling away
+_STEADY_RATE = math.radians(0.4)  # rad/s: below the gentlest turn
+_WHEELS_TURNING = math.radians(2)  # rad/s by the wheels, above their quantisation
+_LARGEST_TILT_SIGMA = 0.01  # rad that may excuse a level force; with more, any acceleration would pass
+_SETTLING_TIME = 0.55  # s for which the signs must hold: three ticks
+_GNSS_HOLDS = 2.0  # s for which GNSS's velocity speaks for the present
+_VIBRATION_RATIO = 1.6  # to the vibration of earlier stops, above which the wheels are taken to roll
+_LEARNING_AFTER = 2.0  # s of rest, after which the body has stopped rocking and its vibration is learnt
+_LEARNING_SHARE = 0.05  # of each tick's vibration: a memory of four seconds
 
 
 class RestDetector:
@@ -40,18 +43,18 @@ class RestDetector:
 
     def __init__(self) -> None:
         self.plausible = False  # by the state and the IMU alone
-        self._held = 0.0
+        self._still_for = 0.0
         self._gnss_time, self._gnss_still = -math.inf, False
         self._mean: Triple = (0.0, 0.0, 0.0)  # of GNSS's level velocity
         self._mean_time, self._mean_variance, self._share = -math.inf, 0.0, 1.0
-        self._quiet: tuple[float, float] | None = None  # the spreads of force and rate at rest
+        self._vibration: tuple[float, float] | None = None  # the spreads of force and rate at rest
 
     def learn(self, state: State, velocity: Estimate | None) -> None:
         """Take GNSS's own velocity, while rest is `plausible`. A crawl shows only in its running mean."""
         if velocity is None or velocity.redundancy < 1:
             return
         step, self._mean_time = state.time - self._mean_time, state.time
-        self._share = 1.0 if step > _VOUCHED else max(self._share / (1 + self._share), step / _VOUCHED)
+        self._share = 1.0 if step > _GNSS_HOLDS else max(self._share / (1 + self._share), step / _GNSS_HOLDS)
         self._mean, self._mean_variance = _averaged(
             state.x, self._mean, self._mean_variance, velocity.vector, velocity.covariance, self._share
         )
@@ -68,35 +71,37 @@ class RestDetector:
         if not self.plausible:
             if self._gnss_still and speed > 2 * _SLOW:  # it has set off since
                 self._gnss_time = -math.inf
-            self._held = 0.0
+            self._still_for = 0.0
             return False
         second = window(motion.samples, state.time - 1, state.time)
-        heard = state.time - self._gnss_time < _VOUCHED
-        if heard:
-            vouched = self._gnss_still
+        has_gnss = state.time - self._gnss_time < _GNSS_HOLDS
+        if has_gnss:
+            is_confirmed = self._gnss_still
         elif motion.wheel_speed is not None:
-            vouched = True
+            is_confirmed = True
         elif state.heading_unknown and speed > 2 * _SLOW:
-            vouched = False  # the large sigma is of the direction, and the IMU has felt no braking
-        elif self._quiet is None:
-            vouched = speed_sigma < _SLOW
+            is_confirmed = False  # the large sigma is of the direction, and the IMU has felt no braking
+        elif self._vibration is None:
+            is_confirmed = speed_sigma < _SLOW
         else:
-            louder = _LOUDER * (2 if speed_sigma < _SLOW else 1)
-            vouched = all(now <= louder * then for now, then in zip(second[2:], self._quiet, strict=True))
+            ratio = _VIBRATION_RATIO * (2 if speed_sigma < _SLOW else 1)
+            is_confirmed = all(
+                now <= ratio * then for now, then in zip(second[2:], self._vibration, strict=True)
+            )
         rolling = motion.wheel_speed is not None and abs(motion.wheel_speed) > _SLOW / 2
         if motion.readings:
             step = step_of(motion)
-            rolling |= abs(mean_yaw_rate(motion) or 0.0) > _TURNING or bool(
+            rolling |= abs(mean_yaw_rate(motion) or 0.0) > _WHEELS_TURNING or bool(
                 step and math.hypot(*step[2]) > _SLOW
             )
-        self._held = self._held + motion.span if vouched and not rolling else 0.0
-        if (heard or self._quiet is None) and self._held > 2:
-            accel, gyro = self._quiet or second[2:]
-            self._quiet = (
-                accel + 0.05 * (second.accel_spread - accel),
-                gyro + 0.05 * (second.gyro_spread - gyro),
+        self._still_for = self._still_for + motion.span if is_confirmed and not rolling else 0.0
+        if (has_gnss or self._vibration is None) and self._still_for > _LEARNING_AFTER:
+            accel, gyro = self._vibration or second[2:]
+            self._vibration = (
+                accel + _LEARNING_SHARE * (second.accel_spread - accel),
+                gyro + _LEARNING_SHARE * (second.gyro_spread - gyro),
             )
-        return self._held > _SETTLE
+        return self._still_for > _SETTLING_TIME
 
 
 class ZeroVelocityUpdate(Aid):
@@ -171,7 +176,7 @@ def _still(
     level = norm(plus(push, down, -dot(push, down)))
     still = (
         norm(triple(x, VELOCITY)) < _SLOW + 2 * math.sqrt(speed)
-        and level < _STEADY_ACCEL + 9.8 * min(math.sqrt(max(tilt, 0.0)), 0.01)
+        and level < _STEADY_ACCEL + 9.8 * min(math.sqrt(max(tilt, 0.0)), _LARGEST_TILT_SIGMA)
         and norm(plus(gyro, triple(x, GYRO_BIAS), -1.0)) < _STEADY_RATE + 3 * math.sqrt(bias)
     )
     return still, norm(triple(x, VELOCITY)), math.sqrt(speed)

@@ -36,7 +36,7 @@ def pseudoranges(
     ranges, settings = epoch.ranges, errors.settings
     residual, jacobian = _pseudoranges(
         state.x, ranges, antenna.position, antenna.jacobian, errors.group_column, errors.satellite_column,
-        state.index("ionosphere"), state.index("_reflections"),
+        state.index("ionosphere"), state.index("reflections"),
         _NONE_CORRECTED if epoch.corrected is None else epoch.corrected,
         settings["range_error.sigma"], settings["range_error.base_sigma"],
     )  # fmt: skip

@@ -63,5 +63,5 @@ def set_yaw(state: State, yaw: float, sigma: float) -> None:
     tilt = np.zeros((3, len(state.x)))
     tilt[:, block(ATTITUDE)] = turn - np.outer(up, up)
     state.derive(block(ATTITUDE), tilt)
-    state.covariance[block(ATTITUDE), block(ATTITUDE)] += sigma**2 * np.outer(up, up)
+    state.add_noise(block(ATTITUDE), sigma**2 * np.outer(up, up))
     state.heading_unknown = False

@@ -1,64 +1,64 @@
-"""An estimate with its covariance, in named blocks."""
+"""An estimate with its covariance, in declared blocks. Only this class changes the covariance."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tcnav_ros.calibration import Learnt
-from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
-from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
-from tcnav_ros.inertial.strapdown import propagate
-from tcnav_ros.layout import (
-    ABSENT,
-    ACCEL_BIAS,
-    ATTITUDE,
-    CLOCK_BIAS,
-    CLOCK_DRIFT,
-    CORE_SIZE,
-    GYRO_BIAS,
-    VELOCITY,
-    block,
-)
-from tcnav_ros.numerics.triangular import project
-from tcnav_ros.numerics.vectors import cross, plus, put, rotate_back, scaled, triple, turn_in_world, turned
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix3, Triple
+from tcnav_ros.inertial import state_kernels
+from tcnav_ros.inertial.blocks import Block, Kept, Schema
+from tcnav_ros.inertial.motion import MILLI_G as MILLI_G
+from tcnav_ros.inertial.motion import Arrays, MotionModel, Strapdown
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, Layout
 
-MILLI_G = STANDARD_GRAVITY / 1000
-_PLAUSIBLE = 3.0  # sigmas of the prior
+Result = TypeVar("Result")
+Measured = TypeVar("Measured")
+
+_PLAUSIBLE_SIGMAS = 3.0  # of the prior: a saved calibration that lies further off is of another vehicle
+_NO_MATRIX = np.zeros((0, 0))
+# Of the first 17 states, those that are calibration. A start gives them their priors.
+_BIASES = {
+    ACCEL_BIAS: Block("accel_bias", size=3, kept=Kept.WHILE_IMU_STAYS),
+    GYRO_BIAS: Block("gyro_bias", size=3, kept=Kept.WHILE_IMU_STAYS),
+}
 
 
 class State:
     """`x` holds each state's estimate, except that attitude is in `rot_ecef_body` and its block stays zero.
 
-    Beyond the strapdown, each state decays at `decay` (1/s) and gains variance at `density` (1/s).
+    Beyond the motion model, each state decays at `decay` (1/s) and gains variance at `density` (1/s).
     `lagged` is the covariance with an earlier estimate, for the smoother; without one it has no columns.
     """
 
     def __init__(
-        self, time: float, settings: Mapping[str, Any], learnt: Mapping[str, Learnt] | None = None
+        self,
+        time: float,
+        settings: Mapping[str, Any],
+        learnt: Mapping[str, Learnt] | None = None,
+        motion: type[MotionModel] = Strapdown,
     ) -> None:
-        self.learnt = learnt or {}  # what blocks start from, if they are added
+        self.learnt = learnt or {}  # what blocks start from, if they are declared
         self.time = time  # on the IMU's clock
         self.x = np.zeros(CORE_SIZE)
         self.rot_ecef_body: Matrix3 = np.eye(3)
-        self.covariance = np.zeros((CORE_SIZE, CORE_SIZE))
-        self.lagged = np.zeros((CORE_SIZE, 0))
-        self.decay, self.density = np.zeros(CORE_SIZE), np.zeros(CORE_SIZE)
-        self.blocks: dict[str, int] = {}
-        self._reported: tuple[str, ...] = ("clock_bias", "clock_drift")
-        self._reported_at = np.array([CLOCK_BIAS, CLOCK_DRIFT])
-        self.scale_at = ABSENT
+        self.covariance: Array = np.zeros((CORE_SIZE, CORE_SIZE))
+        self.lagged: Array = np.zeros((CORE_SIZE, 0))
+        self.decay: Array = np.zeros(CORE_SIZE)
+        self.density: Array = np.zeros(CORE_SIZE)
+        self._set_schema(Schema(_BIASES))
         self.point_body: Triple = (0.0, 0.0, 0.0)  # m from the IMU to the point that solutions are of
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
-        self._corrected: Array | None = None  # the corrections since the last step
+        self._correction: Array | None = None  # of position, velocity and attitude since the last step
+        self.motion = motion(settings)
         self.tune(settings)
-        if settings["imu.gyro_scale"]:
-            self.scale_at = self.add("_gyro_scale", settings["imu.gyro_scale"] / 100, size=3)
+        for declared in self.motion.blocks:
+            self.declare(declared)
 
     @property
     def blind(self) -> bool:
@@ -69,18 +69,37 @@ class State:
     def blind(self, value: bool) -> None:
         self.heading_unknown = value
 
+    @property
+    def scale_at(self) -> int:
+        """`layout.gyro_scale`, by the name that plugins know."""
+        return self.layout.gyro_scale
+
     def tune(self, settings: Mapping[str, Any]) -> None:
         """Take the process noise from the settings."""
-        # A bias wanders as fast as its Gauss-Markov model says, but does not decay: most of it is the
-        # turn-on bias, which stays.
-        wander = 2 / settings["imu.bias_time"]
-        self.density[block(VELOCITY)] = (settings["imu.accel_noise"] * MILLI_G / 1000) ** 2
-        self.density[block(ATTITUDE)] = math.radians(settings["imu.gyro_noise"]) ** 2
-        self.density[block(ACCEL_BIAS)] = wander * (settings["imu.accel_instability"] * MILLI_G) ** 2
-        self.density[block(GYRO_BIAS)] = wander * math.radians(settings["imu.gyro_instability"] / 3600) ** 2
-        self._is_invariant = settings["invariant"]
-        self._turn_noise = settings["imu.turn_noise"] / 100
+        self.motion = type(self.motion)(settings)
+        self.density[:CORE_SIZE] = self.motion.density
+        self._is_invariant = settings["invariant"] and self.motion.is_inertial
         self._clock_noise = settings["clock.bias_noise"] ** 2, settings["clock.drift_noise"] ** 2
+
+    # Blocks
+
+    def declare(self, declared: Block) -> int:
+        """Add a block, unless the state has it, and return the index of its first state.
+
+        It starts at its prior or, if it is calibration, at what was learnt of it before.
+        """
+        if declared.name in self.blocks:
+            return self.blocks[declared.name]
+        start = self.schema.first_room(declared.size, after=CORE_SIZE)
+        where = slice(start, start + declared.size)
+        self._resize(max(where.stop, len(self.x)))
+        self._set_schema(self.schema.with_block(start, declared))
+        self.decay[where], self.density[where] = declared.decay, declared.noise_density
+        self.restart(where, declared.value, declared.sigma)
+        if declared.kept is not Kept.NEVER:
+            for label, part in declared.parts(start):
+                self.recall(label, part.start, part.stop - part.start)
+        return start
 
     def add(
         self,
@@ -92,26 +111,19 @@ class State:
         size: int = 1,
         value: float = 0.0,
     ) -> int:
-        """Append a block that starts at `value`, or at what was learnt of it before, and return its index.
-
-        It is a Gauss-Markov process if it `lasts` (s), and otherwise a random walk of `walk` per sqrt(s).
-        Solutions report its first value, unless its name starts with an underscore.
-        """
-        start = len(self.x)
-        self.blocks = {**self.blocks, name: start}  # copies share the old one
-        if not name.startswith("_"):
-            self._reported, self._reported_at = (*self._reported, name), np.append(self._reported_at, start)
-        self.x = np.concatenate([self.x, np.full(size, value)])
-        self.decay = np.concatenate([self.decay, np.full(size, 1 / lasts if lasts else 0.0)])
-        self.density = np.concatenate(
-            [self.density, np.full(size, 2 * sigma**2 / lasts if lasts else walk**2)]
-        )
-        self.lagged = np.concatenate([self.lagged, np.zeros((size, self.lagged.shape[1]))])
-        grown = np.eye(start + size) * sigma**2
-        grown[:start, :start] = self.covariance
-        self.covariance = grown
+        """`declare` in short. Solutions report its first value, unless its name starts with `_`."""
+        start = self.declare(Block(name, sigma, size, value, walk, lasts, reported=not name.startswith("_")))
         self.recall(name, start, size)
         return start
+
+    def drop(self, name: str) -> None:
+        """Marginalise a block out. No other block moves, and the next that fits takes its place."""
+        start = self.blocks[name]
+        where = slice(start, start + self.schema.placed[start].size)
+        self.restart(where, 0.0, 0.0)
+        self.decay[where] = self.density[where] = 0.0
+        self._set_schema(self.schema.without_block(start))
+        self._resize(max(CORE_SIZE, *(at + each.size for at, each in self.schema.placed.items())))
 
     def recall(self, name: str, start: int, size: int) -> None:
         """Give a block that is still at its prior what was learnt of it.
@@ -125,36 +137,54 @@ class State:
             prior = self.sigma(index)
             if learnt.recent:
                 self.restart(index, value, min(sigma, max(prior, abs(value - self.x[index]))))
-            elif abs(value - self.x[index]) < _PLAUSIBLE * prior:
+            elif abs(value - self.x[index]) < _PLAUSIBLE_SIGMAS * prior:
                 self.restart(index, value, min(max(sigma, prior / 2), prior))
+
+    def index(self, name: str) -> int:
+        """Of a block, by its name or one of its labels, or ABSENT."""
+        return self.blocks.get(name, ABSENT)
 
     def estimates(self) -> dict[str, float]:
         """The values that solutions report."""
-        return dict(zip(self._reported, self.x[self._reported_at].tolist(), strict=True))
+        return dict(zip(self.schema.reported_names, self.x[self.schema.reported_at].tolist(), strict=True))
 
-    def index(self, name: str) -> int:
-        """Of a block that was added, or ABSENT."""
-        return self.blocks.get(name, ABSENT)
+    def calibration(self) -> Iterator[tuple[str, slice, Kept]]:
+        """The label and the states of each part that is kept as calibration."""
+        for start, declared in self.schema.placed.items():
+            if declared.kept is not Kept.NEVER:
+                yield from ((label, where, declared.kept) for label, where in declared.parts(start))
+
+    def sigma(self, index: int) -> float:
+        return math.sqrt(max(self.covariance[index, index], 0.0))
+
+    # The operations on the covariance
 
     def restart(self, where: int | slice, value: Any, sigma: float) -> None:
         """Forget what is known of some states, and give them this value."""
         self.x[where] = value
-        self.covariance[where] = self.covariance[:, where] = self.lagged[where] = 0.0
-        diagonal = np.arange(len(self.x))[where]
-        self.covariance[diagonal, diagonal] = sigma**2
+        indices = np.arange(where.start, where.stop) if isinstance(where, slice) else np.array([where])
+        self.restart_each(indices, self.x[indices], sigma)
 
-    def derive(self, where: slice, matrix: Array) -> None:
-        """Replace the errors of k states by `matrix` (k, n) times the whole error."""
-        _derive(self.covariance, self.lagged, where.start, matrix)
+    def restart_each(self, indices: Integers, values: Array, sigma: float) -> None:
+        """The same for states that lie anywhere, with a value each."""
+        state_kernels.restart(self.x, self.covariance, self.lagged, indices, values, sigma)
 
-    def fade(self, where: slice, kept: float, noise: float) -> None:
-        """Keep a share of some states, and add noise of this sigma."""
-        self.x[where] *= kept
-        self.lagged[where] *= kept
-        self.covariance[where] *= kept
-        self.covariance[:, where] *= kept
-        for index in range(where.start, where.stop):
-            self.covariance[index, index] += noise**2
+    def restart_correlated_errors(self) -> None:
+        """Put every Gauss-Markov state back to zero, with its steady variance."""
+        for index in np.flatnonzero(self.decay).tolist():
+            self.restart(index, 0.0, math.sqrt(self.density[index] / (2 * self.decay[index])))
+
+    def inflate(self, where: int | slice, sigma: float) -> None:
+        """Add independent noise of this sigma to each of some states."""
+        for index in range(where.start, where.stop) if isinstance(where, slice) else (where,):
+            self.covariance[index, index] += sigma**2
+
+    def add_noise(self, where: slice | Integers, covariance: Array) -> None:
+        """Add noise with this covariance (k, k) to k states."""
+        if isinstance(where, slice):
+            self.covariance[where, where] += covariance
+        else:
+            state_kernels.add_noise(self.covariance, where, covariance)
 
     def share(self, one: slice, other: slice, sigma: float) -> None:
         """Add noise to two blocks with opposite signs, so that their sum stays as well known."""
@@ -162,105 +192,117 @@ class State:
         for rows, columns, sign in ((one, one, 1), (other, other, 1), (one, other, -1), (other, one, -1)):
             self.covariance[rows, columns] += sign * noise
 
-    def sigma(self, index: int) -> float:
-        return math.sqrt(max(self.covariance[index, index], 0.0))
+    def fade(self, where: slice, kept: float, noise: float) -> None:
+        """Keep a share of some states, and add noise of this sigma."""
+        self.x[where] *= kept
+        self.lagged[where] *= kept
+        self.covariance[where] *= kept
+        self.covariance[:, where] *= kept
+        self.inflate(where, noise)
+
+    def derive(self, where: slice, matrix: Array) -> None:
+        """Replace the errors of k states by `matrix` (k, n) times the whole error."""
+        state_kernels.derive(self.covariance, self.lagged, where.start, matrix)
+
+    def set_steady_sigma(self, where: slice, sigma: float) -> None:
+        """Change the sigma towards which the states of a Gauss-Markov block tend."""
+        self.density[where] = 2 * sigma**2 * self.decay.item(where.start)
+
+    def update(self, solve: Callable[[Array, Measured], Result], observations: Measured) -> Result:
+        """The measurement update. `solve` is a filter's, and its result has the estimated `error`."""
+        correction: Any = solve(self.covariance, observations)
+        self.correct(correction.error)
+        return correction  # type: ignore[no-any-return]
+
+    def correct(self, error: Array) -> None:
+        """Add an estimated error to the estimate."""
+        state_kernels.inject(self.x, self.rot_ecef_body, error)
+        if self._is_invariant:
+            self._correction = error[: ATTITUDE + 3] + (0.0 if self._correction is None else self._correction)
 
     def advance(self, samples: Array, time: float) -> None:
-        """Propagate through IMU samples, which should span the step."""
-        if time > self.time:
-            if self._corrected is not None:  # here it is part of the transition, as the smoother needs
-                *_, vx, vy, vz, x, y, z = self._corrected.tolist()
-                sped, self._corrected = (0.0, 0.0, 0.0) if self.heading_unknown else (vx, vy, vz), None
-                _follow(self.covariance, self.lagged, self.rot_ecef_body, sped, (x, y, z))
-            propagate(
-                self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density,
-                samples, self.time, time, self.scale_at, self._turn_noise,
-                self.heading_unknown or self.heading_unproven,
-            )  # fmt: skip
-            self.time = time
+        """The time update. An inertial motion model needs IMU samples that span the step."""
+        if time <= self.time:
+            return
+        if self._correction is not None:  # here it is part of the transition, as the smoother needs
+            *_, vx, vy, vz, x, y, z = self._correction.tolist()
+            velocity_change, self._correction = (
+                (0.0, 0.0, 0.0) if self.heading_unknown else (vx, vy, vz),
+                None,
+            )
+            state_kernels.follow_correction(
+                self.covariance, self.lagged, self.rot_ecef_body, velocity_change, (x, y, z)
+            )
+        arrays = Arrays(self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density)
+        is_unsure = self.heading_unknown or self.heading_unproven
+        self.motion.propagate(arrays, self.layout, samples, self.time, time, is_unsure)
+        self.time = time
 
     def advance_clock(self, dt: float) -> None:
         """The receiver's clock runs on its own time tags, which are exact where IMU stamps are not."""
-        _advance_clock(self.x, self.covariance, self.lagged, dt, *self._clock_noise)
+        state_kernels.advance_clock(self.x, self.covariance, self.lagged, dt, *self._clock_noise)
 
-    def correct(self, error: Array) -> None:
-        inject(self.x, self.rot_ecef_body, error)
-        if self._is_invariant:
-            self._corrected = error[: ATTITUDE + 3] + (0.0 if self._corrected is None else self._corrected)
+    # Copies, and what the smoother needs
 
     def copy(self) -> State:
-        other = self._twin()
+        other = self._sharing_matrices()
         other.covariance, other.lagged = self.covariance.copy(), self.lagged.copy()
-        other.density = self.density.copy()
+        other.decay, other.density = self.decay.copy(), self.density.copy()
         return other
 
     def summary(self) -> State:
         """A copy that can only be advanced. Its covariance holds just the states that a solution needs."""
-        size = max(CORE_SIZE, self.scale_at + 3, self.index("time_offset") + 1)
-        other = self._twin()
+        size = max(CORE_SIZE, self.layout.gyro_scale + 3, self.layout.time_offset + 1)
+        other = self._sharing_matrices()
         other.covariance, other.lagged = self.covariance[:size, :size].copy(), np.empty((size, 0))
         return other
 
-    def _twin(self) -> State:
+    def summary_at(self, start: int, axes: Array) -> State:
+        """The summary, with `axes` (3, 3) times the error of the block at `start` added to the position's."""
+        other = self.summary()
+        state_kernels.add_to_position(other.covariance, self.covariance, start, axes)
+        return other
+
+    def without_matrices(self) -> State:
+        """A copy that is small to store. `take_smoothed` makes it whole enough for a solution."""
+        other = self._sharing_matrices()
+        other.covariance = other.lagged = other.decay = other.density = _NO_MATRIX
+        other._set_schema(self.schema.for_solutions)
+        return other
+
+    def take_smoothed(self, indices: Integers, error: Array, covariance: Array) -> None:
+        """Take the smoother's result for some states. The others get no variance."""
+        whole = np.zeros(len(self.x))
+        self.covariance = np.zeros((len(self.x), len(self.x)))
+        whole[indices], self.covariance[np.ix_(indices, indices)] = error, covariance
+        self.correct(whole)
+
+    def start_lag(self, indices: Integers) -> None:
+        """From now on, `lagged` is the covariance with the present errors of these states."""
+        self.lagged = self.covariance.take(indices, 1)
+
+    def _sharing_matrices(self) -> State:
         other = State.__new__(State)
         other.__dict__.update(self.__dict__)
         other.x, other.rot_ecef_body = self.x.copy(), self.rot_ecef_body.copy()
         return other
 
+    def _set_schema(self, schema: Schema) -> None:
+        self.schema = schema
+        self.blocks: Mapping[str, int] = schema.starts
+        self.layout: Layout = schema.layout
 
-@kernel
-def inject(x: Array, rot_ecef_body: Matrix3, error: Array) -> None:
-    """Add an estimated error to the estimate, in place."""
-    for i in range(len(x)):
-        x[i] += error[i]
-    turn_in_world(rot_ecef_body, triple(error, ATTITUDE))
-    put(x, ATTITUDE, (0.0, 0.0, 0.0))
+    def _resize(self, size: int) -> None:
+        """Into new arrays, since summaries share the old ones. New states are zero."""
 
+        def resized(array: Array, *shape: int) -> Array:
+            new = np.zeros(shape)
+            common = tuple(slice(min(each)) for each in zip(array.shape, shape, strict=True))
+            new[common] = array[common]
+            return new
 
-@kernel
-def _derive(covariance: Matrix, lagged: Matrix, start: int, matrix: Matrix) -> None:
-    stop = start + len(matrix)
-    shared, own = project(matrix, covariance)
-    covariance[start:stop], covariance[:, start:stop] = shared, shared.T
-    covariance[start:stop, start:stop], lagged[start:stop] = own, matrix @ lagged
-
-
-@kernel
-def _follow(covariance: Array, lagged: Array, rot: Matrix3, sped: Triple, turn: Triple) -> None:
-    """Carry the covariance along with corrections of velocity and attitude, as an invariant EKF does.
-
-    Otherwise the filter takes its own corrections for manoeuvres, and learns from them what it cannot see:
-    heading from the non-holonomic constraint, or a tilt apart from an accelerometer's bias.
-    """
-    back = rotate_back(rot, scaled(turn, -1.0))
-    _follow_rows(covariance, sped, back)
-    _follow_rows(lagged, sped, back)
-    for i in range(len(covariance)):
-        row = covariance[i]
-        put(row, VELOCITY, plus(triple(row, VELOCITY), cross(triple(row, ATTITUDE), sped), 1.0))
-        put(row, ACCEL_BIAS, turned(triple(row, ACCEL_BIAS), back))
-
-
-@kernel
-def _follow_rows(matrix: Array, sped: Triple, back: Triple) -> None:
-    for j in range(matrix.shape[1]):
-        added = cross((matrix[ATTITUDE, j], matrix[ATTITUDE + 1, j], matrix[ATTITUDE + 2, j]), sped)
-        bias = turned((matrix[ACCEL_BIAS, j], matrix[ACCEL_BIAS + 1, j], matrix[ACCEL_BIAS + 2, j]), back)
-        for i in range(3):
-            matrix[VELOCITY + i, j] += added[i]
-            matrix[ACCEL_BIAS + i, j] = bias[i]
-
-
-@kernel
-def _advance_clock(x: Array, covariance: Array, lagged: Array, dt: float, white: float, walk: float) -> None:
-    x[CLOCK_BIAS] += x[CLOCK_DRIFT] * dt
-    for j in range(len(x)):
-        covariance[CLOCK_BIAS, j] += covariance[CLOCK_DRIFT, j] * dt
-    for j in range(len(x)):
-        covariance[j, CLOCK_BIAS] += covariance[j, CLOCK_DRIFT] * dt
-    for j in range(lagged.shape[1]):
-        lagged[CLOCK_BIAS, j] += lagged[CLOCK_DRIFT, j] * dt
-    covariance[CLOCK_BIAS, CLOCK_BIAS] += white * dt + walk * dt**3 / 3
-    covariance[CLOCK_BIAS, CLOCK_DRIFT] += walk * dt**2 / 2
-    covariance[CLOCK_DRIFT, CLOCK_BIAS] += walk * dt**2 / 2
-    covariance[CLOCK_DRIFT, CLOCK_DRIFT] += walk * dt
+        self.x, self.decay, self.density = (
+            resized(each, size) for each in (self.x, self.decay, self.density)
+        )
+        self.covariance = resized(self.covariance, size, size)
+        self.lagged = resized(self.lagged, size, self.lagged.shape[1])

@@ -10,7 +10,7 @@ from tcnav_ros.compiler.arrays import Array, Matrix, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.inertial.samples import ACCEL_NOISE, COLUMNS, GYRO_NOISE, TIME, last_at, reading
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, POSITION, VELOCITY, Layout
 from tcnav_ros.numerics.vectors import (
     cross,
     dot,
@@ -32,9 +32,10 @@ _UNKNOWN_LASTS = 4.0  # s for which an acceleration of unknown direction is take
 
 
 @kernel
-def true_rate(x: Array, gyro: Triple, scale_at: int) -> Triple:
+def true_rate(x: Array, gyro: Triple, layout: Layout) -> Triple:
     """A gyro reading less the estimated errors."""
     rate = plus(gyro, triple(x, GYRO_BIAS), -1.0)
+    scale_at = layout.gyro_scale
     if scale_at == ABSENT:
         return rate
     return rate[0] * (1 - x[scale_at]), rate[1] * (1 - x[scale_at + 1]), rate[2] * (1 - x[scale_at + 2])
@@ -42,7 +43,7 @@ def true_rate(x: Array, gyro: Triple, scale_at: int) -> Triple:
 
 @kernel
 def integrate(
-    x: Array, rot: Matrix3, samples: Array, start: float, end: float, scale_at: int
+    x: Array, rot: Matrix3, samples: Array, start: float, end: float, layout: Layout
 ) -> tuple[Triple, Triple, float]:
     """Move the estimate in place. Returns the mean force in ECEF, the mean rate, and the longest gap.
 
@@ -53,13 +54,13 @@ def integrate(
     gained, swept, gap = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0
     index, now = last_at(samples, start), start
     force, rate = reading(samples, index, now)
-    force, rate = plus(force, bias, -1.0), true_rate(x, rate, scale_at)
+    force, rate = plus(force, bias, -1.0), true_rate(x, rate, layout)
     while now < end:
         following = samples[index + 1, TIME] if index + 1 < len(samples) else end
         gap = max(gap, following - samples[index, TIME])
         dt, now = min(following, end) - now, min(following, end)
         next_force, next_rate = reading(samples, index, now)
-        next_force, next_rate = plus(next_force, bias, -1.0), true_rate(x, next_rate, scale_at)
+        next_force, next_rate = plus(next_force, bias, -1.0), true_rate(x, next_rate, layout)
         angle, push = scaled(plus(rate, next_rate, 1.0), dt / 2), scaled(plus(force, next_force, 1.0), dt / 2)
         sculling = plus(cross(rate, next_force), cross(force, next_rate), 1.0)
         across = cross(angle, push)
@@ -81,8 +82,9 @@ def integrate(
 
 
 @kernel
-def transition(x: Array, rot: Matrix3, force: Triple, rate: Triple, dt: float, scale_at: int) -> Array:
+def transition(x: Array, rot: Matrix3, force: Triple, rate: Triple, dt: float, layout: Layout) -> Array:
     """The rows of position, velocity and attitude in exp(F dt) - I, to second order."""
+    scale_at = layout.gyro_scale
     step = np.zeros((_MOVED, max(CORE_SIZE, scale_at + 3)))
     position = triple(x, POSITION)
     radius = norm(position)
@@ -119,7 +121,7 @@ def propagate(
     samples: Array,
     start: float,
     end: float,
-    scale_at: int,
+    layout: Layout,
     turn_noise: float,
     heading_unknown: bool,
 ) -> None:
@@ -130,16 +132,16 @@ def propagate(
     """
     steps = max(math.ceil((end - start) / _STEP - 0.05), 1)
     dt, size = (end - start) / steps, len(covariance)
-    coupled = max(CORE_SIZE, scale_at + 3)  # the states after these only decay, and do so at the end
+    coupled = max(CORE_SIZE, layout.gyro_scale + 3)  # the states after these only decay, and do so at the end
     kept, measured = np.empty(size), np.zeros((6, 3))
     for i in range(size):
         kept[i] = kept[i - 1] if i and decay[i] == decay[i - 1] else math.exp(-decay[i] * dt)
     for step in range(steps):
         middle = rot.copy()
         until = end if step == steps - 1 else start + (step + 1) * dt
-        force, rate, gap = integrate(x, rot, samples, start + step * dt, until, scale_at)
+        force, rate, gap = integrate(x, rot, samples, start + step * dt, until, layout)
         turn_in_world(middle, rotate(middle, scaled(rate, dt / 2)))
-        rows = transition(x, middle, force, rate, dt, scale_at)
+        rows = transition(x, middle, force, rate, dt, layout)
 
         unseen = gap**3 if gap > _GAP else 0.0
         up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))

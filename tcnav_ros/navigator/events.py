@@ -58,7 +58,7 @@ class Screening(NamedTuple):
     undetected: float = 0.0  # m of horizontal error from the worst fault that it could miss
 
 
-class Opinion(NamedTuple):
+class GnssOnlySolution(NamedTuple):
     """Where GNSS alone puts the antenna."""
 
     position: Triple  # ECEF
@@ -76,7 +76,7 @@ class Epoch(ABC):
     synchronised: bool  # the IMU is stamped in GPS time
     fusible: bool  # it has measurements, and its time is not in doubt
     screening: Screening = field(default=Screening(), kw_only=True)
-    opinion: Opinion | None = field(default=None, kw_only=True)
+    gnss_only: GnssOnlySolution | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def solve(self) -> Fix | None:
@@ -100,14 +100,16 @@ class RawEpoch(Epoch):
     def velocity(self) -> Estimate | None:
         return self.receiver.velocity(self.corrected)
 
-    def but(self, time: float, signals: Array, corrected: CorrectedEpoch) -> RawEpoch:
-        """The same with these."""
+    def with_changes(self, time: float, signals: Array, corrected: CorrectedEpoch) -> RawEpoch:
+        """A copy with these in place of its own."""
         fusible = self.fusible and len(corrected.ranges) > 0
         other = RawEpoch(time, self.tag, signals, self.synchronised, fusible, corrected, self.receiver)
-        other.screening, other.opinion = self.screening, self.opinion
+        other.screening, other.gnss_only = self.screening, self.gnss_only
         return other
 
-    def loosened(self) -> FixEpoch | None:
+    but = with_changes
+
+    def least_squares_fix(self) -> FixEpoch | None:
         """As its least-squares fix. Its signals get their residuals."""
         fix = self.receiver.solve(self.corrected, report=True)
         timing = self.time, self.tag, self.signals, self.synchronised, self.fusible

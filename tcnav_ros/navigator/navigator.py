@@ -24,10 +24,15 @@ from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake import Intake
 from tcnav_ros.navigator.intake.readings import SENSORS
 from tcnav_ros.navigator.integrity import Integrity
+from tcnav_ros.navigator.leader import Election, Leader, Reason, Source
 from tcnav_ros.navigator.output import Output
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Health, Level, Solution
+
+_LONGEST_PERIOD = 1e3  # s that notices age by at one epoch, as the period is unknown at the first
+_SHED_EFFORT = 0.25  # the share of the particles that is kept when the computer is overloaded
+_SHED_SPACING = 0.95  # s between the epochs that are then fused: one a second, with room for jitter
 
 
 class Navigator:
@@ -46,6 +51,7 @@ class Navigator:
         self._gnss_only = GnssOnlyFilter(self._log, self._history)
         self._integrity = Integrity(plugins.settings, self._log)
         self._output = Output()
+        self._is_raw = True  # the latest epoch was not a finished fix
         self._handlers: dict[type, Callable[[Any], Solution | None]] = {
             ImuRows: self._on_samples,
             LateSample: self._on_late_sample,
@@ -56,6 +62,16 @@ class Navigator:
         }
         self._configure(plugins, background)
 
+    @property
+    def leader(self) -> Leader:
+        """Which filter's solutions go out now, and why."""
+        return self._election.decide(
+            is_raw=self._is_raw,
+            has_started=self._scheduler.snapshot is not None,
+            imu_is_silent=self._intake.line.imu_is_silent(),
+            imu_is_distrusted=self._integrity.distrust is not None,
+        )
+
     def add(self, measurement: Measurement | ImuSamples) -> Sequence[Solution]:
         """The solutions that this measurement completes. A bad one is dropped, and named in `health`."""
         try:
@@ -64,7 +80,11 @@ class Navigator:
             if isinstance(measurement, ImuSample):
                 time, accel, gyro = measurement
                 return self._add_samples(np.array([(time, *accel, *gyro)], float))
-            return self._handle(self._intake.takers[type(measurement)](measurement, self._scheduler.snapshot))
+            if (take := self._intake.takers.get(type(measurement))) is None:
+                text = f"A {type(measurement).__name__} is no kind of measurement, so it was dropped."
+                self._log.fault("unknown_measurement", f"{text} The kinds are in tcnav_ros.measurements.")
+                return ()
+            return self._handle(take(measurement, self._scheduler.snapshot))
         except Exception as error:
             return self._recover(error)
 
@@ -88,7 +108,9 @@ class Navigator:
         return self._history.smoothed(lambda state, step: self._output.of_state(state, *step))
 
     def health(self) -> Health:
-        waits = notices.waits(self._intake, self._scheduler.snapshot, self.settings, fuses=self._fuses)
+        waits = notices.waits(
+            self._intake, self._scheduler.snapshot, self.settings, fuses=self._election.fuses
+        )
         found = (*self._log.recent(), *waits, self._integrity.distrust)
         latest_first = reversed({each.code: each for each in found if each}.values())
         worst_first = sorted(latest_first, key=lambda each: each.level, reverse=True)
@@ -122,8 +144,8 @@ class Navigator:
 
     def shed(self, level: int) -> None:
         """Do less work: from level 1 a quarter of the particles, and from 2 one GNSS update a second."""
-        self._shed, self._plugins.filter.effort = level, 0.25 if level else 1.0
-        self._scheduler.spacing = 0.95 if level >= 2 else 0.0
+        self._shed, self._plugins.filter.effort = level, _SHED_EFFORT if level else 1.0
+        self._scheduler.spacing = _SHED_SPACING if level >= 2 else 0.0
 
     def close(self) -> None:
         self._stop()
@@ -142,7 +164,10 @@ class Navigator:
         """In stretches, each up to the sample at which something is due."""
         scheduler, solutions = self._scheduler, list[Solution]()
         while len(samples):
-            count, due = 1, min(self._integrity.imu_due, scheduler.wake_at) if self._fuses else math.inf
+            count, due = (
+                1,
+                min(self._integrity.imu_due, scheduler.wake_at) if self._election.fuses else math.inf,
+            )
             if scheduler.snapshot:
                 due = min(due, self._output.due(self._intake.line.now, self._intake.line.shift))
             try:
@@ -155,7 +180,7 @@ class Navigator:
 
     def _on_samples(self, event: ImuRows) -> Solution | None:
         """The IMU sets the pace of the solutions."""
-        if not self._fuses:
+        if not self._election.fuses:
             return None
         scheduler, line, now = self._scheduler, self._intake.line, event.rows.item(-1, TIME)
         scheduler.imu.extend(event.rows)
@@ -172,76 +197,85 @@ class Navigator:
         return None
 
     def _on_late_sample(self, late: LateSample) -> None:
-        is_new = self._fuses and self._scheduler.imu.insert(late.row)
+        is_new = self._election.fuses and self._scheduler.imu.insert(late.row)
         self._log.counters["imu_reordered" if is_new else "imu_duplicates"] += 1
 
     def _on_reading(self, reading: Reading) -> None:
-        if self._fuses and self._scheduler.readings.add(reading):
+        if self._election.fuses and self._scheduler.readings.add(reading):
             self._log.counters[SENSORS[type(reading)].counter] += 1
 
     def _on_raw_epoch(self, epoch: RawEpoch) -> Solution | None:
         """Screen its satellites, and let GNSS alone have its say before the fusion does."""
-        line, epoch = self._intake.line, self._integrity.satellites.screen(epoch)
-        leads = self._gnss_leads()
-        if self._is_loose:
-            fix = epoch.loosened()
-            alone, epoch.fusible = self._output.of_fix(fix, line.clocks) if fix and leads else None, False
-        else:
-            fix, alone = None, self._without_imu(epoch, leads)
-        if leads:
-            self._intake.gnss.place(epoch.tag, alone)
-        return self._on_epoch(fix or epoch, alone)
+        epoch, clocks = self._integrity.satellites.screen(epoch), self._intake.line.clocks
+        source = self._elect(epoch).source
+        fix, solution = None, None
+        if self._election.filters_gnss:
+            solution = self._filter_gnss(epoch, leads=source is Source.GNSS_FILTER)
+        elif source is Source.SINGLE_EPOCH or self._election.is_loose:
+            fix = epoch.least_squares_fix()
+            if fix and source is Source.SINGLE_EPOCH:
+                solution = self._output.of_fix(fix, clocks)
+        if source is not Source.FUSION:
+            self._intake.gnss.place(epoch.tag, solution)
+        if self._election.is_loose:
+            epoch.fusible = False
+            return self._on_epoch(fix or epoch, solution)
+        return self._on_epoch(epoch, solution)
 
     def _on_fix(self, epoch: FixEpoch) -> Solution | None:
-        leads = self._gnss_leads()
-        return self._on_epoch(epoch, self._output.of_fix(epoch, self._intake.line.clocks) if leads else None)
+        if self._elect(epoch).source is Source.FUSION:
+            return self._on_epoch(epoch, None)
+        return self._on_epoch(epoch, self._output.of_fix(epoch, self._intake.line.clocks))
 
-    def _gnss_leads(self) -> bool:
-        is_silent = self._intake.line.imu_is_silent()
+    def _elect(self, epoch: Epoch) -> Leader:
+        """Decide which filter leads, and stop the fusion if it cannot go on meanwhile."""
+        self._is_raw = isinstance(epoch, RawEpoch)
+        leader = self.leader
         # The smoother follows one filter at a time.
-        if self._scheduler.snapshot and (self._integrity.distrust or (is_silent and self._history)):
+        cannot_wait = leader.reason is Reason.IMU_DISTRUSTED or (
+            leader.reason is Reason.IMU_SILENT and self._history
+        )
+        if cannot_wait and self._scheduler.snapshot:
             self._stop(keep_after=self._intake.line.now)
-        return is_silent or not self._scheduler.snapshot
+        return leader
 
-    def _without_imu(self, epoch: RawEpoch, leads: bool) -> Solution | None:
-        """The GNSS-only filter gives its opinion and, if it leads, a solution. Or least squares does."""
+    def _filter_gnss(self, epoch: RawEpoch, *, leads: bool) -> Solution | None:
+        """The filter on GNSS alone checks the fusion or, if it leads, gives the solution."""
         clocks = self._intake.line.clocks
-        if not self._has_gnss_only:
-            return self._output.of_fix(fix, clocks) if leads and (fix := epoch.loosened()) else None
         if update := self._gnss_only.fuse(epoch, clocks, leads=leads):
-            verdicts, epoch.opinion = self._integrity.judge_gnss_only(update, leads=leads)
+            verdicts, epoch.gnss_only = self._integrity.judge_gnss_only(update, leads=leads)
             for verdict in verdicts:
-                self._gnss_only.obey(verdict)
+                self._gnss_only.apply(verdict)
             if leads and (snapshot := self._gnss_only.snapshot()):
                 state, status, bounds, _ = snapshot
                 return self._output.of_state(state, status, bounds, (0.0, 0.0, 0.0), clocks.of_gps())
         return None
 
-    def _on_epoch(self, epoch: Epoch, alone: Solution | None) -> Solution | None:
-        """Queue it for the fusion. While that has no solution, the one from GNSS alone goes out."""
-        scheduler, line = self._scheduler, self._intake.line
+    def _on_epoch(self, epoch: Epoch, without_imu: Solution | None) -> Solution | None:
+        """Queue it for the fusion. Unless the fusion then leads, the solution from GNSS alone goes out."""
+        line, fuses = self._intake.line, self._election.fuses
         is_silent = line.imu_is_silent()
-        if is_silent or not self._fuses:
-            self._log.age(min(line.gnss_period, 1e3))
-        if self._fuses and line.clock.in_doubt:
+        if is_silent or not fuses:
+            self._log.age(min(line.gnss_period, _LONGEST_PERIOD))
+        if fuses and line.clock.in_doubt:
             return None
-        if self._fuses and epoch.fusible and line.now > -math.inf and not self._integrity.distrust:
-            scheduler.queue(epoch)
+        if fuses and epoch.fusible and line.now > -math.inf and not self._integrity.distrust:
+            self._scheduler.queue(epoch)
             if not is_silent:
                 self._gnss_only.end_smoothing()
-                scheduler.work(line.clocks)
-        if alone is None or (scheduler.snapshot and not is_silent):
+                self._scheduler.work(line.clocks)
+        if without_imu is None or (source := self.leader.source) is Source.FUSION:
             return None
-        if self._history and (self._is_loose or not self._has_gnss_only or isinstance(epoch, FixEpoch)):
-            self._history.add_finished(alone)
-        return self._output.in_order(alone)
+        if self._history and source is Source.SINGLE_EPOCH:
+            self._history.add_finished(without_imu)
+        return self._output.in_order(without_imu)
 
     def _fuse(self, job: Job) -> Snapshot | None:
         """The estimator and integrity take turns at each epoch. This may run in the worker thread."""
         for epoch in job.epochs:
             update = self._fusion.fuse(job, epoch)
             for verdict in self._integrity.judge(update) if update else ():
-                self._fusion.obey(job, epoch, verdict)
+                self._fusion.apply(job, epoch, verdict)
                 if verdict.restart:
                     self._integrity.restart()
                     break  # the other verdicts are of the state that has gone
@@ -268,9 +302,7 @@ class Navigator:
         self._intake.imu.screen.yaw = self._output.imu_yaw = math.remainder(yaw, math.tau)
 
     def _configure(self, plugins: Plugins, background: bool) -> None:
-        self._plugins, self._fuses = plugins, plugins.settings["filter"].lower() != "wls"
-        self._is_loose = plugins.settings["coupling"] == "loose"
-        self._has_gnss_only = self._fuses and plugins.settings["gnss_only.enabled"]
+        self._plugins, self._election = plugins, Election(plugins.settings)
         self._intake.configure(plugins)
         self._gnss_only.configure(self.settings)
         self._scheduler.configure(plugins.settings["timing.max_delay"], background and not self._history)
@@ -278,7 +310,7 @@ class Navigator:
         self._integrity.configure(plugins.settings)
         self._output.configure(plugins.settings)
         self.shed(self._shed)
-        if not self._fuses:
+        if not self._election.fuses:
             self._stop()
             self._integrity = Integrity(plugins.settings, self._log)
 

@@ -16,7 +16,7 @@ from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
 from tcnav_ros.inertial.strapdown import true_rate
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Layout
 from tcnav_ros.navigator.estimates import COASTING_AFTER, Bounds, FilterStatus, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.numerics.vectors import cross, multiply, plus, put, rotate, rotate_back, sandwich, triple
@@ -79,9 +79,9 @@ class Output:
         heading_valid, at_rest, is_inertial, updated, satellites, signals, carrier, corrected, least = status
         now = state.time
         position, accel_bias, gyro_bias, geodetic, velocity, rot, covariance, rate, sigma, level = _local(
-            state.x, state.rot_ecef_body, state.covariance, gyro, state.scale_at, state.point_body,
-            state.index("time_offset"), heading_valid, bounds,
-            0.0 if heading_valid or not is_inertial else self._arm_squared, self._factor, least,
+            state.x, state.rot_ecef_body, state.covariance, gyro, state.layout, state.point_body,
+            heading_valid, bounds, 0.0 if heading_valid or not is_inertial else self._arm_squared,
+            self._factor, least,
         )  # fmt: skip
         estimates = state.estimates()
         if self.imu_yaw:
@@ -152,9 +152,8 @@ def _local(
     rot: Matrix3,
     covariance: Array,
     gyro: Triple,
-    scale_at: int,
+    layout: Layout,
     point_body: Triple,
-    offset_at: int,
     valid: bool,
     bounds: Triple,
     unplaced: float,
@@ -165,7 +164,7 @@ def _local(
     undetected, position_doubt, speed_doubt = bounds
     position, velocity, rate = np.empty(3), np.empty(3), np.empty(3)
     put(position, 0, plus(triple(x, POSITION), rotate(rot, point_body), 1.0))
-    put(rate, 0, plus(true_rate(x, gyro, scale_at), rotate_back(rot, EARTH_SPIN), -1.0))
+    put(rate, 0, plus(true_rate(x, gyro, layout), rotate_back(rot, EARTH_SPIN), -1.0))
     geodetic, swing = geodetic_of(triple(position, 0)), rotate(rot, cross(triple(rate, 0), point_body))
     axes = enu_axes(geodetic)
     put(velocity, 0, rotate(axes, plus(triple(x, VELOCITY), swing, 1.0)))
@@ -173,6 +172,7 @@ def _local(
     for i in range(9):
         for j in range(9):
             ecef[i, j] = covariance[i, j]
+    offset_at = layout.time_offset
     if offset_at != ABSENT:  # the position is that at the solution's GPS time
         for i in range(3):
             for j in range(9):

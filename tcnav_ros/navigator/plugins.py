@@ -11,7 +11,8 @@ from tcnav_ros.aiding.rest import ZeroVelocityUpdate
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.errors import InputError
-from tcnav_ros.filters import make_filter, make_likelihood
+from tcnav_ros.filters import Filter, make_filter, make_likelihood
+from tcnav_ros.filters.ekf import Ekf
 from tcnav_ros.gnss.orbits import SUPPORTED
 from tcnav_ros.gnss.phase_rates import FROM_PHASE
 from tcnav_ros.noise import Kind, make_noise
@@ -19,8 +20,10 @@ from tcnav_ros.noise.preprocessing import SpikeShrinker
 from tcnav_ros.settings import Settings
 
 
-class Plugins:
-    def __init__(self, settings: Settings) -> None:
+class GnssPlugins:
+    """Those that weigh GNSS signals. Each filter has its own, since noise models learn."""
+
+    def __init__(self, settings: Settings, uses_phase: bool = True) -> None:
         letters = "".join(each.letter for each in sorted(SUPPORTED))
         chosen = set(settings["gnss.constellations"].upper()) - set(", ")
         if not chosen or not chosen <= set(letters):
@@ -29,7 +32,8 @@ class Plugins:
                 f"setting gnss.constellations cannot be {given!r:.80}; valid: letters of {letters}"
             )
         self.settings = dict(settings)  # a plain mapping is quicker to read
-        self.filter = make_filter(self.settings)
+        self.uses_phase = uses_phase
+        self.filter: Filter = Ekf(self.settings)
         self.range_noise = make_noise(self.settings, Kind.PSEUDORANGE)
         self.rate_noise = make_noise(self.settings, Kind.DOPPLER)
         self.range_likelihood = make_likelihood(settings["likelihood.pseudorange"], self.settings)
@@ -37,17 +41,25 @@ class Plugins:
         self.shrinker = (
             SpikeShrinker(settings["preprocessing.threshold"]) if settings["preprocessing.enabled"] else None
         )
-        self.aids = make_aids(self.settings)
-        # Biases are calibrated at rest before the start, whether or not later stops are used.
-        self.aligning_aids = (
-            self.aids if settings["rest.enabled"] else [*self.aids, ZeroVelocityUpdate(self.settings)]
-        )
 
     def range_variance(self, signals: Array) -> Array:
         return checked(self.range_noise.variance(signals), signals)
 
     def rate_variance(self, signals: Array) -> Array:
         return _with_phase_errors(checked(self.rate_noise.variance(signals), signals), signals)
+
+
+class Plugins(GnssPlugins):
+    """And those that only the inertial filter has."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.filter = make_filter(self.settings)
+        self.aids = make_aids(self.settings)
+        # Biases are calibrated at rest before the start, whether or not later stops are used.
+        self.aligning_aids = (
+            self.aids if settings["rest.enabled"] else [*self.aids, ZeroVelocityUpdate(self.settings)]
+        )
 
 
 def checked(variance: Array, signals: Array) -> Array:

@@ -14,6 +14,7 @@ from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters import Observation
 from tcnav_ros.gnss.ranges import RANGE
+from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION, VELOCITY
 from tcnav_ros.numerics.triangular import project
@@ -253,7 +254,10 @@ def summary(state: State) -> State:
 
 
 def _grown(table: Array, owner: str, state: State, name: str, count: int, lasts: float) -> Array:
-    more, at = np.zeros(count, table.dtype), state.add(f"{name}{len(table)}", 1.0, lasts=lasts, size=count)
+    more, at = (
+        np.zeros(count, table.dtype),
+        state.declare(Block(f"{name}{len(table)}", 1.0, count, correlation_time=lasts, per_signal=True)),
+    )
     more["column"], more[owner], more["seen"] = np.arange(at, at + count), -1, -math.inf
     return np.concatenate([table, more])
 

@@ -8,6 +8,7 @@ from support.drives import open_sky
 from support.navigating import MATCHED, between, errors, navigate, rms, rows, with_signals
 
 from tcnav_ros.filters import FILTERS, LIKELIHOODS
+from tcnav_ros.navigator import Navigator
 from tcnav_ros.noise import MODELS
 from tcnav_ros.solution import Mode
 
@@ -83,3 +84,23 @@ def test_the_same_seed_gives_the_same_rows_and_only_particles_depend_on_it(name)
     )
     assert first == again
     assert (first == other) == (name in ("ekf", "ukf"))
+
+
+def test_an_unknown_type_is_dropped_with_a_notice_and_the_filter_goes_on():
+    measurements = list(DRIVE.measurements())
+    navigator, half = Navigator(), len(measurements) // 2
+    for each in [*measurements[:half], "a string", None, *measurements[half:]]:
+        navigator.add(each)
+    health = navigator.health()
+    assert [each.code for each in health.faults] == ["unknown_measurement"]
+    assert health.counters["unknown_measurement"] == 2 and health.counters["starts"] == 1
+
+
+def test_the_leader_gives_its_reason():
+    measurements = list(DRIVE.measurements())
+    navigator = Navigator()
+    assert str(navigator.leader) == "the filter on GNSS alone, as the IMU is silent"
+    for each in measurements:
+        navigator.add(each)
+    assert str(navigator.leader) == "the GNSS/INS filter, as the fusion is running"
+    assert str(Navigator({"filter": "wls"}).leader) == "each epoch's own fix, as the setting filter is wls"

@@ -9,44 +9,44 @@ from typing import Any
 
 from tcnav_ros.aiding.antenna import ARM
 from tcnav_ros.calibration import Learnt
+from tcnav_ros.inertial.blocks import Kept
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ACCEL_BIAS, GYRO_BIAS, POSITION
+from tcnav_ros.layout import POSITION
 from tcnav_ros.navigator.faults import FaultLog
 
-_MOUNTING = ("mount_pitch", "mount_yaw", "axle_distance")
-_SIZES = {
-    "accel_bias": 3,
-    "gyro_bias": 3,
-    "_gyro_scale": 3,
-    **dict.fromkeys((*_MOUNTING, *ARM, "doppler_delay", "heading_offset"), 1),
-    **dict.fromkeys((f"wheel_{each}" for each in ("scale", "delay", "side", "turn_scale", "pull")), 1),
-    **dict.fromkeys((f"odometry_{each}" for each in ("scale", "pitch", "yaw", "delay")), 1),
+# Sensors that have yet to declare their blocks.
+_UNDECLARED = {
+    **dict.fromkeys(("mount_pitch", "mount_yaw", "axle_distance", "heading_offset"), Kept.WHILE_IMU_STAYS),
+    **dict.fromkeys(("wheel_side", "odometry_pitch", "odometry_yaw"), Kept.WHILE_IMU_STAYS),
+    **dict.fromkeys((f"wheel_{each}" for each in ("scale", "delay", "turn_scale", "pull")), Kept.ALWAYS),
+    **dict.fromkeys(("odometry_scale", "odometry_delay"), Kept.ALWAYS),
 }
-_EVERY, _NOTES = 10.0, 3  # s between notes. The oldest is used, as a fault is noticed after it has done harm
-_HARM = 5.0  # s before a restart
-_WIDER = 2.0  # times the sigmas, for the correlations that a note leaves out
-_TRIAL = 60.0  # s within which a second contradiction condemns all that was learnt
-_LARGE_RATE, _LARGE_FORCE, _LARGE_ARM = math.radians(5), 1.5, 0.25  # rad/s, m/s^2 and m
-_ARM_MATTERS = 0.4  # m: the sigma of a position, the unknown part of the arm included
+_NOTE_PERIOD = 10.0  # s
+_NOTES_KEPT = 3  # the oldest is used, as a fault is noticed after it has done harm
+_HARM_TIME = 5.0  # s before a restart in which its cause may have bent the calibration
+_SIGMA_FACTOR = 2.0  # widens a note's sigmas, for the correlations that it leaves out
+_TRIAL_TIME = 60.0  # s within which a second contradiction condemns all that was learnt
+# Beyond these, the user is told. A datasheet's worst biases and a careless mounting are within them.
+_LARGE_RATE = math.radians(5)  # rad/s
+_LARGE_FORCE = 1.5  # m/s^2
+_LARGE_ARM = 0.25  # m
 _LARGE_TURN = math.radians(15)
+_ARM_MATTERS = 0.4  # m: the sigma of a position, the unknown part of the arm included
 
 
 class Memory:
     def __init__(self, log: FaultLog) -> None:
-        self._log, self._notes = log, deque[dict[str, Learnt]](maxlen=_NOTES)
+        self._log, self._notes = log, deque[dict[str, Learnt]](maxlen=_NOTES_KEPT)
         self._given: dict[str, Learnt] = {}
         self._noted = self._contradicted = -math.inf
         self._settled = self._fresh = 0  # notes from before the latest start, and since
         self._told: set[str] = set()
+        self._outlasts_turn: set[str] = set()  # the labels that do not depend on the IMU's axes
         self.doubts_biases = False  # they may be far beyond the settings
 
     def give(self, blocks: Mapping[str, Learnt]) -> None:
         """From an earlier run."""
-        self._given = {
-            name: each._replace(recent=False)
-            for name, each in blocks.items()
-            if name in _SIZES and each.is_sound()
-        }
+        self._given = {name: each._replace(recent=False) for name, each in blocks.items() if each.is_sound()}
 
     def latest(self) -> dict[str, Learnt]:
         notes = list(self._notes)
@@ -57,28 +57,27 @@ class Memory:
         self._noted = time
         return {**self._given, **(self._notes[0] if self._notes else {})}
 
-    def stop(self, time: float) -> None:
-        """The filter has ended at this time. What it noted since a fault may have begun is dropped."""
-        keep = self._settled + (self._fresh > 1 or abs(time - self._noted) > _HARM)
+    def stop(self, state: State) -> None:
+        """The filter has ended with this state. What it noted since a fault may have begun is dropped."""
+        self._outlasts_turn |= {label for label, _, kept in _parts(state) if kept is Kept.ALWAYS}
+        keep = self._settled + (self._fresh > 1 or abs(state.time - self._noted) > _HARM_TIME)
         while len(self._notes) > min(keep, 1):
             self._notes.pop()
         self._settled, self._fresh = len(self._notes), 0
 
     def is_due(self, time: float) -> bool:
-        return abs(time - self._noted) >= _EVERY
+        return abs(time - self._noted) >= _NOTE_PERIOD
 
     def note(self, state: State, settings: Mapping[str, Any]) -> None:
         """Call it while the filter is sound."""
         self._noted, self.doubts_biases = state.time, False
-        places = {"accel_bias": ACCEL_BIAS, "gyro_bias": GYRO_BIAS, **state.blocks}
         note = {
-            name: Learnt(
-                tuple(state.x[at : at + size].tolist()),
-                tuple(_WIDER * state.sigma(index) for index in range(at, at + size)),
+            label: Learnt(
+                tuple(state.x[where].tolist()),
+                tuple(_SIGMA_FACTOR * state.sigma(index) for index in range(where.start, where.stop)),
                 recent=True,
             )
-            for name, size in _SIZES.items()
-            if (at := places.get(name)) is not None
+            for label, where, _ in _parts(state)
         }
         self._fresh += 1
         self._notes.append({**(self._notes[-1] if self._notes else {}), **note})
@@ -86,20 +85,22 @@ class Memory:
 
     def contradict(self, time: float) -> None:
         """GNSS has shown the IMU's motion to be wrong."""
-        is_again, self._contradicted = abs(time - self._contradicted) < _TRIAL, time
+        is_again, self._contradicted = abs(time - self._contradicted) < _TRIAL_TIME, time
         self._given, self.doubts_biases = {}, True
-        self.forget(*(_SIZES if is_again else ("accel_bias", "gyro_bias")))
+        self.forget(*(self._labels() if is_again else ("accel_bias", "gyro_bias")))
 
     def turn(self) -> None:
         """The IMU's axes have changed."""
-        self.forget("accel_bias", "gyro_bias", "_gyro_scale", *_MOUNTING, *ARM, "heading_offset")
-        self.forget("wheel_side", "odometry_pitch", "odometry_yaw")
+        self.forget(*(self._labels() - self._outlasts_turn))
         self.doubts_biases = False
 
     def forget(self, *names: str) -> None:
         for blocks in (self._given, *self._notes):
             for name in names:
                 blocks.pop(name, None)
+
+    def _labels(self) -> set[str]:
+        return set(self._given).union(*self._notes)
 
     def _tell(self, note: Mapping[str, Learnt], settings: Mapping[str, Any], is_precise: bool) -> None:
         if (rate := _beyond(note["gyro_bias"], _LARGE_RATE)) is not None:
@@ -129,6 +130,15 @@ class Memory:
         if code not in self._told:
             self._told.add(code)
             self._log.fault(code, text)
+
+
+def _parts(state: State) -> list[tuple[str, slice, Kept]]:
+    rest = [
+        (name, slice(at, at + 1), _UNDECLARED[name])
+        for name, at in state.blocks.items()
+        if name in _UNDECLARED
+    ]
+    return [*state.calibration(), *rest]
 
 
 def _beyond(learnt: Learnt, limit: float) -> float | None:

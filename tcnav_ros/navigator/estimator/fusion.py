@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from tcnav_ros.inertial.blocks import Block, Kept
 from tcnav_ros.inertial.samples import LEVELLING, TIME, window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.estimates import COASTING_AFTER, FilterStatus, Snapshot, Update, Verdict
@@ -21,13 +22,16 @@ from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.solution import Level
 
 _BACKDATING = 0.15  # s by which an epoch may precede the state and still be fused
-_RESETS_LAST = 45.0  # s
+_RESETS_LAST = 45.0  # s within which resets of the position count as one run of them
+_EARLIEST_TICK = 0.7  # of a tick: aiding is taken this early if a step ends there, rather than a tick late
+_STEP_SLACK = 0.25  # of a step: it may be this much longer, which saves a short last one
 _AGREED = 0.5  # the mean weight of GNSS in a state that is worth remembering
-_OFFSET_WALK = 2e-5, 5e-4  # s/sqrt(s), on GPS time and on a host's clock
+_GPS_OFFSET_WALK = 2e-5  # s/sqrt(s): of an IMU that is stamped in GPS time, whose latency hardly changes
+_HOST_OFFSET_WALK = 5e-4  # s/sqrt(s): of one on a host's clock, which is mapped to GPS time by arrivals
 
 
 class Fusion:
-    """For each job: `fuse` each epoch and `obey` the verdict on it, then `coast`."""
+    """For each job: `fuse` each epoch and `apply` the verdict on it, then `coast`."""
 
     def __init__(self, log: FaultLog, history: History | None) -> None:
         self._log, self._history = log, history
@@ -45,7 +49,7 @@ class Fusion:
     def stop(self) -> None:
         """Forget the state. The next epoch with a fix starts anew."""
         if self._hypotheses:
-            self.memory.stop(self._hypotheses[0].state.time)
+            self.memory.stop(self._hypotheses[0].state)
         if self._hypotheses and self._hypotheses[0].recorder:
             self._hypotheses[0].recorder.end()
         self._hypotheses = []
@@ -56,7 +60,7 @@ class Fusion:
         state = self._hypotheses[0].state
         due = min(epoch.time + lead(state), job.imu.item(-1, TIME))
         if due < state.time - _BACKDATING and self._is_locked_out(state, epoch):
-            self.obey(job, epoch, Verdict(restart=True))
+            self.apply(job, epoch, Verdict(restart=True))
             return None
         if due < state.time - _BACKDATING:
             text = f"A GNSS epoch came {job.imu[-1, TIME] - due:.2f} s late and was dropped."
@@ -64,9 +68,9 @@ class Fusion:
             return None
         return self._go(job, max(due, state.time), epoch)
 
-    def obey(self, job: Job, epoch: Epoch, verdict: Verdict) -> None:
+    def apply(self, job: Job, epoch: Epoch, verdict: Verdict) -> None:
         for each in self._hypotheses:
-            each.obey(verdict)
+            each.apply(verdict)
         # With positions alone, a wrong motion shows as one wrong position after another.
         if (
             is_blind := bool(verdict.position_sigma)
@@ -118,7 +122,7 @@ class Fusion:
 
     def _go(self, job: Job, end: float, epoch: Epoch | None) -> Update | None:
         begin = self._hypotheses[0].state.time
-        steps = max(math.ceil((end - begin) / self._step - 0.25), 1)
+        steps = max(math.ceil((end - begin) / self._step - _STEP_SLACK), 1)
         for step in range(1, steps):
             self._take_step(job, begin + (end - begin) * step / steps, None)
         return self._take_step(job, float(end), epoch)
@@ -154,7 +158,7 @@ class Fusion:
         leader, states = hypotheses[0], [each.state for each in hypotheses]
         if epoch:
             sensing.note(epoch)
-        if leader.state.time - sensing.time > 0.7 * TICK:
+        if leader.state.time - sensing.time > _EARLIEST_TICK * TICK:
             motion = sensing.sense(states, job, self._settings)
             aids = self._plugins.aligning_aids if leader.state.heading_unknown else self._plugins.aids
             aids = [each for each in aids if each.needs is None or each.needs in motion.readings]
@@ -177,6 +181,7 @@ class Fusion:
 
     def _add_delays(self, state: State, epoch: Epoch) -> None:
         if "time_offset" not in state.blocks and (sigma := self._settings["timing.offset_sigma"]):
-            state.add("time_offset", sigma, walk=_OFFSET_WALK[not epoch.synchronised])
+            walk = _GPS_OFFSET_WALK if epoch.synchronised else _HOST_OFFSET_WALK
+            state.declare(Block("time_offset", sigma, walk=walk, reported=True))
         if "doppler_delay" not in state.blocks and (sigma := self._settings["timing.doppler_sigma"]):
-            state.add("doppler_delay", sigma)
+            state.declare(Block("doppler_delay", sigma, reported=True, kept=Kept.ALWAYS))

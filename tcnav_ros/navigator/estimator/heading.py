@@ -14,23 +14,28 @@ from tcnav_ros.layout import GYRO_BIAS, VELOCITY, block
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.settings.presets import WHEELED
 
-VALID_SIGMA = math.radians(12)
-_LOST_SIGMA = math.radians(45)
+VALID_SIGMA = math.radians(12)  # a heading this good keeps a vehicle in its lane for a few car lengths
+_LOST_SIGMA = math.radians(45)  # beyond this, the filter's small angles no longer hold
 _SEED_SIGMA = math.radians(30)  # before the reading that gave the heading is fused
-_LEAST_SPEED = 0.25  # m/s at which the search starts
-_ROBOT_SPEED = 0.15  # the same on a differential drive
-_DRIVING = 2.0  # and on a car whose course is poor
+_LEAST_SPEED = 0.25  # m/s at which the search starts: a few sigmas of a Doppler velocity
+_LEAST_ROBOT_SPEED = 0.15  # m/s: the same on a differential drive, which may go no faster
+_DRIVING_SPEED = 2.0  # m/s: the same on a car whose course is poor
 _COURSE_SIGMA = math.radians(12)  # from the course to the IMU's x axis, on wheels
+_COURSE_SIGMAS = 2.5  # of the velocity, that the speed must exceed for the course to give the heading
+_MOTION_SIGMAS = 1.5  # of the velocity, that the speed must exceed to be motion at all
 _PIVOT = 0.3  # m from the IMU to where a robot turns about
-_GUESSES = 8  # where the course says nothing of the heading
+_GUESSES = 8  # where the course says nothing of the heading; each is then within its linear range
 _COURSE_WAIT = 1.5  # m that an odometer must count before the search starts with no course
-_MARGIN = 15.0  # of log probability, by which a hypothesis falls behind before it is dropped
-_REVERSE_ODDS = 2.0  # the log odds against starting in reverse
-_REVERSE_COST = 0.03  # and against each metre of it, for each m/s
-_OPPOSED_COST = 5.0  # and against each metre in which a robot goes against its odometer
-_FASTEST_REVERSE = 10.0  # m/s
+_FASTEST_COUNT = 3.0  # m/s of an odometer that are counted, so that one in km/h does not start it early
+_FASTEST_REVERSE = 10.0  # m/s: a car that seems to reverse faster has its heading the wrong way round
+# The rest are natural logarithms of probabilities.
+_MARGIN = 15.0  # by which a hypothesis falls behind before it is dropped
+_REVERSE_ODDS = 2.0  # against starting in reverse
+_REVERSE_COST = 0.03  # against each metre of reversing, for each m/s
+_OPPOSED_COST = 5.0  # against each metre in which a robot goes against its odometer
 _NEAR_ODDS = 3.0  # against a sensor that is mounted some tens of degrees off
-_SENSOR_ODDS, _SENSOR_GAIN = 8.0, 0.1  # for a sensor that is mounted as declared, and for each second more
+_SENSOR_ODDS = 8.0  # for a sensor that is mounted as declared
+_SENSOR_GAIN = 0.1  # for each second more in which it leads
 
 
 class HeadingSearch:
@@ -50,7 +55,7 @@ class HeadingSearch:
             return
         step, wheel = step_of(motion), motion.wheel_speed if settings["platform"] in WHEELED else None
         self._forward = step[2][0] if step else wheel
-        self._counted += min(abs(self._forward or 0.0), 3.0) * motion.span * (not motion.at_rest)
+        self._counted += min(abs(self._forward or 0.0), _FASTEST_COUNT) * motion.span * (not motion.at_rest)
         if not state.heading_unknown:
             return
         if reading := compass.usable(motion):
@@ -63,7 +68,7 @@ class HeadingSearch:
             # The state follows the antenna, whose swing the accelerometers do not feel.
             swing = arm**2 * ((self._turning - before) ** 2 + self._turning**4 * motion.span)
             level = alignment.local_axes(state)[:2]
-            state.covariance[block(VELOCITY), block(VELOCITY)] += swing * level.T @ level
+            state.add_noise(block(VELOCITY), swing * level.T @ level)
 
     def settle(
         self, hypotheses: list[Hypothesis], updated: bool, settings: Mapping[str, Any]
@@ -117,7 +122,7 @@ class HeadingSearch:
         """Yaw, its sigma, and its log odds."""
         state, platform = hypothesis.state, settings["platform"]
         least, has_counted = (
-            _ROBOT_SPEED if platform == "differential" else _LEAST_SPEED,
+            _LEAST_ROBOT_SPEED if platform == "differential" else _LEAST_SPEED,
             self._counted > _COURSE_WAIT,
         )
         if hypothesis.speed < least and not has_counted:
@@ -128,7 +133,7 @@ class HeadingSearch:
         sigma = math.sqrt((level @ state.covariance[block(VELOCITY), block(VELOCITY)] @ level.T).trace())
         if platform == "differential":
             sigma += abs(self._turning) * (math.hypot(*settings["gnss.antenna_offset"][:2]) + _PIVOT)
-        if platform in WHEELED and speed > max(2.5 * sigma, least):
+        if platform in WHEELED and speed > max(_COURSE_SIGMAS * sigma, least):
             spread = math.hypot(_COURSE_SIGMA, sigma / speed)
             # A robot's odometer has a sign. One that says reverse is as likely to be wired backwards.
             if platform == "differential" and (forward := self._forward or 0.0) ** 2 > speed**2 / 4:
@@ -138,10 +143,10 @@ class HeadingSearch:
             return [(course, spread, 0.0), (course + math.pi, spread, -_REVERSE_ODDS)]
         turns = [math.tau * each / _GUESSES for each in range(_GUESSES)]
         # With positions alone, the velocity of a car with no heading only gets worse while it waits.
-        if platform == "car" and speed > max(sigma, _DRIVING):
+        if platform == "car" and speed > max(sigma, _DRIVING_SPEED):
             return [(course + turn, math.pi / _GUESSES, _REVERSE_ODDS * math.cos(turn)) for turn in turns]
         if (has_counted and platform != "car") or (
-            platform not in WHEELED and speed > max(1.5 * sigma, least)
+            platform not in WHEELED and speed > max(_MOTION_SIGMAS * sigma, least)
         ):
             return [(course + turn, math.pi / _GUESSES, 0.0) for turn in turns]
         return []

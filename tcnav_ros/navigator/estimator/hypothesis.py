@@ -15,7 +15,7 @@ from tcnav_ros.filters import Correction, Filter, Observation
 from tcnav_ros.filters.ekf import kalman
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY
+from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY, block
 from tcnav_ros.navigator.estimates import Bounds, FilterStatus, Snapshot, Step, Update, Verdict, agreement
 from tcnav_ros.navigator.estimator.loose import LooseModel
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, lead
@@ -23,7 +23,7 @@ from tcnav_ros.navigator.estimator.smoother import Recorder
 from tcnav_ros.navigator.estimator.tight import TightModel
 from tcnav_ros.navigator.events import Clocks, Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.navigator.plugins import GnssPlugins
 from tcnav_ros.numerics.vectors import level_variance, norm, plus, triple
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
@@ -32,7 +32,7 @@ _CREEP = 1.0  # m/s above which multipath changes as in motion
 
 class Hypothesis:
     def __init__(
-        self, state: State, epoch: Epoch, plugins: Plugins, log: FaultLog, recorder: Recorder | None
+        self, state: State, epoch: Epoch, plugins: GnssPlugins, log: FaultLog, recorder: Recorder | None
     ) -> None:
         self.state, self.recorder = state, recorder
         self.score = 0.0  # the log of its probability, less a constant
@@ -58,7 +58,7 @@ class Hypothesis:
         other._models = {kind: model.fork() for kind, model in self._models.items()}
         return other
 
-    def configure(self, plugins: Plugins) -> None:
+    def configure(self, plugins: GnssPlugins) -> None:
         self.state.tune(plugins.settings)
         for model in self._models.values():
             model.configure(plugins)
@@ -71,9 +71,7 @@ class Hypothesis:
     def fuse(
         self, observations: Sequence[Observation], by: Filter | None = None, evidence: float | None = None
     ) -> Correction:
-        covariance = self.state.covariance
-        correction = by.update(covariance, observations) if by else kalman(covariance, observations)
-        self.state.correct(correction.error)
+        correction = self.state.update(by.update if by else kalman, observations)
         self.score += correction.evidence if evidence is None else evidence
         if self.recorder:
             self._corrected = self._corrected + correction.error
@@ -86,15 +84,15 @@ class Hypothesis:
             self.recorder.mark(self.state, self._corrected + np.zeros(len(self.state.x)), step)
             self._corrected = 0.0
 
-    def obey(self, verdict: Verdict) -> None:
+    def apply(self, verdict: Verdict) -> None:
         state, self._bounds = self.state, verdict.bounds or self._bounds
-        for index in np.flatnonzero(state.decay).tolist() if verdict.forgets else ():
-            state.restart(index, 0.0, math.sqrt(state.density[index] / (2 * state.decay[index])))
-        state.covariance[CLOCK_BIAS, CLOCK_BIAS] += verdict.clock_sigma**2
+        if verdict.forgets:
+            state.restart_correlated_errors()
+        state.inflate(CLOCK_BIAS, verdict.clock_sigma)
         if verdict.position_sigma:
-            for index in (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS):
-                state.covariance[index, index] += verdict.position_sigma**2
-            self.model.let_go()
+            state.inflate(block(POSITION), verdict.position_sigma)
+            state.inflate(CLOCK_BIAS, verdict.position_sigma)
+            self.model.forget_position()
 
     def snapshot(self, status: FilterStatus) -> Snapshot:
         return Snapshot(self.model.summarise(self.state), status, self._bounds, lead(self.state))

@@ -17,20 +17,23 @@ from tcnav_ros.layout import CLOCK_BIAS, POSITION, block
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, Fuse
 from tcnav_ros.navigator.events import FixEpoch
-from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.navigator.plugins import GnssPlugins
 
-_STEP_SIGMAS, _MOST_STEPS, _LARGEST_STEP = 4.0, 2, 1.0  # beyond these fixes or metres, it is a fault
-_STEP_DOUBTED, _STEP_MARGIN = 10.0, 1.5  # s for which the protection level covers a step, and by what factor
+_STEP_SIGMAS = 4.0  # a precise fix that is further from the prediction has stepped
+_MOST_STEPS = 2  # in a row; more are a fault, and not a change of integers
+_LARGEST_STEP = 1.0  # m: a few wrong cycles
+_STEP_DOUBTED = 10.0  # s for which the protection level covers a step, as the receiver may step back
+_STEP_MARGIN = 1.5  # the protection level over the step
 _HELD_HEIGHT = 10.0  # m: the sigma with which a guessed height is held, so that the vertical stays stable
 
 
 class LooseModel(EpochModel):
-    _lasting = fixes.LastingError()
+    _bias_size = fixes.BiasSize()
     _steps, _stepped = 0, (-math.inf, 0.0)  # fixes in a row that stepped; when one last did, and how far
     _multipath = 1.0  # the share of the latest fix's variance that is unusual, and lasts as multipath does
     _height_variance = 0.0  # beyond the state's, while the height is a guess
 
-    def configure(self, plugins: Plugins) -> None:
+    def configure(self, plugins: GnssPlugins) -> None:
         super().configure(plugins)
         is_robust = self.settings["likelihood.pseudorange"] != "gaussian"
         self._likelihood = StudentT(self.settings) if is_robust else GAUSSIAN
@@ -41,15 +44,15 @@ class LooseModel(EpochModel):
         axes = enu_axes(geodetic_of(position.vector))
         sigma = math.sqrt((axes[:2] @ position.covariance * axes[:2]).sum() / 2)
         fixes.prepare(state, self.settings)
-        self._lasting = self._lasting.follow(state, sigma)
-        self._multipath = max(1 - (self._lasting.usual / sigma) ** 2, 0.0)
+        self._bias_size = self._bias_size.follow(state, sigma)
+        self._multipath = max(1 - (self._bias_size.usual_sigma / sigma) ** 2, 0.0)
         if sigma < fixes.PRECISE:
             antenna.estimate_arm(state, self.settings)
             self._follow_step(state, epoch)
         if self._height_variance or not epoch.has_height:
             up = axes[2]
             if epoch.has_height:
-                state.covariance[block(POSITION), block(POSITION)] += self._height_variance * np.outer(up, up)
+                state.add_noise(block(POSITION), self._height_variance * np.outer(up, up))
             self._height_variance = 0.0 if epoch.has_height else float(up @ position.covariance @ up)
         return False
 
@@ -66,9 +69,7 @@ class LooseModel(EpochModel):
         )
         self._steps = self._steps + 1 if sigmas > _STEP_SIGMAS else 0
         if 0 < self._steps <= _MOST_STEPS and size < _LARGEST_STEP:
-            state.covariance[block(POSITION), block(POSITION)] += np.outer(step, step) + size**2 / 4 * np.eye(
-                3
-            )
+            state.add_noise(block(POSITION), np.outer(step, step) + size**2 / 4 * np.eye(3))
             self._stepped = state.time, size
 
     def update(self, state: State, epoch: FixEpoch, weights: None, now: Circumstances, fuse: Fuse) -> Update:
@@ -98,12 +99,12 @@ class LooseModel(EpochModel):
             carrier=epoch.carrier,
         )
 
-    def let_go(self) -> None:
-        self._lasting = self._lasting._replace(size=0.0)
+    def forget_position(self) -> None:
+        self._bias_size = self._bias_size._replace(bias_sigma=0.0)
 
     def summarise(self, state: State) -> State:
         summary = antenna.summary(state)
         if self._height_variance:
             up = alignment.local_axes(state)[2]
-            summary.covariance[block(POSITION), block(POSITION)] += self._height_variance * np.outer(up, up)
+            summary.add_noise(block(POSITION), self._height_variance * np.outer(up, up))
         return summary

@@ -18,7 +18,7 @@ from tcnav_ros.layout import ABSENT, CLOCK_BIAS
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.events import Epoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.plugins import Plugins
+from tcnav_ros.navigator.plugins import GnssPlugins
 
 
 class Fuse(Protocol):
@@ -39,7 +39,7 @@ class Circumstances(NamedTuple):
 
 def lead(state: State) -> float:
     """From an epoch's time to when it was measured, on the IMU's clock."""
-    return _lead(state.x, state.index("time_offset"))
+    return _lead(state.x, state.layout.time_offset)
 
 
 @kernel
@@ -50,11 +50,11 @@ def _lead(x: Array, offset_at: int) -> float:
 class EpochModel(ABC):
     """Each hypothesis has its own. For each epoch, the methods are called in the order below."""
 
-    def __init__(self, plugins: Plugins, log: FaultLog) -> None:
+    def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self.log = log
         self.configure(plugins)
 
-    def configure(self, plugins: Plugins) -> None:
+    def configure(self, plugins: GnssPlugins) -> None:
         self.plugins, self.settings = plugins, plugins.settings
 
     def fork(self) -> EpochModel:
@@ -82,7 +82,7 @@ class EpochModel(ABC):
     def remember(self, state: State, epoch: Any, imu: Window) -> None:  # noqa: B027
         """After the smoother has its record: prepare for the next epoch."""
 
-    def let_go(self) -> None:  # noqa: B027
+    def forget_position(self) -> None:  # noqa: B027
         """The position is in doubt: forget what ties it to its past."""
 
     def summarise(self, state: State) -> State:

@@ -7,12 +7,13 @@ import pickle
 import tempfile
 from array import array
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from tcnav_ros.compiler.arrays import Array, Flags, Integers
+from tcnav_ros.inertial.blocks import Schema
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.estimates import Step
 from tcnav_ros.numerics.triangular import factor, substitute, whitener
@@ -21,7 +22,6 @@ from tcnav_ros.solution import NO_SIGNALS, Solution
 
 START = -1
 _MOST_STATES = 60  # that are all smoothed: 22 kB a step
-_OF_SIGNALS = ("_range", "_arcs", "_slants")
 Convert = Callable[[State, Step], Solution]
 
 
@@ -71,9 +71,7 @@ class History:
                     offset + gain @ error,
                     _unpacked(rest, len(kept)) + gain @ covariance @ gain.T,
                 )
-            whole, state.covariance = np.zeros(len(state.x)), np.zeros((len(state.x), len(state.x)))
-            whole[kept], state.covariance[np.ix_(kept, kept)] = error, covariance
-            state.correct(whole)
+            state.take_smoothed(kept, error, covariance)
             yield convert(summary(state), step), signals_at
 
 
@@ -95,15 +93,13 @@ class Recorder:
         self._history, self._head = history, history.head
         self._marked: _Mark | None = None
         self._covariance = self._prior = np.zeros((0, 0))  # of the marked states, and before the update
-        self._signals, self._blocks = (NO_SIGNALS, START), ({"": 0}, np.zeros(0, np.int64))
+        self._signals = NO_SIGNALS, START
 
     def before_update(self, state: State) -> None:
         self._prior, self._lagged = state.covariance.copy(), state.lagged.copy()
 
     def mark(self, state: State, correction: Array, step: Step) -> None:
-        if self._blocks[0] is not state.blocks:
-            self._blocks = state.blocks, _smoothed_states(state)
-        kept, signals = self._blocks[1], step.status.signals
+        kept, signals = _smoothed_states(state.schema, len(state.x)), step.status.signals
         is_epoch = signals is not self._signals[0]
         if is_epoch:
             self._signals = signals, self._history.write(START, signals)
@@ -120,12 +116,10 @@ class Recorder:
                 offset = gain @ correction[kept]
             link = offset, gain.astype(np.float32), _packed(rest)
             self._head = self._history.write(self._head, (tuple(self._marked), link))
-        light = state.summary()
-        light.covariance = light.lagged = light.decay = light.density = np.zeros((0, 0))
-        light.blocks = {name: at for name, at in state.blocks.items() if not name.startswith(_OF_SIGNALS)}
+        light = state.without_matrices()
         step = step._replace(status=step.status._replace(signals=NO_SIGNALS))
         self._marked, self._covariance = _Mark(light, step, self._signals[1], kept.astype(np.int16)), square
-        state.lagged = state.covariance.take(kept, 1)
+        state.start_lag(kept)
 
     def end(self) -> None:
         """Make this line the one that counts."""
@@ -134,10 +128,12 @@ class Recorder:
             self._history.head = self._history.write(self._head, (tuple(self._marked), link))
 
 
-def _smoothed_states(state: State) -> Integers:
-    is_kept = np.ones(len(state.x), np.bool_)
-    for name, start in state.blocks.items() if len(state.x) > _MOST_STATES else ():
-        is_kept[start:] = not name.startswith(_OF_SIGNALS)  # blocks are in order of their starts
+@lru_cache(maxsize=16)
+def _smoothed_states(schema: Schema, size: int) -> Integers:
+    is_kept = np.ones(size, np.bool_)
+    if size > _MOST_STATES:
+        for start, declared in schema.placed.items():
+            is_kept[start : start + declared.size] = not declared.per_signal
     return np.flatnonzero(is_kept)
 
 

@@ -9,28 +9,36 @@ from typing import Any
 from tcnav_ros.calibration import Learnt
 from tcnav_ros.gnss.receiver import Fix
 from tcnav_ros.inertial import alignment
+from tcnav_ros.inertial.motion import MILLI_G, MotionModel, Strapdown
 from tcnav_ros.inertial.samples import Window
-from tcnav_ros.inertial.state import MILLI_G, State
+from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ACCEL_BIAS, CLOCK_BIAS, GYRO_BIAS, POSITION, VELOCITY, block
 from tcnav_ros.navigator.estimator.calibration import Memory
 from tcnav_ros.settings.presets import WHEELED
 
 # The first epoch is fused after it has given the start, so the start must carry no weight.
-_POSITION_SIGMA, _SPEED_SIGMA, _UNKNOWN_SPEED_SIGMA = 30.0, 3.0, 20.0
-_TILT_SIGMA = math.radians(3), math.radians(8)  # still, and under way
-_STILL = 0.3  # m/s
+_POSITION_SIGMA = 30.0  # m
+_SPEED_SIGMA = 3.0  # m/s
+_UNKNOWN_SPEED_SIGMA = 20.0  # m/s: with no Doppler, any speed of a road
+_STILL_TILT_SIGMA = math.radians(3)  # what an accelerometer's bias and a rocking body give
+_MOVING_TILT_SIGMA = math.radians(8)  # an acceleration of 1.4 m/s^2 passes for this tilt
+_STILL = 0.3  # m/s: three sigmas of a Doppler velocity
 _TILTING = 0.05  # rad/s for a second, as on a ramp
-_QUIET_RATE, _SIGMAS = 0.02, 3.0  # rad/s about the mean
-_DOUBTED_RATE, _DOUBTED_FORCE = (
-    0.1,
-    1.0,
-)  # rad/s and m/s^2: the biases' sigmas once GNSS has contradicted the IMU
+_QUIET_RATE = 0.02  # rad/s about the mean: the spread of an idling vehicle's gyro
+_SIGMAS = 3.0  # of a bias's prior, beyond which it is larger than the settings allow
+# The biases' sigmas once GNSS has contradicted the IMU: the worst of an uncalibrated consumer part.
+_DOUBTED_RATE = 0.1  # rad/s
+_DOUBTED_FORCE = 1.0  # m/s^2
 
 
 def placed(
-    time: float, fix: Fix, settings: Mapping[str, Any], learnt: Mapping[str, Learnt] | None = None
+    time: float,
+    fix: Fix,
+    settings: Mapping[str, Any],
+    motion: type[MotionModel],
+    learnt: Mapping[str, Learnt] | None = None,
 ) -> State:
-    state = State(time, settings, learnt)
+    state = State(time, settings, learnt, motion)
     sigma = _POSITION_SIGMA + 3 * math.sqrt(fix.position.covariance.trace())
     state.restart(block(POSITION), fix.position.vector, sigma)
     state.x[CLOCK_BIAS] = fix.position.clock
@@ -42,7 +50,7 @@ def placed(
 
 
 def levelled(time: float, fix: Fix, imu: Window, settings: Mapping[str, Any], memory: Memory) -> State:
-    state = placed(time, fix, settings, memory.recall(time))
+    state = placed(time, fix, settings, Strapdown, memory.recall(time))
     speed = math.hypot(*fix.velocity.vector) if fix.velocity else 0.0
     state.restart(block(ACCEL_BIAS), 0.0, settings["imu.accel_bias"] * MILLI_G)
     state.restart(block(GYRO_BIAS), 0.0, math.radians(settings["imu.gyro_bias"]))
@@ -51,7 +59,11 @@ def levelled(time: float, fix: Fix, imu: Window, settings: Mapping[str, Any], me
     _allow_large_biases(state, imu, settings["platform"], speed < _STILL, memory.doubts_biases)
     turning = speed * (imu.gyro[2] - state.x[GYRO_BIAS + 2]) if settings["platform"] in WHEELED else 0.0
     forward, left, up = (imu.accel - state.x[block(ACCEL_BIAS)]).tolist()
-    alignment.level(state, (forward, left - turning, up), _TILT_SIGMA[fix.velocity is None or speed > _STILL])
+    alignment.level(
+        state,
+        (forward, left - turning, up),
+        _MOVING_TILT_SIGMA if fix.velocity is None or speed > _STILL else _STILL_TILT_SIGMA,
+    )
     return state
 
 

@@ -17,12 +17,12 @@ from tcnav_ros.gnss.ranges import chosen, rated_count
 from tcnav_ros.gnss.receiver import report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ATTITUDE, POSITION, VELOCITY, block
+from tcnav_ros.layout import POSITION, VELOCITY, block
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, Fuse
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.plugins import Plugins, checked
+from tcnav_ros.navigator.plugins import GnssPlugins, checked
 from tcnav_ros.noise import Innovations
 from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.rtk import diagnosis
@@ -46,13 +46,13 @@ class Weights(NamedTuple):
 
 
 class TightModel(EpochModel):
-    def __init__(self, plugins: Plugins, log: FaultLog) -> None:
+    def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self._errors, self._phase = RangeErrors(plugins.settings), CarrierPhase(plugins.settings)
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
         self._misfit = Misfit()
         super().__init__(plugins, log)
 
-    def configure(self, plugins: Plugins) -> None:
+    def configure(self, plugins: GnssPlugins) -> None:
         super().configure(plugins)
         self._errors.settings = self._phase.settings = self.settings
 
@@ -63,15 +63,15 @@ class TightModel(EpochModel):
 
     def prepare(self, state: State, epoch: RawEpoch) -> bool:
         jumped, phase = self._errors.prepare(state, epoch.corrected), self._phase
-        phase.choose(epoch.corrected.ranges)
+        phase.choose(epoch.corrected.ranges if self.plugins.uses_phase else epoch.corrected.ranges[:0])
         if phase.ready:
-            if phase.is_based and state.covariance[ATTITUDE, ATTITUDE]:  # with no IMU there is no arm
+            if phase.is_based:
                 arm.estimate_arm(state, self.settings)
             phase.grow(state)
             phase.prepare(state, self.antenna(state, epoch, _UNTURNING), epoch.tag, self._errors.discount)
         return jumped
 
-    def let_go(self) -> None:
+    def forget_position(self) -> None:
         self._phase.let_go()
 
     def weigh(self, state: State, epoch: RawEpoch, imu: Window) -> Weights:
@@ -166,7 +166,7 @@ class TightModel(EpochModel):
     def _fuse_phase(self, state: State, placed: arm.Antenna, fuse: Fuse) -> Misfit | None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
         phase, (position, _, jacobian, *_) = self._phase, placed
-        is_watched = phase.is_based and state.covariance[ATTITUDE, ATTITUDE]
+        is_watched = phase.is_based and state.motion.is_inertial
         before = level_spread(position, jacobian, state.covariance) if is_watched else 0.0
         error = fuse([phase.observe(state, placed)], None, -phase.cost / 2).error
         if not is_watched:

@@ -9,7 +9,7 @@ from typing import Any
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import LEVELLING
 from tcnav_ros.navigator.estimates import Update, Verdict
-from tcnav_ros.navigator.events import Opinion
+from tcnav_ros.navigator.events import GnssOnlySolution
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.integrity.contamination import ContaminationMonitor
 from tcnav_ros.navigator.integrity.contradiction import ContradictionMonitor
@@ -68,11 +68,11 @@ class Integrity:
     def judge(self, update: Update) -> list[Verdict]:
         return self._logged([each.on_update(update) for each in self._monitors])
 
-    def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], Opinion]:
+    def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], GnssOnlySolution]:
         """And its opinion, for the fusion's monitors. What befalls a mere opinion is no news to the user."""
         found = [each.on_update(update) for each in self._gnss_monitors]
         verdicts = self._logged(found) if leads else [each for each in found if each]
-        return verdicts, Opinion(update.estimate, update.variance, update.agreement > 0.5)
+        return verdicts, GnssOnlySolution(update.estimate, update.variance, update.agreement > 0.5)
 
     def restart(self, *, after_gap: bool = False) -> None:
         self.imu_due = -math.inf if after_gap else self.imu_due

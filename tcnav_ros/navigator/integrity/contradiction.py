@@ -7,7 +7,7 @@ import math
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.filters import Fit
 from tcnav_ros.navigator.estimates import Bounds, Update, Verdict, agreement
-from tcnav_ros.navigator.events import FixEpoch, Opinion
+from tcnav_ros.navigator.events import FixEpoch, GnssOnlySolution
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.numerics.vectors import level_variance, median
 from tcnav_ros.solution import Level, Notice
@@ -31,10 +31,10 @@ class ContradictionMonitor(Monitor):
         if not self.settings["recovery.enabled"]:
             return None
         step, self._time = min(epoch.time - self._time, _FADING), epoch.time
-        opinion, position, speed = epoch.opinion, 0.0, 0.0
+        opinion, position, speed = epoch.gnss_only, 0.0, 0.0
         if isinstance(epoch, FixEpoch):
             fix = epoch.fix.position
-            opinion = Opinion(fix.vector, level_variance(fix.covariance, fix.vector), True)
+            opinion = GnssOnlySolution(fix.vector, level_variance(fix.covariance, fix.vector), True)
         elif update.agreement < _MOST:
             position, speed = _contradicted_by(update.position), _contradicted_by(update.velocity)
         # Between buildings the opinion may be the one that is wrong, so alone it raises no fault.

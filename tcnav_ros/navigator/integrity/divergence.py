@@ -42,7 +42,7 @@ class DivergenceMonitor(RestartingMonitor):
             astray = _contradicts(fix.velocity, antenna.velocity, doppler, _SPEED_MARGIN, up)
             misplaced = misplaced and not update.is_fixed
         # Where GNSS contradicts itself, the IMU is not to blame.
-        self._is_gnss_sound = epoch.opinion.is_consistent if epoch.opinion else self._is_gnss_sound
+        self._is_gnss_sound = epoch.gnss_only.is_consistent if epoch.gnss_only else self._is_gnss_sound
         # At rest a reflection holds still, and says little against a position that was sound on the move.
         is_moving = math.hypot(*antenna.velocity) > _MOVING
         self._was_sound = not misplaced if is_moving else self._was_sound

@@ -6,8 +6,9 @@ from scipy.linalg import expm
 from support.navigating import errors, navigate, rms
 from support.streams import drive
 
+from tcnav_ros.inertial.singer import propagate
+from tcnav_ros.layout import Layout
 from tcnav_ros.measurements import GnssEpoch, ImuSample
-from tcnav_ros.navigator.estimator.gnss_only import _propagate
 from tcnav_ros.solution import Mode
 
 
@@ -51,15 +52,15 @@ def test_the_thesis_preset_keeps_least_squares():
 
 def test_the_motion_model_is_singers_by_van_loans_method():
     lasts, sigma, span, level = 3.0, 1.2, 0.5, [0, 3, 6]  # x is level at the pole
-    x, covariance = np.array([0, 0, 6.4e6, 5, 0, 0, 1, 0, 0.0]), np.eye(9) * 0.01
+    x, covariance = np.array([0, 0, 6.4e6, 1, 0, 0, 1, 0, 0.0]), np.eye(9) * 0.01
     decay = np.array([0] * 6 + [1 / lasts] * 3)
-    _propagate(x, covariance, np.zeros((9, 0)), decay, 2 * sigma**2 * decay, 6, span)
+    propagate(x, covariance, np.zeros((9, 0)), decay, 2 * sigma**2 * decay, Layout(acceleration=6), span)
     dynamics, noise = (
         np.diag([1.0, 1.0], 1) - np.diag([0, 0, 1 / lasts]),
         np.diag([0, 0, 2 * sigma**2 / lasts]),
     )
     both = expm(np.block([[-dynamics, noise], [np.zeros((3, 3)), dynamics.T]]) * span)
     transition = both[3:, 3:].T
-    assert x[level] == pytest.approx(transition @ [0, 5, 1], rel=0.005)
+    assert x[level] == pytest.approx(transition @ [0, 1, 1], rel=0.005)
     expected = transition @ both[:3, 3:] + 0.01 * transition @ transition.T
     assert covariance[np.ix_(level, level)] == pytest.approx(expected, rel=0.2)

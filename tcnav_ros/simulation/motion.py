@@ -1,6 +1,7 @@
 """The vehicle's true motion over the ellipsoid, and what a perfect IMU on it would read.
 
-The IMU moves sideways only in a skid, or in a turn if it is off the turn's centre.
+The motion is a smooth course, which moves the IMU sideways only in a skid or off a turn's centre, and a
+rocking about that course from ruts and waves, which swings an IMU that is mounted high.
 Bodies are forward-left-up, the local frame east-north-up.
 """
 
@@ -18,10 +19,12 @@ from tcnav_ros.frames.geodesy import (
     ECCENTRICITY_SQUARED,
     FLATTENING,
     SEMI_MAJOR_AXIS,
+    STANDARD_GRAVITY,
     rot_enu_ecef,
     to_ecef,
 )
 from tcnav_ros.simulation.processes import within
+from tcnav_ros.simulation.rocking import Rocking
 from tcnav_ros.simulation.route import MARGIN, Route
 from tcnav_ros.simulation.scenario import Scenario
 
@@ -30,6 +33,7 @@ _BENDS = (0.04, 70.0)  # rad, m
 _CAMBER = (0.015, 33.0)  # rad, m
 _SLIDE = 0.4  # sideways speed over forward speed, at the height of a skid
 _STEP = 1e-3  # s, of central differences
+_SWAY_STEP = 1e-4  # s, of the one that gives the sway's velocity, which changes faster
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -51,7 +55,12 @@ class Motion:
         _, distance, turn = self._route.at(np.zeros(1))
         self._first_distance = float(distance[0])
         self._first_yaw = math.pi / 2 - math.radians(scenario.heading) + float(turn[0])
-        self._first_height = scenario.height
+        self._first_height, self._imu_height = scenario.height, scenario.imu_height
+        self._rocking, self._crab = Rocking(scenario), math.radians(scenario.crab)
+        self._held_yaw = math.pi / 2 - math.radians(scenario.heading) if scenario.multirotor else None
+        self._keeps_to_course = not (
+            any(scenario.ruts) or any(scenario.swell) or self._imu_height or self._crab or scenario.multirotor
+        )
         self._rot_car_imu = _rotation(np.radians([scenario.mount]))[0]
         self._knots = np.arange(-MARGIN, math.ceil(scenario.duration) + MARGIN + 1.0)
         self._places = self._integrate(np.radians([scenario.latitude, scenario.longitude]))
@@ -60,6 +69,39 @@ class Motion:
 
     def pose(self, elapsed: Array) -> Pose:
         """The vehicle's pose. It is cheaper than its position."""
+        course = self._course(elapsed)
+        if self._keeps_to_course:
+            return course
+        angles, sway = self._sway(elapsed, course)
+        before, after = (
+            self._sway(at, self._course(at))[1] for at in (elapsed - _SWAY_STEP, elapsed + _SWAY_STEP)
+        )
+        velocity = course.velocity_enu + (after - before) / (2 * _SWAY_STEP)
+        return course._replace(height=course.height + sway[:, 2], velocity_enu=velocity, angles=angles)
+
+    def _sway(self, elapsed: Array, course: Pose) -> tuple[Array, Array]:
+        """The vehicle's angles (n, 3), and how far (n, 3) east, north and up the IMU is from the course."""
+        if self._held_yaw is None:
+            angles = course.angles - [0.0, 0.0, self._crab]
+        else:
+            angles = self._leaning(elapsed, course, self._held_yaw - self._crab)
+        heave, tilt = self._rocking.at(elapsed, course.distance)
+        angles[:, :2] += tilt
+        sway = self._imu_height * _rotation(angles)[:, :, 2]
+        sway[:, 2] += heave - self._imu_height
+        return angles, sway
+
+    def _leaning(self, elapsed: Array, course: Pose, yaw: float) -> Array:
+        """A multirotor's angles (n, 3): its thrust points along its acceleration plus gravity."""
+        along, leftward = self._route.acceleration(elapsed), -course.speed * self._route.turn_rate(elapsed)
+        bearing = course.angles[:, 2] - yaw
+        ahead = along * np.cos(bearing) - leftward * np.sin(bearing)
+        left = along * np.sin(bearing) + leftward * np.cos(bearing)
+        roll = -np.arctan2(left, np.hypot(ahead, STANDARD_GRAVITY))
+        return np.column_stack([roll, np.arctan2(ahead, STANDARD_GRAVITY), np.full_like(roll, yaw)])
+
+    def _course(self, elapsed: Array) -> Pose:
+        """The pose on a smooth road, pointing along it."""
         speed, distance, turn = self._route.at(elapsed)
         distance = distance - self._first_distance
         height = self._first_height + sum(size * np.sin(distance / length) for size, length in _HILLS)
@@ -96,8 +138,13 @@ class Motion:
         place = self._places[index]
         halfway = place[:, 0] + _angular_step(travel, place[:, 0], mean_height)[:, 0] / 2
         place = place + _angular_step(travel, halfway, mean_height)
+        course = self._course(elapsed)
+        height = course.height
+        if not self._keeps_to_course:
+            _, sway = self._sway(elapsed, course)
+            place, height = place + _angular_step(sway, place[:, 0], height), height + sway[:, 2]
         longitude = (place[:, 1] + math.pi) % math.tau - math.pi
-        return np.column_stack([place[:, 0], longitude, self.pose(elapsed).height])
+        return np.column_stack([place[:, 0], longitude, height])
 
     def rot_enu_imu(self, pose: Pose) -> Array:
         """The IMU's attitude (n, 3, 3)."""
@@ -130,7 +177,7 @@ class Motion:
     def _travel(self, start: Array, end: Array) -> tuple[Array, Array]:
         """Metres east and north (n, 2) and the mean height over spans of up to a second."""
         half = (end - start)[:, None] / 2
-        pose = self.pose((start[:, None] + half * (1 + _NODES)).ravel())
+        pose = self._course((start[:, None] + half * (1 + _NODES)).ravel())
         velocity = pose.velocity_enu[:, :2].reshape(-1, len(_NODES), 2)
         mean_height = pose.height.reshape(-1, len(_NODES)) @ _WEIGHTS / 2
         return half * np.einsum("k,nki->ni", _WEIGHTS, velocity), mean_height

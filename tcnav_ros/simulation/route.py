@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain, cycle
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ _ACCELERATION = 1.1  # m/s^2, the mean over a change of speed
 _CORNER_SPEED = 4.5  # m/s
 _CREEPING_SPEED = 0.3  # m/s
 _SPIN_RATE = 0.5  # rad/s, the mean over a turn on the spot
+_BACKING_SPEED = 1.5  # m/s
+_BACKING_TIME = 12.0  # s
+# A smooth half turn ends this share of its own length to the side: the integral of sin(pi ease(x)).
+_HALF_TURN_WIDTH = 0.4076
 
 
 class Manoeuvre(NamedTuple):
@@ -34,7 +39,14 @@ class Route:
     def __init__(self, scenario: Scenario) -> None:
         random = generator(scenario.route_seed, "route")
         opening = _opening(scenario)
-        onward = {"streets": _streets, "highway": _highway, "yard": _yard}[scenario.route]
+        routes: dict[str, Callable[[float, float, np.random.Generator], Iterator[Manoeuvre]]] = {
+            "streets": _streets,
+            "highway": _highway,
+            "yard": _yard,
+            "rows": partial(_rows, scenario.row_length, scenario.row_spacing),
+            "shuttle": partial(_shuttle, scenario.row_length),
+        }
+        onward = routes[scenario.route]
         plan, planned = [], 0.0
         for manoeuvre in chain(opening, onward(scenario.speed, opening[-1].final_speed, random)):
             plan.append(manoeuvre)
@@ -62,6 +74,11 @@ class Route:
         index, x = self._progress(elapsed)
         return self._turn[index] / self._duration[index] * 30 * (x * (1 - x)) ** 2
 
+    def acceleration(self, elapsed: Array) -> Array:
+        """Along the road (m/s^2)."""
+        index, x = self._progress(elapsed)
+        return self._gain[index] / self._duration[index] * 30 * (x * (1 - x)) ** 2
+
     def _progress(self, elapsed: Array) -> tuple[Array, Array]:
         """The manoeuvre under way, and the share of it that is done."""
         index = np.maximum(np.searchsorted(self._start, elapsed, side="right") - 1, 0)
@@ -79,6 +96,10 @@ def _change(speed: float, final_speed: float) -> Manoeuvre:
 def _opening(scenario: Scenario) -> list[Manoeuvre]:
     if scenario.start == "parked":
         return [Manoeuvre(MARGIN + scenario.parked_time, 0.0)]
+    if scenario.start == "backing-out":
+        reverse = -min(scenario.speed, _BACKING_SPEED)
+        parked = Manoeuvre(MARGIN + scenario.parked_time, 0.0)
+        return [parked, _change(0.0, reverse), Manoeuvre(_BACKING_TIME, reverse), _change(reverse, 0.0)]
     if scenario.start == "driving":
         return [Manoeuvre(MARGIN + 6.0, scenario.speed)]
     if scenario.start == "turning":
@@ -124,3 +145,28 @@ def _yard(cruise: float, speed: float, random: np.random.Generator) -> Iterator[
         speed, turn = 0.0, random.choice([-2, -1, 1, 2]) * math.pi / 2
         yield Manoeuvre(abs(turn) / _SPIN_RATE, 0.0, turn)
         yield Manoeuvre(random.uniform(0.5, 4), 0.0)
+
+
+def _rows(
+    length: float, spacing: float, cruise: float, speed: float, random: np.random.Generator
+) -> Iterator[Manoeuvre]:
+    """Up and down a field, a lawn or a survey's area, with a half turn at each end."""
+    half_turn = spacing / _HALF_TURN_WIDTH  # m
+    turning_speed = min(cruise, half_turn * _SPIN_RATE / math.pi)
+    first_side = random.choice([-1, 1])
+    for side in cycle([first_side, -first_side]):
+        yield _change(speed, cruise)
+        yield Manoeuvre(length / cruise, cruise)
+        yield _change(cruise, turning_speed)
+        yield Manoeuvre(half_turn / turning_speed, turning_speed, side * math.pi)
+        speed = turning_speed
+
+
+def _shuttle(length: float, cruise: float, speed: float, random: np.random.Generator) -> Iterator[Manoeuvre]:
+    """A loader's work: ahead and back again on gentle arcs, with a pause at each end."""
+    for target in cycle([cruise, -cruise]):
+        yield _change(speed, target)
+        yield Manoeuvre(length / cruise, target, random.uniform(-0.6, 0.6))
+        yield _change(target, 0.0)
+        yield Manoeuvre(random.uniform(1, 5), 0.0)
+        speed = 0.0

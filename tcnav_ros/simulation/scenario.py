@@ -46,10 +46,10 @@ class Scenario:
     height: float = _value(290.0, "m", "Above the ellipsoid.", -400, 6000)
     heading: float = _value(28.0, "deg", "At the start, clockwise from north.", -360, 360)
     start: str = _value("parked", "", "What the vehicle is doing at first.",
-                        choices=("parked", "driving", "turning", "reversing"))
+                        choices=("parked", "driving", "turning", "reversing", "backing-out"))
     parked_time: float = _value(20.0, "s", "How long a parked start lasts.", 0, LONGEST)
-    route: str = _value("streets", "", "Corners and stops, a road that leads away, or a robot's legs.",
-                        choices=("streets", "highway", "yard"))
+    route: str = _value("streets", "", "The shape of the way that it takes.",
+                        choices=("streets", "highway", "yard", "rows", "shuttle"))
     route_seed: int = _value(0, "", "Picks the route and its buildings.", 0, 2**31 - 1)
     speed: float = _value(11.0, "m/s", "Usual cruising speed.", 0.1, 70)
 
@@ -112,7 +112,8 @@ class Scenario:
                         choices=("none", "single", "rtk"))
     fix_velocity_noise: float = _value(0.03, "m/s", "White noise of their velocity, one sigma.", 0, 10)
 
-    platform: str = _value("car", "", "What the campaign declares.", choices=("car", "differential"))
+    platform: str = _value("car", "", "What the campaign declares.",
+                           choices=("car", "differential", "generic"))
     turn_centre: float = _value(0.0, "m", "How far behind the IMU the vehicle turns about.", -10, 10)
     skids: tuple[tuple[float, float], ...] = _rows("Spans in which wheels spin and slide.", _START, _END)
     wheel_turn_scale: float = _value(0.0, "", "The wheels' yaw rate over truth; 0 for none.", 0, 10)
@@ -129,6 +130,15 @@ class Scenario:
     odometry_jumps: tuple[tuple[float, float, float, float], ...] = _rows(
         "Steps in its frame, as when a loop closes.", _START, *_XYZ)
     odometry_resets: tuple[tuple[float], ...] = _rows("When it starts again from its origin.", _START)
+
+    row_length: float = _value(40.0, "m", "Of each straight of the routes rows and shuttle.", 1, 1e4)
+    row_spacing: float = _value(6.0, "m", "Between the straights of the route rows.", 0.1, 1000)
+    imu_height: float = _value(0.0, "m", "Of the IMU, over the point that the vehicle tilts about.", -10, 50)
+    ruts: tuple[float, float] = _value(
+        (0.0, 0.0), "m, deg", "Heave and tilt from rough ground, as root mean squares.", 0, 15)
+    swell: tuple[float, float] = _value((0.0, 0.0), "m, deg", "Heave and tilt from waves, likewise.", 0, 15)
+    crab: float = _value(0.0, "deg", "How far clockwise of its course the vehicle points.", -180, 180)
+    multirotor: bool = _value(False, "", "It holds one heading, and leans into its accelerations.")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -227,4 +237,55 @@ SCENARIOS["rtk"] = replace(
     base_outages=((40, 50),),
     phase_bias=1000.0,
     ionosphere_gradient=1.0,
+)
+
+# Working vehicles, with RTK under an open sky. Each has its antenna well away from its IMU.
+_AT_WORK = replace(
+    SCENARIOS["rtk"], route="rows", surroundings="open", sectors=(), outages=(), base_outages=()
+)
+SCENARIOS["tractor"] = replace(
+    _AT_WORK,
+    start="backing-out",
+    speed=1.5,
+    antenna_offset=(0.8, 0.0, 1.6),
+    imu_height=1.2,
+    turn_centre=0.5,
+    ruts=(0.02, 1.5),
+    wheel_rate=10.0,
+)
+SCENARIOS["mower"] = replace(
+    _AT_WORK,
+    platform="differential",
+    speed=0.5,
+    row_length=8.0,
+    row_spacing=0.4,
+    antenna_offset=(-0.25, 0.1, 0.3),
+    imu_height=0.2,
+    turn_centre=0.15,
+    ruts=(0.01, 1.5),
+    wheel_rate=20.0,
+    wheel_noise=0.01,
+    wheel_turn_scale=1.1,
+)
+SCENARIOS["boat"] = replace(
+    _AT_WORK,
+    platform="generic",
+    speed=2.5,
+    row_length=60.0,
+    row_spacing=20.0,
+    antenna_offset=(-1.0, 0.4, 2.0),
+    imu_height=0.8,
+    swell=(0.2, 3.0),
+    crab=12.0,
+)
+SCENARIOS["drone"] = replace(
+    _AT_WORK,
+    platform="generic",
+    speed=6.0,
+    row_length=80.0,
+    row_spacing=25.0,
+    antenna_offset=(-0.1, 0.0, 0.2),
+    multirotor=True,
+    accel_vibration=4000.0,
+    gyro_vibration=0.03,
 )

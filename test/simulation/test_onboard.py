@@ -20,6 +20,31 @@ def readings(drive):
         {"start": "turning", "latitude": -33, "longitude": 179.999, "heading": 270, "imu_jitter": 0.5},
         {"start": "driving", "route": "highway", "speed": 35, "latitude": 70},
         {"route": "yard", "speed": 1, "parked_time": 1, "turn_centre": 0.4, "skids": ((5, 8.5),)},
+        {
+            "start": "backing-out",
+            "parked_time": 1,
+            "speed": 1.5,
+            "ruts": (0.02, 1.5),
+            "imu_height": 1.2,
+            "imu_rate": 400,
+        },
+        {
+            "route": "rows",
+            "start": "driving",
+            "speed": 2.5,
+            "swell": (0.2, 3),
+            "imu_height": 2,
+            "crab": 12,
+            "imu_rate": 200,
+        },
+        {
+            "route": "rows",
+            "parked_time": 1,
+            "speed": 6,
+            "row_spacing": 25,
+            "multirotor": True,
+            "imu_rate": 200,
+        },
     ],
 )
 def test_python_ins_integrates_a_flawless_imu_to_the_truth(fields):

@@ -27,6 +27,11 @@ _UNKNOWN_ANGLE = math.pi**2 / 3  # the variance of a uniform angle
 _UNKNOWN_SPEED = 100.0**2
 # In sigmas: the noise that is added to a fault's bias, and the bias beyond which the filter rejects it.
 _FAULTED_SIGMAS, _MOST_UNDETECTED = 2.0, 4.5
+# Satellites are only ever above, so an error in the ranges moves the height about twice as far as the
+# horizontal position: the usual ratio of VDOP to HDOP. It scales what the monitors measure horizontally.
+_DOP_RATIO = 2.0
+# m. The phase centres of unlike antennas differ in height by up to this, and the fit is as good either way.
+_PHASE_CENTRE_BIAS = 0.1
 _FIXED_SIGMA = 0.07  # m: a position that has drifted further since its fix is not called fixed
 _SLACK, _ROUNDING = 1e-3, 1e-4  # of a period of the output, and s
 _YAW = ATTITUDE + 2
@@ -92,16 +97,22 @@ class Output:
             carrier = Carrier.NONE
         elif sigma > _FIXED_SIGMA and carrier is _FIXED:
             carrier = Carrier.FLOAT
+        # A base's corrections replace the broadcast ionosphere.
+        ionosphere = estimates.get("ionosphere", 0.0) if math.isnan(age) else 0.0
+        sigmas, doubt = self._vertical_sigmas(bounds.undetected), bounds.position_doubt / 2
+        vertical = _vertical_level(covariance.item(2, 2), sigmas, doubt, least, ionosphere)
         if not is_inertial:
             covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
             return Solution(
                 time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, satellites,
                 estimates=estimates, signals=signals, carrier=carrier, correction_age=age,
+                vertical_level=vertical,
             )  # fmt: skip
         return Solution(
             time, stamp, Mode.COASTING if coasting else _MODES[heading_valid],
             position, geodetic, velocity, covariance, level, 0 if coasting else satellites,
             rot, heading_valid, rate, accel_bias, gyro_bias, at_rest, estimates, signals, carrier, age,
+            vertical,
         )  # fmt: skip
 
     def of_fix(self, epoch: FixEpoch, clocks: Clocks) -> Solution:
@@ -115,11 +126,18 @@ class Output:
             velocity, estimates["clock_drift"] = axes @ fix.velocity.vector, fix.velocity.clock
             covariance[3:6, 3:6] = sandwich(axes, fix.velocity.covariance)
         level = _protection_level(longer_sigma(covariance), self._factor, epoch.screening.undetected)
+        sigmas = self._vertical_sigmas(epoch.screening.undetected)
+        vertical = _vertical_level(covariance.item(2, 2), sigmas, 0.0, 0.0, 0.0)
         return Solution(
             time, time - clocks.to_gps + clocks.to_stamp, Mode.GNSS, np.array(fix.position.vector), geodetic,
             velocity, covariance, level if fix.is_checked else math.nan,
             fix.satellites, estimates=estimates, signals=copied(epoch.signals), carrier=epoch.carrier,
+            vertical_level=vertical if fix.is_checked else math.nan,
         )  # fmt: skip
+
+    def _vertical_sigmas(self, undetected: float) -> float:
+        """An undetected satellite's fault is only measured horizontally: in height it counts at its cap."""
+        return float(max(self._factor, _MOST_UNDETECTED + _FAULTED_SIGMAS) if undetected else self._factor)
 
 
 @kernel
@@ -133,6 +151,20 @@ def longer_sigma(covariance_enu: Array) -> float:
 def _protection_level(sigma: float, factor: float, undetected: float) -> float:
     """The larger of the bounds with no fault and with one that is not detected."""
     return max(factor, min(undetected / sigma, _MOST_UNDETECTED) + _FAULTED_SIGMAS) * sigma
+
+
+@kernel
+def _vertical_level(
+    variance: float, sigmas: float, horizontal_doubt: float, least_horizontal_level: float, ionosphere: float
+) -> float:
+    """A bound (m) on the error in height, whose variance is given (m^2).
+
+    `sigmas` is the multiplier. `horizontal_doubt` is a sigma (m) that the monitors add while measurements
+    contradict the filter. `ionosphere` is the filter's own correction (m) to the broadcast zenith delay. It
+    is covered whole, because a wrong delay lengthens the ranges much as a wrong height and clock do.
+    """
+    sigma = math.sqrt(max(variance, 0.0) + (_DOP_RATIO * horizontal_doubt) ** 2)
+    return max(sigmas * sigma + _PHASE_CENTRE_BIAS + abs(ionosphere), _DOP_RATIO * least_horizontal_level)
 
 
 @kernel

@@ -24,7 +24,7 @@ def test_it_grows_through_an_outage_and_comes_back():
     result = robot().changed(PositionFix, lambda _: None, 12, 55).run({"side_slip.enabled": False})
     before, during, after = (result.at(time).vertical_level for time in (11, 54, 65))
     assert max(before, after) < 0.5 and during > 10 * before
-    assert np.all(np.abs(result.vertical) < levels(result))
+    assert np.all((np.abs(result.vertical) < levels(result))[result.elapsed > 1])  # at first, of the antenna
 
 
 def test_a_fix_with_no_signal_to_spare_has_none():

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
 from tcnav_ros.signals import Carrier, Constellation
 
@@ -166,4 +167,4 @@ class IonosphereTerms:
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 NavigationData: TypeAlias = Ephemeris | IonosphereTerms
 Reading: TypeAlias = WheelSpeed | WheelYawRate | Heading | OdometryPose  # what sources of aiding take
-Measurement: TypeAlias = ImuSample | Reading | GnssEpoch | BaseEpoch | PositionFix | NavigationData
+Measurement: TypeAlias = ImuSample | Reading | GnssEpoch | BaseEpoch | PositionFix | NavigationData | Antennas

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "result",
         metavar="RESULT",
         type=Path,
-        help="a folder of `tcnav run`, its trajectory.csv, or any track",
+        help="a folder of `tcnav run`, its trajectory.csv or events.csv, or any track",
     )
     parser.add_argument("--format", choices=FORMATS, type=str.lower, help="default: from the name of --out")
     parser.add_argument("--out", metavar="FILE", type=Path, help="default: beside the trajectory")
@@ -32,6 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LAT,LON,HEIGHT|TRACK",
         help="where the local frame of tum and bag starts: degrees and metres, or the start of another track",
     )
+    parser.add_argument(
+        "--crs", help="for csv: add eastings and northings in utm, or a system such as EPSG:6677"
+    )
+    parser.add_argument(
+        "--geoid",
+        metavar="MODEL|GRID",
+        help="for csv: add heights above sea level, by egm96, egm2008 or a grid's file",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,7 +49,17 @@ def run(args: argparse.Namespace) -> int:
     origin = None if args.origin is None else _origin(args.origin)
     log = ReadLog()
     guard = options.guard(args, *(track_files(Path(args.origin)) if args.origin else ()))
-    written = export(args.result, chosen, args.out, name=args.name, origin=origin, log=log, guard=guard)
+    written = export(
+        args.result,
+        chosen,
+        args.out,
+        name=args.name,
+        origin=origin,
+        log=log,
+        guard=guard,
+        crs=args.crs,
+        geoid=args.geoid,
+    )
     for message in [*log.warnings, *(f"skipped {count}: {what}" for what, count in log.skipped.items())]:
         print(f"tcnav: warning: {message}", file=sys.stderr)
     print(f"Wrote {written}")

@@ -19,7 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--filter", metavar="F", help=CATALOGUE["filter"].help)
     add("--noise", metavar="N", help=CATALOGUE["noise"].help)
     add("--preset", metavar="P", help=CATALOGUE["preset"].valid)
-    add("--smooth", action="store_true", default=None, help="add a backward pass")
+    add("--smooth", action="store_true", default=None, help="use the whole recording for every solution")
+    add("--events", type=Path, metavar="FILE", help="times at which poses are wanted, for events.csv")
     add("--no-report", action="store_true", help="leave out report.html")
     add(
         "--export",
@@ -56,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
             exports=args.export,
             progress=show,
             guard=options.guard(args, *files_read(args.input, args.reference)),
+            events=args.events,
         )
     for warning in figures["warnings"]:
         print(f"tcnav: warning: {warning}", file=sys.stderr)

@@ -11,14 +11,19 @@ from threading import Timer
 from time import thread_time
 from typing import Any
 
+import numpy as np
+
 from tcnav_ros.calibration import Learnt
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection import MotionWatch
+from tcnav_ros.formats.events.event import Event
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.io.temporary import needing_temporary_room
 from tcnav_ros.formats.recordings.recording import Recording
 from tcnav_ros.formats.recordings.sample_runs import batches
-from tcnav_ros.measurements import GnssEpoch, PositionFix
+from tcnav_ros.frames.geodesy import is_near_surface, to_geodetic
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, PositionFix
 from tcnav_ros.navigator import Navigator, warm_up
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Health, Level, Solution
@@ -27,6 +32,8 @@ Progress = Callable[[float], None]  # takes the share of the work that is done
 
 _BATCH = 2048  # measurements between looks at the clock and the progress
 _PATIENCE = 4.0  # s
+_LEAST_ANTENNA_HEIGHT = 0.001  # m
+_MOST_BASES = 50  # positions that the metrics list
 _COMPILING = "Loading the filter. The first use compiles any kernels that were not built, such as a plugin's."
 
 
@@ -40,6 +47,7 @@ class Playback:
         self._last: Solution | None = None
         self._learnt: Mapping[str, Learnt] = {}
         self._epochs, self._seconds = 0, 0.0
+        self._bases: dict[Triple, None] = {}  # each position that a base stated, in order
 
     def solutions(self) -> Iterator[Solution]:
         """Each solution, as it is made. Raises InputError, with the cause, if there is none."""
@@ -60,6 +68,11 @@ class Playback:
             if self._settings["smooth"]:
                 yield from self._backward(navigator)
 
+    @property
+    def logged_events(self) -> list[Event]:
+        """Those that lay between the observations."""
+        return self._log.events
+
     def account(self) -> dict[str, Any]:
         """Cost, counts and complaints, for the metrics."""
         estimates = dict(self._last.estimates) if self._last else {}
@@ -76,6 +89,7 @@ class Playback:
             "estimates": {
                 name: round(float(value), 6) for name, value in estimates.items() if math.isfinite(value)
             },
+            "bases": [_place(position) for position in self._bases if is_near_surface(position)],
             "counters": {name: int(count) for name, count in sorted(self._health.counters.items())},
             "skipped": dict(self._log.skipped),
             "faults": [
@@ -92,6 +106,9 @@ class Playback:
             self._seconds += thread_time() - began
             kinds = list(map(type, batch))
             self._epochs += kinds.count(GnssEpoch) + kinds.count(PositionFix)
+            if BaseEpoch in kinds and len(self._bases) < _MOST_BASES:
+                stated = (each.position_ecef for each in batch if isinstance(each, BaseEpoch))
+                self._bases |= dict.fromkeys(each or self._settings["base.position_ecef"] for each in stated)
             if self._progress:
                 self._progress(self._log.fraction)
             yield solutions
@@ -119,12 +136,31 @@ class Playback:
         findings = [str(each) for each in found if each.level > Level.OK]
         faults = [each.message for each in self._health.faults if each.level > Level.OK]
         skipped = [f"{what}: {count} skipped" for what, count in self._log.skipped.items()]
-        return list(dict.fromkeys([*findings, *faults, *self._log.warnings, *skipped]))
+        return list(dict.fromkeys([*findings, *faults, *self._log.warnings, *self._pole(), *skipped]))
+
+    def _pole(self) -> Iterator[str]:
+        """The rover's antenna height is the user's to apply, as results may be wanted of either end."""
+        height = self._recording.antenna_height
+        if abs(height) > _LEAST_ANTENNA_HEIGHT and "output.offset" not in self._settings.given:
+            forward, left, up = self._settings["gnss.antenna_offset"]
+            yield (
+                f"the rover's RINEX header puts its antenna {height:.3f} m over a marker, which is not "
+                f"applied. For the marker, set output.offset to [{forward:g}, {left:g}, {up - height:.4f}]"
+            )
 
     def _why_no_solution(self) -> str:
         causes = dict.fromkeys([*(notice.message for notice in self._health.notices), *self._warnings()])
         told = "\n  ".join(causes) or "it holds no usable GNSS epoch"
         return f"{self._recording.path}: no solution: {told}\n  `tcnav check` may say more."
+
+
+def _place(position_ecef: Triple) -> dict[str, float]:
+    latitude, longitude, height = to_geodetic(np.array(position_ecef)).tolist()
+    return {
+        "latitude_deg": round(math.degrees(latitude), 9),
+        "longitude_deg": round(math.degrees(longitude), 9),
+        "height_m": round(height, 4),
+    }
 
 
 def _load_kernels(settings: Settings) -> None:

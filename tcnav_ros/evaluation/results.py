@@ -1,4 +1,4 @@
-"""A folder of results: trajectory.csv, metrics.json, settings.yaml, report.html and exports.
+"""A folder of results: trajectory.csv, metrics.json, settings.yaml, report.html, events.csv and exports.
 
 They are drafted out of sight and replace the earlier ones together, or not at all.
 """
@@ -13,6 +13,7 @@ from typing import IO, Any
 from tcnav_ros import __version__
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
+from tcnav_ros.evaluation.event_poses import EventPoses
 from tcnav_ros.evaluation.metrics import FORMAT_VERSION, assess, lever_arm
 from tcnav_ros.evaluation.scoring import reference_doubts
 from tcnav_ros.evaluation.sky_view import SkyView
@@ -25,6 +26,7 @@ from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Solution
 
 TRAJECTORY, METRICS, SETTINGS, REPORT = "trajectory.csv", "metrics.json", "settings.yaml", "report.html"
+EVENTS = "events.csv"
 
 
 def write_results(
@@ -39,18 +41,22 @@ def write_results(
     exports: Sequence[str] = (),
     account: Callable[[], Mapping[str, Any]] = dict,
     guard: Guard = CAREFUL,
+    events: EventPoses | None = None,
 ) -> dict[str, Any]:
     """Score a stream of solutions or a trajectory.csv, write its results, and return the metrics.
 
     `account` is called when the stream has ended, and adds to the metrics: warnings, counters, cost.
     """
     sky = SkyView()
+    if events and not isinstance(trajectory, Path):
+        trajectory = events.imu.tap(trajectory)
     if isinstance(trajectory, Path):
         blocks, guard = read_trajectory(trajectory), guard.reading([trajectory])
     else:
         blocks = in_blocks(sky.tap(trajectory) if report else trajectory)
     out = Path(out)
     names, kept = check_results(out, guard, settings, report=report, exports=exports)
+    names += [EVENTS] if events and events.listed else []
     with guard.folder(out, names, stale=_earlier_files(out), kept=kept) as draft:
         with open(draft / TRAJECTORY, "w", encoding="ascii", newline="") as stream:
             assessment = assess(_copied_to(stream, blocks), reference)
@@ -62,6 +68,8 @@ def write_results(
         doubts = reference_doubts(assessment.errors, reference) if assessment.errors and reference else []
         metrics["warnings"] = [*doubts, *metrics.get("warnings", [])]
         metrics["reference_doubts"] = doubts
+        if events:
+            events.write(draft / EVENTS, draft / TRAJECTORY, metrics)
         if settings is not None:
             write_settings(draft / SETTINGS, settings)
         metrics["checksums"] = checksums(draft, out, kept)
@@ -113,7 +121,7 @@ def _earlier_files(out: Path) -> list[str]:
     """What the previous run wrote here."""
     try:
         names = json.loads((out / METRICS).read_bytes())["files"]
-        ours = [name for name in names if name in (SETTINGS, REPORT) or name.startswith("trajectory")]
+        ours = [name for name in names if name in (SETTINGS, REPORT, EVENTS) or name.startswith("trajectory")]
         return [name for name in ours if Path(name).name == name]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return []

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from tcnav_ros.errors import InputError
+from tcnav_ros.evaluation.event_poses import EventPoses
 from tcnav_ros.evaluation.playback import Playback, Progress
 from tcnav_ros.evaluation.results import write_results
 from tcnav_ros.evaluation.track_source import files_read
 from tcnav_ros.formats.io.guard import CAREFUL, Guard
+from tcnav_ros.formats.recordings.event_files import EventFile
 from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.formats.recordings.recording import Recording, Track
 from tcnav_ros.navigator import validate
@@ -29,15 +31,18 @@ def run(
     exports: Sequence[str] = (),
     progress: Progress | None = None,
     guard: Guard = CAREFUL,
+    events: Path | str | None = None,
 ) -> dict[str, Any]:
     """Navigate a recording, write its results into `out`, and return the metrics.
 
-    `settings` go over what the recording declares, and `reference` replaces its own. Bad input raises
-    InputError and leaves earlier results as they were. `guard` gives further inputs, and `force`.
+    `settings` go over what the recording declares. `reference` replaces its own, and so does `events`, a file
+    of the times at which poses are wanted. Bad input raises InputError and leaves earlier results as they
+    were. `guard` gives further inputs, and `force`.
     """
     recording = source if isinstance(source, Recording) else open_recording(Path(source))
     resolved = settings_for(recording, settings or {})
     playback = Playback(recording, resolved, progress)
+    event_file = EventFile(Path(events)) if events else recording.events
     return write_results(
         playback.solutions(),
         out,
@@ -48,7 +53,8 @@ def run(
         report=report,
         exports=exports,
         account=playback.account,
-        guard=guard.reading(files_read(recording.path)),
+        guard=guard.reading([*files_read(recording.path), *([event_file.path] if event_file else [])]),
+        events=EventPoses(recording, event_file, playback.logged_events, resolved),
     )
 
 

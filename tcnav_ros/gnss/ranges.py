@@ -28,6 +28,7 @@ from tcnav_ros.gnss.ephemerides import (
     SATELLITES,
     EphemerisStore,
 )
+from tcnav_ros.gnss.exclusions import Exclusions
 from tcnav_ros.gnss.orbits import SUPPORTED, state_at
 from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, scaled, turned
 from tcnav_ros.signals import (
@@ -118,6 +119,7 @@ class Ranger:
                 )
         self._mask = math.radians(settings["gnss.elevation_mask"])
         self._least_cn0 = settings["gnss.cn0_mask"]
+        self._exclusions = Exclusions(settings["gnss.exclude"])
 
     def locate(self, time: float, signals: Array) -> tuple[Array, Array]:
         """Find each satellite's position and clock. This step needs no position of the receiver.
@@ -126,10 +128,15 @@ class Ranger:
         """
         store = self._store
         store.prepare(time)
-        return _locate(
+        ranges, report = _locate(
             time, signals, store.orbits, store.status, store.channels, store.spreads,
             store.group_delays, store.delay_sigmas, self._enabled, self._least_cn0,
         )  # fmt: skip
+        if self._exclusions:
+            is_left_out = self._exclusions.left_out(time, ranges)
+            report["use"][ranges["row"][is_left_out]] = Use.DISABLED
+            ranges = chosen(ranges, ~is_left_out)
+        return ranges, report
 
     def correct(self, time: float, ranges: Array, report: Array, position_ecef: Triple) -> Array:
         """Subtract the atmosphere's delays, in place, and return the rows above the elevation mask."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.arcs import Arcs
@@ -17,6 +18,7 @@ from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.least_squares import Estimate, shared_errors, solve_position, solve_velocity
 from tcnav_ros.gnss.phase_rates import PhaseRates
 from tcnav_ros.gnss.ranges import Ranger, chosen, rated_count
+from tcnav_ros.precise.phase_centres import ReceiverAntenna
 from tcnav_ros.solution import SIGNAL_REPORT, Use
 
 Variance = Callable[[Array], Array]  # of RANGE rows
@@ -70,6 +72,8 @@ class Receiver:
         self._arcs, self._phase_rates = Arcs(), PhaseRates()
         self.position_ecef: Triple = (0.0, 0.0, 0.0)
         self._placed_at = -math.inf
+        self._rover_antenna: ReceiverAntenna | None = None
+        self._base_antenna: ReceiverAntenna | None = None
         self.configure(settings, range_variance, rate_variance)
 
     def configure(
@@ -86,6 +90,20 @@ class Receiver:
             settings["range_error.sigma"] ** 2,
             settings["range_error.base_sigma"] ** 2,
         )
+
+    def use_antennas(self, antennas: Antennas) -> None:
+        """From now on, refer ranges to these antennas' reference points."""
+        if antennas.rover:
+            self._rover_antenna = ReceiverAntenna(antennas.rover)
+        if antennas.base:
+            self._base_antenna = ReceiverAntenna(antennas.base)
+
+    def base_ranges(self, time: float, signals: Array, position_ecef: Triple) -> Array:
+        """A base station's signals as RANGE rows, corrected as the rover's are."""
+        ranges = self.ranger.correct(time, *self.ranger.locate(time, signals), position_ecef)
+        if self._base_antenna:
+            self._base_antenna.correct(ranges)
+        return ranges
 
     def place(self, time: float, position_ecef: Triple) -> None:
         """Set the approximate position, from which elevations and atmospheric delays are computed."""
@@ -110,6 +128,8 @@ class Receiver:
             return CorrectedEpoch(tag, ranges[:0], report, None, self.position_ecef)
         place = self.position_ecef
         ranges = self.ranger.correct(tag, ranges, report, place)
+        if self._rover_antenna:
+            self._rover_antenna.correct(ranges)
         self._arcs.number(tag, ranges)
         if 2 * rated_count(ranges) < len(ranges):
             self._phase_rates.fill(tag, ranges, place)

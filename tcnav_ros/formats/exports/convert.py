@@ -23,6 +23,7 @@ FORMATS = {
     "pos": "trajectory.pos",
     "tum": "trajectory.tum",
     "bag": "trajectory_bag",
+    "csv": "trajectory_map.csv",
 }
 
 
@@ -41,15 +42,20 @@ def export(
     origin: Triple | None = None,
     log: ReadLog | None = None,
     guard: Guard = CAREFUL,
+    crs: str | None = None,
+    geoid: str | Path | None = None,
 ) -> Path:
     """Write a result folder's trajectory, or any track, in one of FORMATS, and return where it went.
 
     `name` titles a GeoJSON or KML track. `origin` (geodetic, rad and m) is where the local frame of TUM
-    files and bags starts; by default, at the first position.
+    files and bags starts; by default, at the first position. For csv, `crs` names a map's projection, as
+    `projection_named` takes it, and `geoid` names a model or a grid for heights above sea level.
     """
     if format not in FORMATS:
         raise InputError(f"{format!r} is not an export format; choose from {', '.join(FORMATS)}")
-    source = Path(trajectory_path)
+    if format != "csv" and (crs is not None or geoid is not None):
+        raise InputError(f"--crs and --geoid are for the format csv; {format} has coordinates of its own")
+    source, log = Path(trajectory_path), log or ReadLog()
     if (source / "trajectory.csv").is_file():
         source = source / "trajectory.csv"
     named = source if source.stem.strip(".") else source.resolve()  # "." has no name of its own
@@ -62,7 +68,7 @@ def export(
         guard.check(target)
     title = name or (source.resolve().parent.name if source.name == "trajectory.csv" else named.stem)
 
-    rest = _blocks(source, log or ReadLog())
+    rest = _blocks(source, log)
     first = next(rest, None)
     if first is None:
         raise InputError(f"{source}: it holds no positions")
@@ -73,13 +79,20 @@ def export(
 
         write_track_bag(target, blocks, start, guard=guard)
         return target
-    from tcnav_ros.formats.exports import geojson, kml, pos, tum  # every run needs FORMATS, and few these
+    # Every run needs FORMATS, and few need these.
+    from tcnav_ros.formats.exports import geojson, grid_csv, kml, pos, tum
+    from tcnav_ros.frames.geoid import Geoid
+    from tcnav_ros.frames.projection import projection_named
 
+    projection = None if crs is None else projection_named(crs, tuple(first["geodetic"][0]))
+    sea_level = None if geoid is None else Geoid(geoid)
     with atomic_write(target) as stream:
         if format == "geojson":
             geojson.write_geojson(stream, blocks, title)
         elif format == "kml":
             kml.write_kml(stream, blocks, title)
+        elif format == "csv":
+            grid_csv.write_csv(stream, blocks, projection, sea_level, log)
         elif format == "pos":
             pos.write_pos(stream, blocks)
         else:
@@ -96,8 +109,9 @@ def _blocks(source: Path, log: ReadLog) -> Iterator[Array]:
 
     track = read_track(source, log=log)
     rows = np.zeros(len(track.time), dtype=trajectory.ROW)
-    for field in ("velocity_enu", "sigma_enu", "cov_east_north", "protection_level", "correction_age"):
-        rows[field] = np.nan
+    for field in trajectory.ROW.names or ():
+        if trajectory.ROW[field].base.kind == "f":
+            rows[field] = np.nan
     rows["time"], rows["geodetic"], rows["mode"] = track.time, track.geodetic, UNKNOWN_MODE
     rows["attitude"] = np.nan if track.attitude is None else track.attitude
     rows["carrier"] = 0 if track.carrier is None else np.nan_to_num(track.carrier)

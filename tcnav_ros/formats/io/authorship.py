@@ -20,6 +20,7 @@ _SEAL_LINE = re.compile(rb"^%s.*\n" % _SEAL.encode(), re.MULTILINE)
 _ENDS = 1 << 16  # bytes that are looked at, from each end of a file
 _FORMS = (
     rb"gps_week,gps_tow,[\w,]+,protection_level_m,satellites,mode[\w,]*\n\d+,\d+\.\d{6},-?\d+\.\d{9},",
+    rb"gps_week,gps_tow,[\w,]+,protection_level_m,satellites,mode[\w,]*\n\Z",  # events.csv with no pose
     rb'\{\n  "format_version": \d+,\n  "tcnav_version": ',  # metrics.json and comparison.json
     rb"input,note,name,p50_m,p75_m,p90_m,p95_m,max_m,rms_m,availability,inside_95_ellipse,cpu_ms_per_epoch,",
     rb"# Settings of tcnav ",

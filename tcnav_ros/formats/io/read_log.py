@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from tcnav_ros.formats.events.event import Event
+
 
 @dataclass
 class ReadLog:
@@ -12,6 +14,7 @@ class ReadLog:
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)  # counts, by a phrase that names file and reason
     fraction: float = 0.0  # of the main input read so far, for progress bars
+    events: list[Event] = field(default_factory=list)  # that lay between the observations
 
     def warn(self, message: str) -> None:
         if message not in self.warnings and len(self.warnings) < 100:

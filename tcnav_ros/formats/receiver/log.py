@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.events.time_marks import EXT_EVENT, TIM_TM2, UbxTimeMarks, add_ext_event
 from tcnav_ros.formats.io.files import binary_chunks
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.decoder import ReceiverDecoder, holds_navigation, holds_observations
@@ -30,6 +31,18 @@ def read_messages(path: Path, log: ReadLog | None = None) -> Iterator[Message]:
     yield from framer.finish()
 
 
+def noting_events(path: Path, messages: Iterator[Message], log: ReadLog) -> Iterator[Message]:
+    """Pass a log's messages on, and add the pulses on its event pins to `log.events`."""
+    marks = UbxTimeMarks(path, log)
+    for message in messages:
+        if message.number == TIM_TM2 and message.protocol is Protocol.UBX:
+            marks.add(message.payload)
+        elif message.number == EXT_EVENT and message.protocol is Protocol.SBF:
+            add_ext_event(path, message.payload, log)
+        yield message
+    marks.finish()
+
+
 def read_epochs(
     path: Path, log: ReadLog, source: Protocol, context: Context, *, base: bool = False
 ) -> Iterator[GnssEpoch | BaseEpoch]:
@@ -38,7 +51,7 @@ def read_epochs(
     numbers: set[int] = set()
 
     def measurements() -> Iterator[Measurement]:
-        for message in read_messages(path, log):
+        for message in noting_events(path, read_messages(path, log), log):
             if message.protocol is source:
                 numbers.add(message.number)
                 yield from decoder.decode(message)

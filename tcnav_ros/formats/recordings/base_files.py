@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -12,10 +12,12 @@ from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.receiver.framing import Protocol
 from tcnav_ros.formats.recordings import gnss_files
-from tcnav_ros.formats.recordings.kinds import LOG_KINDS, Kind, kind_of, observation_protocols
-from tcnav_ros.formats.rinex import read_base_observations, read_header
+from tcnav_ros.formats.recordings.base_site import warn_of_rough_position
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of, observation_protocols
+from tcnav_ros.formats.recordings.sites import base_site
+from tcnav_ros.formats.rinex import read_base_observations
 from tcnav_ros.formats.rtcm.context import Context
-from tcnav_ros.measurements import BaseEpoch
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch
 
 
 def base_epochs(
@@ -30,19 +32,15 @@ def base_epochs(
     `position_ecef` replaces the first position that the files state. It does not apply once the base moves.
     """
     context = context or Context(start)
-    stated = _first_site(paths[0])
-    if position_ecef is None:
-        if stated is None:
-            raise InputError(
-                f"{paths[0].parent}: base.position_ecef is missing, and {paths[0].name} states no position "
-                "(in a RINEX header, or RTCM 1005 or 1006)"
-            )
-        if kind_of(paths[0]) is Kind.OBSERVATION:
-            log.warn(
-                f"{paths[0]}: the base's position is taken from this header, which may be metres out and "
-                "would shift the whole track; give base.position_ecef in the campaign"
-            )
-    first_position, first_station = stated or (None, None)
+    site = base_site(paths[0])
+    first_position, first_station = site.antenna_ecef, site.station
+    if position_ecef is None and first_position is None:
+        raise InputError(
+            f"{paths[0].parent}: base.position_ecef is missing, and {paths[0].name} states no position "
+            "(in a RINEX header, or RTCM 1005 or 1006). Give it, or base.position, which may be `average`"
+        )
+    if position_ecef is None and site.is_header:
+        warn_of_rough_position(paths[0], log)
     for epoch in gnss_files.joined(paths, log, start, partial(_stored, context=context)):
         if epoch.position_ecef not in (None, first_position):
             yield epoch
@@ -54,28 +52,15 @@ def base_epochs(
 
 def stated_position(path: Path) -> Triple | None:
     """Where a file first says that its antenna is."""
-    site = _first_site(path)
-    return site and site[0]
+    return base_site(path).antenna_ecef
 
 
-def _first_site(path: Path) -> tuple[Triple, int | None] | None:
-    """The position, and RTCM's number for the station."""
-    kind = kind_of(path)
-    if kind is Kind.OBSERVATION and (position := read_header(path).antenna_ecef()):
-        return position, None
-    if kind in LOG_KINDS:
-        from tcnav_ros.formats.receiver.log import read_messages
-        from tcnav_ros.formats.rtcm.observations import Malformed
-        from tcnav_ros.formats.rtcm.station import POSITIONS, Station, station_id
-
-        station = Station()
-        for protocol, number, payload in read_messages(path):
-            if protocol is Protocol.RTCM and number in POSITIONS:
-                with suppress(Malformed):
-                    station.read(number, payload)
-                if station.position_ecef:
-                    return station.position_ecef, station_id(payload)
-    return None
+def own_epochs(paths: Sequence[Path], context: Context) -> Iterator[GnssEpoch]:
+    """The epochs of the base's first site, as if it were a rover."""
+    first = stated_position(paths[0])
+    for epoch in gnss_files.joined(paths, ReadLog(), -math.inf, partial(_stored, context=context)):
+        if epoch.position_ecef in (None, first):
+            yield GnssEpoch(epoch.time, epoch.signals)
 
 
 def _stored(path: Path, log: ReadLog, start: float, context: Context) -> Iterator[BaseEpoch]:

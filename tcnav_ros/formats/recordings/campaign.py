@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.yaml_files import Section, load_yaml, place
+from tcnav_ros.formats.recordings.event_files import EventFile
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.recordings.settings_file import VERSION_KEY, check_version, checked_settings
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
@@ -26,16 +27,30 @@ from tcnav_ros.formats.tables import ImuTable, dates
 from tcnav_ros.formats.tables.sensors import SensorTable
 from tcnav_ros.formats.trajectories.tracks import check_options
 from tcnav_ros.frames import gpstime
+from tcnav_ros.gnss.exclusions import Exclusions
 from tcnav_ros.settings import CATALOGUE
 
 PHONE_AXES = "RFU"  # lying on its back, with its top forward
 
-_Table = TypeVar("_Table", bound=SensorTable)
-_TOP_KEYS = ("platform", "gnss", "imu", *SENSOR_FORMATS, "base", "reference", "settings", "note", VERSION_KEY)
-_GNSS_KEYS = ("observations", "navigation", "fixes", "date", "antenna_offset")
+_Table = TypeVar("_Table", bound="SensorTable | EventFile")
+_SECTIONS = ("gnss", "imu", *SENSOR_FORMATS, "base", "reference", "events", "settings")
+_TOP_KEYS = ("platform", *_SECTIONS, "note", VERSION_KEY)
+_GNSS_KEYS = (
+    "observations",
+    "navigation",
+    "fixes",
+    "date",
+    "antenna_offset",
+    "antennas",
+    "antenna_type",
+    "exclude",
+)
+_BASE_KEYS = ("observations", "position_ecef", "position", "antenna_height", "antenna_type")
 _TRACK_KEYS = ("file", "topic", "time", "time_unit", "time_offset", "columns", "height_unit", "geoid_height")
 _CAMPAIGN_NAME = re.compile(r"campaign\.ya?ml(\.txt)?", re.IGNORECASE)
 _EARTH_RADII = (6.34e6, 6.40e6)  # m, from the poles' shore to the equator's peaks
+_BASE_HEIGHTS = (-500.0, 9000.0)  # m, from the Dead Sea's shore to the highest peak
+_TALLEST_MAST = 100.0  # m; a larger antenna height is in another unit
 
 
 @dataclass(frozen=True)
@@ -56,6 +71,13 @@ class Campaign:
     date: datetime.date | None = None  # a day in the week of the drive, for files that give no week
     fixes: Path | None = None  # in place of `observations`
     fixes_options: Mapping[str, Any] = field(default_factory=dict)  # for `read_track`
+    base_marker: Triple | None = None  # geodetic, in place of `base_position_ecef`
+    base_is_averaged: bool = False  # in place of both
+    base_antenna_height: float | None = None  # m over the marker
+    antennas: Path | None = None  # an ANTEX file
+    antenna_type: str = ""  # the IGS names, in place of those in the receivers' files
+    base_antenna_type: str = ""
+    events: EventFile | None = None
 
     @property
     def tables(self) -> dict[str, SensorTable]:
@@ -79,6 +101,8 @@ class Campaign:
             *tables,
             *self.base_observations,
             self.reference,
+            self.antennas,
+            self.events.path if self.events else None,
         ]
         return list(dict.fromkeys([self.path, *filter(None, named)]))
 
@@ -103,13 +127,17 @@ def read_campaign(path: str | Path) -> Campaign:
     top = _Keys(path, "", document, _TOP_KEYS)
     gnss = top.section("gnss", _GNSS_KEYS)
     fixes = gnss.section("fixes", _TRACK_KEYS)
-    base = top.section("base", ("observations", "position_ecef"))
+    base = top.section("base", _BASE_KEYS)
     reference = top.section("reference", _TRACK_KEYS)
     if fixes.values and (
         raw := "gnss.observations" if "observations" in gnss.values else base.values and "base"
     ):
         raise InputError(f"{gnss.at('fixes')}: gnss.fixes are finished positions, and cannot go with {raw}")
     settings = _settings(top, gnss)
+    position_ecef = _base_position(base) or settings.get("base.position_ecef")
+    if position_ecef and "position" in base.values:
+        raise InputError(f"{base.at('position')}: base.position cannot go with base.position_ecef; give one")
+    is_averaged = str(base.values.get("position")).strip().lower() in ("average", "averaged")
     return Campaign(
         path,
         observations=() if fixes.values else gnss.files("observations"),
@@ -121,7 +149,7 @@ def read_campaign(path: str | Path) -> Campaign:
             if (table := _table(top, name, each.table, settings["platform"]))
         },
         base_observations=base.files("observations") if base.values else (),
-        base_position_ecef=_base_position(base) or settings.get("base.position_ecef"),
+        base_position_ecef=position_ecef,
         reference=_track_file(reference),
         reference_options=reference.options(),
         settings=settings,
@@ -129,6 +157,13 @@ def read_campaign(path: str | Path) -> Campaign:
         date=_date(gnss),
         fixes=_track_file(fixes),
         fixes_options=fixes.options(),
+        base_marker=None if is_averaged else _base_marker(base),
+        base_is_averaged=is_averaged,
+        base_antenna_height=_antenna_height(base),
+        antennas=gnss.file("antennas") if "antennas" in gnss.values else None,
+        antenna_type=str(gnss.values.get("antenna_type", "")).strip(),
+        base_antenna_type=str(base.values.get("antenna_type", "")).strip(),
+        events=_table(top, "events", EventFile, settings["platform"]),
     )
 
 
@@ -213,10 +248,10 @@ class _Keys:
             found += matches
         return tuple(dict.fromkeys(found))
 
-    def file(self) -> Path:
-        first, *others = self.files("file")
+    def file(self, key: str = "file") -> Path:
+        first, *others = self.files(key)
         if others:
-            raise InputError(f"{self.at('file')}: {self._name}file takes one file, not {len(others) + 1}")
+            raise InputError(f"{self.at(key)}: {self._name}{key} takes one file, not {len(others) + 1}")
         return first
 
 
@@ -250,8 +285,9 @@ def _table(top: _Keys, key: str, kind: type[_Table], platform: str) -> _Table | 
     for name, value in options.items():  # one at a time, to find the line at fault
         with keys.blamed(name):
             make(path, **{name: value})
+    implied = kind.implied_keys(platform, options) if issubclass(kind, SensorTable) else {}
     with top.blamed(key):
-        return make(path, **{**kind.implied_keys(platform, options), **options})
+        return make(path, **{**implied, **options})
 
 
 def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:
@@ -259,9 +295,15 @@ def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:
     if not isinstance(given, Section):
         raise InputError(f"{top.at('settings')}: settings takes `key: value` lines, not {given!r:.60}")
     settings = checked_settings(top.path, given)
+    if "exclude" in gnss.values:
+        rules = gnss.values["exclude"]
+        gnss.values["exclude"] = ", ".join(map(str, rules)) if isinstance(rules, list) else str(rules)
+        with gnss.blamed("exclude"):
+            Exclusions(gnss.values["exclude"])
     for keys, key, setting in (
         (top, "platform", "platform"),
         (gnss, "antenna_offset", "gnss.antenna_offset"),
+        (gnss, "exclude", "gnss.exclude"),
     ):
         if key in keys.values:
             with keys.blamed(key):
@@ -282,6 +324,35 @@ def _base_position(base: _Keys) -> Triple | None:
                 "Earth's centre, and not latitude, longitude and height"
             )
     return x, y, z
+
+
+def _base_marker(base: _Keys) -> Triple | None:
+    if "position" not in base.values:
+        return None
+    given = base.values["position"]
+    with suppress(InputError):
+        latitude, longitude, height = CATALOGUE["base.position_ecef"].parse(
+            list(given) if isinstance(given, list) else str(given)
+        )
+        if abs(latitude) <= 90 and abs(longitude) <= 360 and _BASE_HEIGHTS[0] < height < _BASE_HEIGHTS[1]:
+            return math.radians(latitude), math.radians(longitude), height
+    raise InputError(
+        f"{base.at('position')}: base.position takes [latitude, longitude, height] in decimal degrees and "
+        f"metres above the ellipsoid, or `average`, not {given!r:.80}. For x, y and z, use base.position_ecef"
+    )
+
+
+def _antenna_height(base: _Keys) -> float | None:
+    if "antenna_height" not in base.values:
+        return None
+    given = base.values["antenna_height"]
+    with suppress(ValueError):
+        if 0 <= (height := float(str(given).strip().removesuffix("m"))) < _TALLEST_MAST:
+            return height
+    raise InputError(
+        f"{base.at('antenna_height')}: base.antenna_height takes metres from the marker up to the antenna, "
+        f"such as 1.8, not {given!r:.60}"
+    )
 
 
 def _track_file(track: _Keys) -> Path | None:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import chain, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
-from tcnav_ros.formats.recordings.base_files import base_epochs
+from tcnav_ros.formats.recordings.antenna_models import AntennaModels, antenna_models
+from tcnav_ros.formats.recordings.base_files import base_epochs, own_epochs
+from tcnav_ros.formats.recordings.base_site import BaseSetup, antenna_position, averaged_position
 from tcnav_ros.formats.recordings.campaign import Campaign
 from tcnav_ros.formats.recordings.coverage import EphemerisHours, disjoint
 from tcnav_ros.formats.recordings.gnss_files import NAVIGATION_KINDS, OBSERVATION_KINDS, aside, require_kind
@@ -18,6 +21,7 @@ from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.recordings.merging import SampleStream, Stream, merged_blocks
 from tcnav_ros.formats.recordings.recording import Recording, Track
 from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs, singly
+from tcnav_ros.formats.recordings.sites import Site, base_site, rover_site
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.formats.tables.sensors import read_imu_runs
@@ -30,6 +34,15 @@ _SAMPLES, _EPOCHS = 1024, 64  # read at a time
 _BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
 _RAW = (Kind.OBSERVATION, Kind.NAVIGATION)
 _NO_TABLE = (*NAVIGATION_KINDS, Kind.OBSERVATION, Kind.OTHER_RINEX, Kind.BAG, Kind.WEB_PAGE, Kind.POINTER)
+
+
+class _Setup(NamedTuple):
+    """The antennas of a campaign. They are worked out once, however often it is read."""
+
+    rover: Site
+    base_position_ecef: Triple | None  # of the antenna; None leaves it to the base's files
+    models: AntennaModels
+    warnings: list[str]
 
 
 def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
@@ -50,13 +63,21 @@ def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
         **campaign.tables,
         "base": campaign.base_observations,
     }
+    setup = _setup(campaign, context)
+    settings = dict(campaign.settings)
+    if setup.models.vertical_sigma:
+        settings.setdefault("gnss.phase_centre_sigma", round(setup.models.vertical_sigma, 3))
     return Recording(
         path=campaign.path,
-        measurements=ReadInRuns(lambda log: chain.from_iterable(_blocks(campaign, context, log, strict))),
+        measurements=ReadInRuns(
+            lambda log: chain.from_iterable(_blocks(campaign, setup, context, log, strict))
+        ),
         sensors=frozenset(name for name, given in present.items() if given),
-        settings=dict(campaign.settings),
+        settings=settings,
         reference=lambda: _reference(campaign),
         note=campaign.note,
+        events=campaign.events,
+        antenna_height=setup.rover.antenna_enu[2] if setup.rover.is_header else 0.0,
     )
 
 
@@ -66,6 +87,25 @@ def start_of(campaign: Campaign) -> float:
         return float(_fixes(campaign, ReadLog()).time[0])
     context = _rtcm_context(campaign)
     return min(gnss_files.first_time(path, context) for path in campaign.observations)
+
+
+def _setup(campaign: Campaign, context: Context | None) -> _Setup:
+    log, position, base_type = ReadLog(), None, None
+    rover = rover_site(campaign.observations[0]) if campaign.observations else Site()
+    if campaign.base_observations:
+        path, height = campaign.base_observations[0], campaign.base_antenna_height
+        site = base_site(path)
+        base_type = campaign.base_antenna_type or site.antenna_type
+        if campaign.base_is_averaged:
+            navigation = gnss_files.navigation_data(_navigation(campaign), ReadLog(), context)
+            epochs = own_epochs(campaign.base_observations, context or Context(start_of(campaign)))
+            height = site.antenna_enu[2] if height is None else height
+            position = averaged_position(navigation, epochs, height, path, log)
+        else:
+            given = BaseSetup(campaign.base_position_ecef, campaign.base_marker, height)
+            position = antenna_position(given, site, path, log)
+    models = antenna_models(campaign.antennas, campaign.antenna_type or rover.antenna_type, base_type, log)
+    return _Setup(rover, position, models, log.warnings)
 
 
 def _navigation(campaign: Campaign) -> list[Path]:
@@ -114,8 +154,10 @@ def _with_progress(track: Track, log: ReadLog) -> Iterator[Measurement]:
 
 
 def _blocks(
-    campaign: Campaign, context: Context | None, log: ReadLog, strict: bool
+    campaign: Campaign, setup: _Setup, context: Context | None, log: ReadLog, strict: bool
 ) -> Iterator[Iterable[Arrival]]:
+    for warning in setup.warnings:
+        log.warn(warning)
     navigation = _navigation(campaign)
     if campaign.fixes:
         gnss = Stream(_with_progress(_fixes(campaign, log), log), _EPOCHS)
@@ -124,7 +166,9 @@ def _blocks(
     gnss.read_on()
     hours = EphemerisHours()
     yield hours.noting(gnss_files.navigation_data(navigation, log, context))
-    sensors = list(_sensors(campaign, context, gnss, aside(log)))
+    if setup.models.antennas:
+        yield [setup.models.antennas]
+    sensors = list(_sensors(campaign, setup, context, gnss, aside(log)))
     streams = [stream for _, stream, _ in sensors]
     tables, base = streams[: len(campaign.tables)], streams[len(campaign.tables) :]
     imu = next((each for each in tables if isinstance(each, SampleStream)), None)
@@ -148,7 +192,7 @@ def _blocks(
 
 
 def _sensors(
-    campaign: Campaign, context: Context | None, gnss: Stream, log: ReadLog
+    campaign: Campaign, setup: _Setup, context: Context | None, gnss: Stream, log: ReadLog
 ) -> Iterator[tuple[Path, Stream, str]]:
     """Each sensor's file, its stream, and what to try if it does not overlap the observations."""
     advice = (
@@ -159,12 +203,13 @@ def _sensors(
         kind = SampleStream if name == "imu" else Stream
         yield table.path, kind(_arrivals(campaign, name, gnss.first, log), _SAMPLES), advice
     if campaign.base_observations:
-        yield campaign.base_observations[0], Stream(_base_epochs(campaign, context, gnss, log), _EPOCHS), ""
+        epochs = _base_epochs(campaign, setup.base_position_ecef, context, gnss, log)
+        yield campaign.base_observations[0], Stream(epochs, _EPOCHS), ""
 
 
 def _base_epochs(
-    campaign: Campaign, context: Context | None, gnss: Stream, log: ReadLog
+    campaign: Campaign, position_ecef: Triple | None, context: Context | None, gnss: Stream, log: ReadLog
 ) -> Iterator[BaseEpoch]:
     start = gnss.first - _BASE_MARGIN
-    epochs = base_epochs(campaign.base_observations, log, start, context, campaign.base_position_ecef)
+    epochs = base_epochs(campaign.base_observations, log, start, context, position_ecef)
     return takewhile(lambda each: not gnss.ended or each.time < gnss.last + _BASE_MARGIN, epochs)

@@ -38,7 +38,7 @@ def require_kind(path: Path, kinds: Sequence[Kind]) -> Kind:
 
 
 def aside(log: ReadLog) -> ReadLog:
-    """A log that adds to the warnings and counts of `log`, and leaves its progress alone."""
+    """A log that adds to the warnings and counts of `log`, and leaves its progress and events alone."""
     return ReadLog(log.warnings, log.skipped)
 
 
@@ -100,7 +100,7 @@ def joined(paths: Sequence[Path], log: ReadLog, start: float, read: _Reader[_Epo
     """What `read` gives of each file. Where files overlap, the one that began first is used."""
     if len(paths) > 1:
         paths = sorted(paths, key=partial(_first_time, read))
-    own, last = aside(log), -math.inf
+    own, last = ReadLog(log.warnings, log.skipped, events=log.events), -math.inf
     for index, path in enumerate(paths):
         for epoch in in_time_order(path, read(path, own, start), log):
             log.fraction = (index + own.fraction) / len(paths)

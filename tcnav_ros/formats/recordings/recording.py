@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings.sample_runs import Arrival, ReadInRuns, in_runs
 from tcnav_ros.measurements import Measurement
+
+if TYPE_CHECKING:
+    from tcnav_ros.formats.recordings.event_files import EventFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,8 @@ class Recording:
     note: str = ""  # shown with its results, such as "synthetic IMU"
     # The `axes`, `accel_unit` and `gyro_unit` by which a bag's IMU messages are converted.
     imu_conversion: dict[str, str] = field(default_factory=dict)
+    events: EventFile | None = None  # the times at which poses are wanted
+    antenna_height: float = 0.0  # m of the rover's antenna over a marker, as its RINEX header says
 
     def arrivals(self, log: ReadLog) -> Iterator[Arrival]:
         """A pass over `measurements` in which each run of IMU samples is one ImuSamples."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import copy
+import os
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from tcnav_ros.formats.events.event import Event
 from tcnav_ros.formats.io import limits
 from tcnav_ros.formats.rinex.fields import WIDTH
 from tcnav_ros.formats.rinex.header import ObservationHeader, take_header
@@ -15,10 +17,10 @@ from tcnav_ros.formats.rinex.lines import VERSION_LABEL, Lines, full_year, label
 from tcnav_ros.frames import gpstime
 
 # Epoch flags. 2 to 5 are events, which header records may follow.
-POWER_FAILURE, NEW_SITE, CYCLE_SLIPS = 1, 3, 6
+POWER_FAILURE, NEW_SITE, EXTERNAL_EVENT, CYCLE_SLIPS = 1, 3, 5, 6
 
-_EPOCH_3 = re.compile(rb"> *(\d{4}(?: +\d\d?){4}) +(\d\d?(?:\.\d*)?) +([0-6])( *\d{1,3})(?![\d.])")
-_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5})([ \d]{3}\.[\d ]{7})  ([0-6 ])(  \d| \d\d|\d{3})")
+_EPOCH_3 = re.compile(rb"> *(\d{4}(?: +\d\d?){4}) +(\d\d?(?:\.\d*)?) +([0-6])( *\d{1,3}|(?<=5) *$)(?![\d.])")
+_EPOCH_2 = re.compile(rb"((?: [ \d]\d){5})([ \d]{3}\.[\d ]{7})  ([0-6 ])(  \d| \d\d|\d{3}|(?<=5) *$)")
 _EVENT_3 = re.compile(rb">()()  +([2-5])( *\d{1,3})? *$")  # an event need not have a time
 _EVENT_2 = re.compile(rb"()() {28}([2-5])(  \d| \d\d|\d{3})? *$")
 _SATELLITES_2 = re.compile(rb"(?:[A-Z ][ \d]\d)*")
@@ -44,8 +46,10 @@ def raw_epochs(lines: Lines) -> Iterator[RawEpoch]:
         if match is None:
             header = _after_stray_line(lines, line, header)
             continue
-        flag, count, number = int(match[3].strip() or 0), int(match[4] or 0), lines.number
+        flag, count, number = int(match[3].strip() or 0), int((match[4] or b"").strip() or 0), lines.number
         lines.last_understood = number
+        if flag == EXTERNAL_EVENT:
+            _note_event(lines, _reading(match[1], match[2]), header)
         if POWER_FAILURE < flag < CYCLE_SLIPS:
             header = _after_event(lines, flag, count, header)
             continue
@@ -77,6 +81,14 @@ def _reading(minute: bytes, second: bytes) -> float | None:
         return _start_of_minute(minute) + seconds if seconds < 61 else None
     except ValueError:
         return None
+
+
+def _note_event(lines: Lines, reading: float | None, header: ObservationHeader) -> None:
+    if reading is None:
+        lines.skip("events with no time", lines.number)
+    else:
+        name = f"{os.path.basename(lines.path)}, line {lines.number}"
+        lines.log.events.append(Event(header.gps_time(reading), name))
 
 
 def _after_stray_line(lines: Lines, line: bytes, header: ObservationHeader) -> ObservationHeader:

@@ -35,6 +35,7 @@ class ObservationHeader:
     _scaling: tuple[str, int] = ("", 1)  # the same for a line of scale factors
     marker: str = ""
     occupation: int = 0  # how many new-site events have passed
+    antenna_type: str = ""  # with its radome
 
     def apply(self, lines: Lines, label: str, content: str) -> None:
         """Take in one header record. Those that do not change what the observations mean are ignored."""
@@ -54,6 +55,8 @@ class ObservationHeader:
             self._set_time_system(lines, content)
         elif label == "MARKER NAME":
             self.marker = content.strip()
+        elif label == "ANT # / TYPE":
+            self.antenna_type = content[20:40].strip()
         elif label == "APPROX POSITION XYZ":
             position = _three_numbers(content)
             self.position_ecef = position if position and any(position) else None

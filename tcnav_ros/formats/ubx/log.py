@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.events.time_marks import TIM_TM2, UbxTimeMarks
 from tcnav_ros.formats.io.files import binary_chunks
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ubx.decoder import RXM_RAWX, RXM_SFRBX, UbxDecoder
@@ -44,13 +45,16 @@ def _read(
     parser = FrameParser(skip if epochs else lambda what, count: None)
     decoder = UbxDecoder(skip, epochs=epochs)
     messages: set[int] = set()
-    has_epochs = False
+    has_epochs, marks = False, UbxTimeMarks(Path(path), log)
     for frame in _frames(path, parser, log):
         messages.add(frame.message)
-        if subframes or frame.message != RXM_SFRBX:
+        if frame.message == TIM_TM2 and epochs:
+            marks.add(frame.payload)
+        elif subframes or frame.message != RXM_SFRBX:
             for item in decoder.decode(frame):
                 has_epochs = has_epochs or isinstance(item, GnssEpoch)
                 yield item
+    marks.finish()
     if not (has_epochs if epochs else decoder.knows_time):
         raise InputError(f"{path}: {_why_no_epochs(messages, parser.other_messages)}")
 

@@ -1,0 +1,1 @@
+"""Events: the instants at which poses are wanted, such as a camera's exposures."""

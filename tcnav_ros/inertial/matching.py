@@ -1,22 +1,31 @@
-"""The IMU's level acceleration against that which a speed implies: its change, and speed times turn rate."""
+"""Finds the direction of travel in an IMU's axes, by comparing two horizontal accelerations.
+
+One is measured by the IMU. The other is implied by a speed: its rate of change forward, and speed times turn
+rate to the left.
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
 
-_SLOPE_TIME = 6.0  # s: what is steadier than this is put down to slope, tilt and bias
-_MEMORY = 60.0  # (m/s)^2 of manoeuvres, over which older ones fade
-_CORRELATED = 2.0  # spans that make one independent look
-_FEWEST = 2.5  # spans' worth of manoeuvres
-_LEAST, _LEAST_GAIN = 0.1, 0.2  # (m/s)^2 of them, and measured over implied
-_ALIGNED = 0.6  # the least mean cosine of twice their angles from the axis
+_SLOPE_TIME = 6.0  # s: the high-pass filter. Steadier accelerations are put down to slope, tilt and bias
+_MEMORY = 60.0  # (m/s)^2 of manoeuvres, over which older ones fade. Driving straight forgets nothing
+_CORRELATED_SPANS = 2.0  # spans that make one independent sample
+_FEWEST_SPANS = 2.5  # effective spans of manoeuvres, so that one bump decides nothing
+_LEAST_MANOEUVRE = 0.1  # (m/s)^2; less is noise
+_LEAST_GAIN = 0.2  # measured over implied; below it, the IMU has not felt the same manoeuvres
+_LEAST_ALIGNMENT = (
+    0.6  # the mean cosine of twice the spans' angles from the axis: about 27 degrees of scatter
+)
+_ONE_WAY = 0.7  # the net share of manoeuvres in one direction, when 85% of them agree
 
 
 class Match:
     """A fit of measured = gain * implied. Both are complex: forward, plus i times left.
 
-    Reversing negates the gain where the speed has no sign. So its axis comes from the doubled angles.
+    If the speed has no sign, reversing negates the gain. So the axis of travel is averaged over doubled
+    angles, on which the two directions agree, and the more usual direction is chosen afterwards.
     """
 
     def __init__(self) -> None:
@@ -25,7 +34,7 @@ class Match:
         self._size = self._size_squares = self._implied = self._measured = self._count = 0.0
 
     def add(self, span: float, implied: complex, measured: complex, *, counts: bool = True) -> None:
-        """Mean accelerations over a span."""
+        """Take the mean accelerations over `span` seconds. Without `counts`, only their means are updated."""
         implied_mean, measured_mean = self._means or (implied, measured)
         implied, measured = implied - implied_mean, measured - measured_mean
         share = min(span / _SLOPE_TIME, 1.0)
@@ -43,22 +52,23 @@ class Match:
 
     @property
     def angle(self) -> float:
-        """Of the usual direction of travel in the IMU's axes, anticlockwise."""
+        """The angle (rad) of the usual direction of travel in the IMU's axes, anticlockwise."""
         axis = cmath.sqrt(self._squares)
         return cmath.phase(axis if (self._sum * axis.conjugate()).real >= 0 else -axis)
 
     @property
     def is_one_way(self) -> bool:
-        return abs(self._sum) > 0.7 * self._size
+        """Whether nearly all travel has been in one direction along the axis."""
+        return abs(self._sum) > _ONE_WAY * self._size
 
     @property
     def sigma(self) -> float:
-        """Of the angle. It is infinite until both have seen the same manoeuvres."""
+        """The sigma of `angle`. It is infinite until both accelerations have shown the same manoeuvres."""
         size, squares = self._size, self._size_squares
-        if size <= max(_LEAST, _LEAST_GAIN * self._implied) or size**2 < _FEWEST * squares:
+        if size <= max(_LEAST_MANOEUVRE, _LEAST_GAIN * self._implied) or size**2 < _FEWEST_SPANS * squares:
             return math.inf
-        if (aligned := abs(self._squares) / squares) < _ALIGNED:
+        if (aligned := abs(self._squares) / squares) < _LEAST_ALIGNMENT:
             return math.inf
         explained = aligned * size**2 / self._implied
         noise = max(self._measured - explained, 0.0) / (self._count - 1)
-        return math.sqrt(_CORRELATED / 2 * ((1 - aligned) * squares / size**2 + noise / explained))
+        return math.sqrt(_CORRELATED_SPANS / 2 * ((1 - aligned) * squares / size**2 + noise / explained))

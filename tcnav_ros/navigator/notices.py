@@ -10,16 +10,16 @@ from tcnav_ros.navigator.estimates import COASTING_AFTER, Snapshot
 from tcnav_ros.navigator.intake import Intake
 from tcnav_ros.solution import Level, Notice, Use
 
-_OFFSET_SIGMAS = 4.0
+_OFFSET_SIGMAS = 4.0  # of timing.offset_sigma, beyond which the estimated time offset contradicts it
 _RECEIVER_CLOCK = 0.05  # s by which a receiver's tags may be off
 
 
 def waits(
     intake: Intake, snapshot: Snapshot | None, settings: Mapping[str, Any], *, fuses: bool
 ) -> list[Notice]:
-    """The chief notice is last."""
+    """Notices on what is missing now. The most important is last."""
     line = intake.line
-    now, heard, clock, imu_silent = line.now, line.heard_at, line.clock, line.imu_is_silent()
+    now, epoch_time, clock, imu_silent = line.now, line.epoch_time, line.clock, line.imu_is_silent()
     found = []
 
     def warn(code: str, message: str) -> None:
@@ -46,13 +46,15 @@ def waits(
     if fuses and imu_silent:
         state = "Waiting for the IMU" if now == -math.inf else "The IMU is silent"
         warn("no_imu", f"{state}, so positions are from GNSS alone. Check its driver and topic.")
-    if heard == -math.inf:
+    if epoch_time == -math.inf:
         warn(
             "no_gnss",
             "Waiting for GNSS observations. Check the receiver, that its raw output is on, and the topic.",
         )
-    elif now - heard > COASTING_AFTER and not clock.in_doubt:
-        warn("no_gnss", f"GNSS has been silent for {now - heard:.0f} s. Check the receiver and its link.")
+    elif now - epoch_time > COASTING_AFTER and not clock.in_doubt:
+        warn(
+            "no_gnss", f"GNSS has been silent for {now - epoch_time:.0f} s. Check the receiver and its link."
+        )
     elif snapshot and not imu_silent:
         if now - snapshot.status.updated > COASTING_AFTER:
             warn(

@@ -1,4 +1,4 @@
-"""Intake: measurements as they arrive become sound events, in order and on one clock."""
+"""Intake: screens measurements as they arrive, and turns them into events in order and on one clock."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from tcnav_ros.navigator.plugins import Plugins
 
 
 class Intake:
-    """`takers[type(measurement)](measurement, prior)` gives the events, bar the IMU's.
+    """IMU samples go to `take_samples`. Any other measurement goes to `takers[type(measurement)]`.
 
-    `prior` is the latest estimate.
+    Each also takes `prior`, the latest estimate, and returns the events that the measurement completes.
     """
 
     def __init__(self, plugins: Plugins, log: FaultLog) -> None:
@@ -43,19 +43,22 @@ class Intake:
             part.configure(plugins)
 
     def reset(self) -> Break:
-        """Forget all that has a time, and the epochs that wait for theirs."""
+        """Forget the clocks, the order of messages, and any epochs that are held back."""
         self.gnss.early.clear()
         return self.line.rewind()
 
     def take_samples(self, samples: Array, due: float, prior: Snapshot | None) -> tuple[Sequence[Event], int]:
-        """The events of one or more of the first samples, and their count. None is taken beyond `due`."""
+        """Take one or more leading samples, up to the first at or after the time `due`.
+
+        Returns their events, and how many samples were taken.
+        """
         early = self.gnss.early
         count = len(rows := self.imu.follow(samples, -math.inf if early else due, prior))
         events = (ImuRows(rows),) if count else self.imu.add(samples[0], prior)
         return [*events, *self.gnss.release(self.line.now, prior)] if early else events, count or 1
 
     def finish(self, prior: Snapshot | None) -> Sequence[Event]:
-        """Epochs that came early, or one that came after a gap and that no other will now confirm."""
+        """At the end of the data, release the epochs that were held back for their time to be confirmed."""
         if self.gnss.early:
             return self.gnss.release(math.inf, prior)
         source, held = self.fixes if self.line.takes_fixes else self.gnss, self.line.epochs.held

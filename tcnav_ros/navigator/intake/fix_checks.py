@@ -1,4 +1,4 @@
-"""Finished fixes checked against one another: frozen ones, and covariances and velocities that are untrue."""
+"""Checks of a receiver's fixes against one another: for frozen positions, covariances and velocities."""
 
 from __future__ import annotations
 
@@ -12,46 +12,61 @@ from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.numerics.vectors import level_variance
 
-_HARDEST_BRAKING = 6.0  # m/s^2
-_SLOW, _SURE = 0.15, 0.5  # m/s: at rest, and moving after a rest however large the sigma
+_HARDEST_BRAKING = 6.0  # m/s^2, on a dry road
+_WALKING_SPEED = 1.0  # m/s; with no filter, a slower vehicle may have stopped
+_REST_SPEED = 0.15  # m/s, below which a vehicle may be at rest
+_REST_SIGMAS = 2.0  # of the speed, within which a vehicle is taken to be at rest
+_MOVING_SIGMAS = 3.0  # of the speed, beyond which it is taken to move
+_DEPARTURE_SPEED = 0.5  # m/s: so much gained since a rest is motion, however large the speed's sigma
 _FROZEN_AFTER = 2.0  # s. Some drivers repeat each fix until the next
-_JERK, _SWAY = 1.5, 0.15  # m/s^3 and m: the third differences that usual motion stays within
-_WHITE = math.sqrt(20 * 2 * math.log(2))  # their median length, for white noise of sigma 1 east and north
-_SCATTERED = 2.5  # times the stated sigma
-_FEWEST, _MOST = 5, 21  # third differences
-_LONGEST_STEP, _STAMP_JITTER = 2.5, 0.005  # s
-_WRONG_SPEED, _WRONG_FOR = 0.5, 4.0  # m/s beyond four sigmas, and s
+_SHORTEST_STEP = 1e-3  # s; keeps the speed between two fixes finite
+
+_USUAL_JERK = 1.5  # m/s^3 that a road vehicle mostly stays within
+_USUAL_SWAY = 0.15  # m of third difference, from an antenna that sways
+_STAMP_JITTER = 0.005  # s, of a host's stamps
+# The median length of the third difference of white noise with a sigma of 1 east and north. Its variance is
+# 1 + 9 + 9 + 1 on each axis, and its length has Rayleigh's distribution.
+_WHITE_THIRD_DIFFERENCE = math.sqrt(20 * 2 * math.log(2))
+_UNDERSTATED = 2.5  # times the stated sigma, by which fixes must scatter for it to be called wrong
+_HYSTERESIS = 4.0  # once it is called wrong, the allowance for motion is so many times smaller
+_FEWEST_DIFFERENCES = 5  # for a median that one jump, which spoils three or four, barely moves
+_MOST_DIFFERENCES = 21  # so that the median follows a change within seconds
+_LONGEST_STEP = 2.5  # s between fixes, beyond which the vehicle's motion hides their errors
+
+_SHORTEST_SPAN = 0.95  # s over which velocity is compared with positions: a second, less jitter
+_SPEED_MARGIN = 0.5  # m/s that a receiver's smoothing may put between the two
+_SPEED_SIGMAS = 4.0
+_CURVATURE_SHARE = 0.7  # of the change of velocity, by which the mean of its ends may miss the true mean
+_WRONG_FOR = 4.0  # s of disagreement before a notice
 
 
-class Repeats:
+class FrozenFixCheck:
     """A receiver may hold its position at rest. A repeated position is frozen if the vehicle has moved."""
 
     def __init__(self, log: FaultLog) -> None:
         self._log, self._is_frozen, self.is_repeat = log, False, False
-        self._stood = (
-            False  # the estimate has come to rest since the repeats began, so any speed is the IMU's
-        )
+        # The filter has been at rest since the repeats began, so any speed that it has now is from the IMU.
+        self._has_rested = False
         self._place: tuple[float, ...] = ()
         self._since, self._speed, self._step = -math.inf, 0.0, math.inf
 
-    def is_news(self, time: float, place: Triple, speed: float, prior: Snapshot | None) -> bool:
-        """`place` is in ECEF, and `speed` is the receiver's own, or 0."""
+    def is_usable(self, time: float, place: Triple, speed: float, prior: Snapshot | None) -> bool:
+        """Whether a fix is new, or repeats the position of a vehicle at rest.
+
+        `place` is in ECEF, and `speed` is the receiver's own, or 0.
+        """
         self.is_repeat = place == self._place
         if not self.is_repeat:
             self._step = abs(time - self._since)
-            self._speed = math.dist(place, self._place or place) / max(self._step, 1e-3)
-            self._place, self._since, self._is_frozen, self._stood = place, time, False, False
+            self._speed = math.dist(place, self._place or place) / max(self._step, _SHORTEST_STEP)
+            self._place, self._since, self._is_frozen, self._has_rested = place, time, False, False
             return True
         if prior is None:
-            is_moving = self._speed > max(_HARDEST_BRAKING * self._step / 2, 1.0) or speed > 1.0
+            could_stop_from = max(_HARDEST_BRAKING * self._step / 2, _WALKING_SPEED)
+            is_moving = self._speed > could_stop_from or speed > _WALKING_SPEED
             is_still = not is_moving
         else:
-            state = prior.state
-            own = math.hypot(*state.x[block(VELOCITY)].tolist())
-            sigma = math.sqrt(level_variance(state.covariance[block(VELOCITY), block(VELOCITY)], place))
-            is_still = prior.status.at_rest or (not self._stood and own < _SLOW + 2 * sigma)
-            is_moving = own > _SLOW + (min(3 * sigma, _SURE) if self._stood else 3 * sigma) and not is_still
-            self._stood |= prior.status.at_rest
+            is_still, is_moving = self._motion(prior, place)
         self._is_frozen |= is_moving and time - self._since > _FROZEN_AFTER
         if self._is_frozen:
             text = (
@@ -61,65 +76,82 @@ class Repeats:
             self._log.fault("fix_frozen", text)
         return is_still and not self._is_frozen
 
+    def _motion(self, prior: Snapshot, place: Triple) -> tuple[bool, bool]:
+        """Whether the filter says that the vehicle is still, and whether it moves. It may say neither."""
+        state = prior.state
+        speed = math.hypot(*state.x[block(VELOCITY)].tolist())
+        sigma = math.sqrt(level_variance(state.covariance[block(VELOCITY), block(VELOCITY)], place))
+        is_slow = not self._has_rested and speed < _REST_SPEED + _REST_SIGMAS * sigma
+        is_still = prior.status.at_rest or is_slow
+        margin = min(_MOVING_SIGMAS * sigma, _DEPARTURE_SPEED if self._has_rested else math.inf)
+        self._has_rested |= prior.status.at_rest
+        return is_still, speed > _REST_SPEED + margin and not is_still
 
-class Scatter:
-    """The noise from one fix to the next, which is the least that their error can be."""
+
+class CovarianceCheck:
+    """Measures the noise from one fix to the next, by third differences. The true error is no smaller."""
 
     def __init__(self) -> None:
         self._fixes: deque[tuple[float, float, float]] = deque(maxlen=4)  # time, east and north
-        self._sizes: deque[tuple[float, float]] = deque(maxlen=_MOST)  # sigmas: shown, and shown over stated
-        self.is_untrue = False
+        # For each third difference: the sigma that it shows, and its excess over motion in stated sigmas.
+        self._sizes: deque[tuple[float, float]] = deque(maxlen=_MOST_DIFFERENCES)
+        self.has_failed = False
 
     def sigma(self, time: float, east: float, north: float, stated: float) -> float | None:
-        """The sigma that the fixes show, while the stated one cannot be true."""
+        """The sigma (m) that the fixes show, or None while the stated one may be true."""
         fixes = self._fixes
         if fixes and not 0 < time - fixes[-1][0] < _LONGEST_STEP:
             fixes.clear()
         fixes.append((time, east, north))
         if len(fixes) == 4:
             step = (time - fixes[0][0]) / 3
+            # Divided differences, as the steps may be uneven. Even steps give -1, 3, -3, 1.
             weights = [
                 6 * step**3 / math.prod(one[0] - each[0] for each in fixes if each is not one)
                 for one in fixes
             ]
             third = abs(sum(weight * complex(*fix[1:]) for weight, fix in zip(weights, fixes, strict=True)))
-            # Stamps jitter, and the vehicle moves meanwhile.
-            travel = math.dist(fixes[0][1:], fixes[-1][1:]) / (3 * step) * _STAMP_JITTER
-            shown = third / _WHITE
-            usual = travel + (_JERK * step**3 + _SWAY) / _WHITE / (4 if self.is_untrue else 1)
+            shown = third / _WHITE_THIRD_DIFFERENCE
+            from_jitter = math.dist(fixes[0][1:], fixes[-1][1:]) / (3 * step) * _STAMP_JITTER
+            from_motion = (_USUAL_JERK * step**3 + _USUAL_SWAY) / _WHITE_THIRD_DIFFERENCE
+            usual = from_jitter + from_motion / (_HYSTERESIS if self.has_failed else 1)
             self._sizes.append((shown, max(shown - usual, 0.0) / stated))
-            if len(self._sizes) >= _FEWEST:
+            if len(self._sizes) >= _FEWEST_DIFFERENCES:
                 ratio = median(each for _, each in self._sizes)
-                self.is_untrue = ratio > (1.0 if self.is_untrue else _SCATTERED)
-        return median(each for each, _ in self._sizes) if self.is_untrue else None
+                self.has_failed = ratio > (1.0 if self.has_failed else _UNDERSTATED)
+        return median(each for each, _ in self._sizes) if self.has_failed else None
 
 
 class VelocityCheck:
-    """A fix's velocity must carry it from the fix before."""
+    """Compares the fixes' velocity with the change of their position over about a second."""
 
     def __init__(self, log: FaultLog) -> None:
-        self._log, self._doubt = log, 0.0
+        self._log, self._wrong_for = log, 0.0
         self._last: tuple[float, complex, complex] | None = None
 
-    def holds(self, time: float, place: complex, velocity: complex, sigma: float, speed_sigma: float) -> bool:
-        """Both are east, plus i times north."""
+    def is_usable(
+        self, time: float, place: complex, velocity: complex, sigma: float, speed_sigma: float
+    ) -> bool:
+        """`place` (m) and `velocity` (m/s) are east, plus i times north."""
         then, there, before = self._last or (-math.inf, 0j, 0j)
-        if not 0 <= (span := time - then) < 0.95:
+        if not 0 <= (span := time - then) < _SHORTEST_SPAN:
             self._last = time, place, velocity
-        if 0.95 <= span < _LONGEST_STEP:
-            track, margin = (place - there) / span, _WRONG_SPEED + 4 * (speed_sigma + sigma / span)
-            if abs(track - (before + velocity) / 2) > margin + min(0.7 * abs(velocity - before), abs(track)):
-                self._doubt = min(self._doubt + span, _WRONG_FOR + 1)
-            elif abs(track) > margin or self._doubt < _WRONG_FOR / 2:
-                self._doubt = max(self._doubt - span, 0.0)
-            if self._doubt >= _WRONG_FOR:
+        if _SHORTEST_SPAN <= span < _LONGEST_STEP:
+            track = (place - there) / span
+            margin = _SPEED_MARGIN + _SPEED_SIGMAS * (speed_sigma + sigma / span)
+            curvature = min(_CURVATURE_SHARE * abs(velocity - before), abs(track))
+            if abs(track - (before + velocity) / 2) > margin + curvature:
+                self._wrong_for = min(self._wrong_for + span, _WRONG_FOR + 1)
+            elif abs(track) > margin or self._wrong_for < _WRONG_FOR / 2:  # at rest, any unit agrees
+                self._wrong_for = max(self._wrong_for - span, 0.0)
+            if self._wrong_for >= _WRONG_FOR:
                 text = (
                     "The fixes' velocity contradicts their positions, and is left out. "
                     "Check that it is filled in, in m/s, and east-north-up."
                 )
                 self._log.fault("fix_velocity", text)
-        return not self._doubt
+        return not self._wrong_for
 
     @property
-    def is_untrue(self) -> bool:
-        return self._doubt > _WRONG_FOR / 2
+    def has_failed(self) -> bool:
+        return self._wrong_for > _WRONG_FOR / 2

@@ -1,4 +1,4 @@
-"""A receiver's finished fixes: screening, and their covariance."""
+"""Screens the fixes that a receiver computed itself, and gives each a usable covariance."""
 
 from __future__ import annotations
 
@@ -16,31 +16,41 @@ from tcnav_ros.measurements import PositionFix
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Break, Event, FixEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.intake.fix_checks import Repeats, Scatter, VelocityCheck
+from tcnav_ros.navigator.intake.fix_checks import CovarianceCheck, FrozenFixCheck, VelocityCheck
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.numerics.vectors import cholesky
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import NO_SIGNALS
 
-_RAW_LASTS = 5.0  # s for which raw epochs keep finished fixes out
-_KEPT = 1.5  # s of IMU samples, for levelling
-_NEAR_NULL = 2e-4  # rad from 0, 0 within which a simulated world may really lie
-_UNSTATED = {Carrier.FIXED: 0.03, Carrier.FLOAT: 0.5}  # m: the sigma of a fix that states none
-_LEAST, _LEAST_FLOAT, _LEAST_SPEED = 0.01, 0.1, 0.02  # m and m/s, added to any that is stated
-_WORST = 1e4  # m or m/s
-_SCATTER_SHARE = 0.5  # of a fix's error that shows from one fix to the next
-_HEIGHT_SIGMAS = 100.0, 2000.0  # m, of a height that was once known and of one that never was
-_HELD_SPEED = 0.05  # m/s, of a receiver that holds its position
-_CLIMB_SIGMA = 100.0  # m/s, where none is given
+_RAW_PRIORITY = 5.0  # s after a raw epoch for which fixes are ignored, as raw epochs are better
+_LEVELLING_SAMPLES = 1.5  # s of IMU samples that a restart keeps, so that it can level at once
+_NEAR_NULL = 2e-4  # rad (1.3 km) from latitude 0, longitude 0, within which a simulated world may really lie
+_UNSTATED_SIGMA = {Carrier.FIXED: 0.03, Carrier.FLOAT: 0.5}  # m, usual for an RTK fix that states none
+# Floors, added to any stated sigma. Receivers state formal errors, which leave out multipath.
+_LEAST_SIGMA = 0.01  # m
+_LEAST_FLOAT_SIGMA = 0.1  # m
+_LEAST_SPEED_SIGMA = 0.02  # m/s
+_LARGEST = 1e4  # m or m/s: a larger sigma or speed is a driver's way to say "unknown"
+_LARGEST_LONGITUDE = 7.0  # rad; some drivers count from 0 to 2 pi
+_LARGEST_HEIGHT = 1e5  # m: the edge of space
+_LARGEST_STAMP = 1e11  # s; a larger one is in the wrong unit
+_SHAPE = np.diag([1.0, 1.0, 4.0])  # of a usual covariance: height is twice as uncertain as east or north
+_WHITE_SHARE = 0.5  # of a fix's error that shows from one fix to the next
+_OLD_HEIGHT_SIGMA = 100.0  # m, of the last height that was given
+_UNKNOWN_HEIGHT_SIGMA = 2000.0  # m, if none ever was: most roads lie within that of the ellipsoid
+_HELD_SPEED_SIGMA = 0.05  # m/s, of a receiver that holds its position
+_CLIMB_SIGMA = 100.0  # m/s where no vertical velocity is given: so large that it has no effect
 _EMPTY = np.zeros(0)
 
 
 class FixIntake:
     def __init__(self, line: Timeline, log: FaultLog) -> None:
         self._line, self._log = line, log
-        self._repeats, self._scatter, self._velocity = Repeats(log), Scatter(), VelocityCheck(log)
-        self._was_misled = False
+        self._frozen_check = FrozenFixCheck(log)
+        self._covariance_check = CovarianceCheck()
+        self._velocity_check = VelocityCheck(log)
+        self._has_restarted = False
         self._latest: Triple | None = None  # geodetic
         self._place, self._height = 0j, math.nan  # m east and north of the first fix, and the last one given
 
@@ -49,8 +59,8 @@ class FixIntake:
 
     def add(self, fix: PositionFix, prior: Snapshot | None) -> Sequence[Event]:
         line, events = self._line, list[Event]()
-        if line.heard_at > -math.inf and not line.takes_fixes:
-            if prior or line.solved or not fix.time - line.shift - line.heard_at > _RAW_LASTS:
+        if line.epoch_time > -math.inf and not line.takes_fixes:
+            if prior or line.solved or not fix.time - line.shift - line.epoch_time > _RAW_PRIORITY:
                 self._log.counters["fixes_ignored"] += 1
                 return ()
             events.append(line.rewind())
@@ -64,26 +74,25 @@ class FixIntake:
         ]
 
     def take(self, fix: PositionFix, prior: Snapshot | None) -> Sequence[Event]:
+        """The events of a fix whose place in the order is settled."""
         line, tag = self._line, fix.time - self._line.shift
         self._log.counters["fixes"] += 1
-        line.hear(tag)
+        line.record_epoch(tag)
         line.takes_fixes = line.solved = True
-        breaks = line.time_epoch(tag, tag, tag, prior is not None)
+        breaks = line.relate_clocks(tag, tag, tag, prior is not None)
         if (solved := self._convert(fix, tag, prior)) is None:
             return breaks
-        if not self._was_misled and (self._scatter.is_untrue or self._velocity.is_untrue):
-            self._was_misled = True  # and the filter with it, so that starts again
-            breaks.append(Break(True, line.now - _KEPT))
-        epoch = FixEpoch(line.heard_at, tag, NO_SIGNALS, False, not line.clock.in_doubt, solved)
+        if not self._has_restarted and (self._covariance_check.has_failed or self._velocity_check.has_failed):
+            self._has_restarted = True  # the filter has trusted these fixes too much, so it starts again
+            breaks.append(Break(True, line.now - _LEVELLING_SAMPLES))
+        epoch = FixEpoch(line.epoch_time, tag, NO_SIGNALS, False, not line.clock.in_doubt, solved)
         epoch.carrier, epoch.has_height = fix.carrier or Carrier.NONE, not math.isnan(fix.geodetic[2])
         return [*breaks, epoch]
 
     def _is_possible(self, fix: PositionFix) -> bool:
         latitude, longitude, height = fix.geodetic
-        if (
-            not (abs(latitude) <= math.pi / 2 and abs(longitude) < 7 and abs(fix.time) < 1e11)
-            or abs(height) > 1e5
-        ):
+        is_on_earth = abs(latitude) <= math.pi / 2 and abs(longitude) < _LARGEST_LONGITUDE
+        if not (is_on_earth and abs(fix.time) < _LARGEST_STAMP) or abs(height) > _LARGEST_HEIGHT:
             self._log.fault(
                 "fix_invalid", "A fix was dropped: its position or time is impossible or not finite."
             )
@@ -103,7 +112,7 @@ class FixIntake:
             float, given.velocity_enu if given.velocity_enu is not None else (math.nan,) * 3
         )
         speed = math.hypot(east, north)
-        if not self._repeats.is_news(time, (x, y, z), speed if speed < _WORST else 0.0, prior):
+        if not self._frozen_check.is_usable(time, (x, y, z), speed if speed < _LARGEST else 0.0, prior):
             self._log.counters["fixes_repeated"] += 1
             return None
         before, self._latest = self._latest or here, here
@@ -111,30 +120,32 @@ class FixIntake:
         self._place += geodesy.SEMI_MAJOR_AXIS * complex(turn, latitude - before[0])
         axes, covariance = enu_axes(here), self._covariance(given, time)
         fix = Fix(_estimate((x, y, z), axes, covariance), is_checked=True)
-        if self._repeats.is_repeat and prior:  # it stands, so that the next move is the IMU's to tell
-            fix.velocity = _estimate((0.0, 0.0, 0.0), axes, _HELD_SPEED**2 * np.eye(3), redundancy=1)
-        elif speed < _WORST:
-            of_velocity = self._stated(
-                given.velocity_covariance_enu, self._settings["fix.speed_sigma"], _LEAST_SPEED
+        if self._frozen_check.is_repeat and prior:  # a held position says that the vehicle is at rest
+            fix.velocity = _estimate((0.0, 0.0, 0.0), axes, _HELD_SPEED_SIGMA**2 * np.eye(3), redundancy=1)
+        elif speed < _LARGEST:
+            velocity_covariance = self._usable_covariance(
+                given.velocity_covariance_enu, self._settings["fix.speed_sigma"], _LEAST_SPEED_SIGMA
             )
-            if self._velocity.holds(
-                time, self._place, complex(east, north), _sigma(covariance), _sigma(of_velocity)
+            if self._velocity_check.is_usable(
+                time, self._place, complex(east, north), _sigma(covariance), _sigma(velocity_covariance)
             ):
-                if not abs(up) < _WORST:
-                    up, of_velocity = 0.0, _without_up(of_velocity, _CLIMB_SIGMA)
+                if not abs(up) < _LARGEST:
+                    up, velocity_covariance = 0.0, _without_up(velocity_covariance, _CLIMB_SIGMA)
                 x, y, z = ((east, north, up) @ axes).tolist()
-                fix.velocity = _estimate((x, y, z), axes, of_velocity, redundancy=1)
+                fix.velocity = _estimate((x, y, z), axes, velocity_covariance, redundancy=1)
         return fix
 
     def _covariance(self, given: PositionFix, time: float) -> Matrix3:
-        usual = _UNSTATED.get(given.carrier or Carrier.NONE, self._settings["fix.sigma"])
-        covariance = self._stated(
-            given.covariance_enu, usual, _LEAST_FLOAT if given.carrier == Carrier.FLOAT else _LEAST
+        usual = _UNSTATED_SIGMA.get(given.carrier or Carrier.NONE, self._settings["fix.sigma"])
+        covariance = self._usable_covariance(
+            given.covariance_enu,
+            usual,
+            _LEAST_FLOAT_SIGMA if given.carrier == Carrier.FLOAT else _LEAST_SIGMA,
         )
-        if shown := self._scatter.sigma(
+        if shown := self._covariance_check.sigma(
             time, self._place.real, self._place.imag, stated := _sigma(covariance)
         ):
-            covariance = covariance + np.diag([1.0, 1.0, 4.0]) * (shown / _SCATTER_SHARE) ** 2
+            covariance = covariance + _SHAPE * (shown / _WHITE_SHARE) ** 2
             text = (
                 f"The fixes claim {stated:.2g} m but scatter by {shown:.2g} m, so they count for less. "
                 "Check that their covariance is in m^2, and their stamps."
@@ -146,10 +157,12 @@ class FixIntake:
             "The fixes have no altitude, so only the horizontal position is known. Check the receiver's mode."
         )
         self._log.fault("fix_no_altitude", text)
-        return _without_up(covariance, _HEIGHT_SIGMAS[math.isnan(self._height)])
+        return _without_up(
+            covariance, _UNKNOWN_HEIGHT_SIGMA if math.isnan(self._height) else _OLD_HEIGHT_SIGMA
+        )
 
-    def _stated(self, given: Matrix3 | None, usual: float, least: float) -> Matrix3:
-        """A usable covariance. `usual` is the horizontal sigma of one that is unknown or impossible."""
+    def _usable_covariance(self, given: Matrix3 | None, usual: float, least: float) -> Matrix3:
+        """The given covariance with the floor `least`, or sigma `usual` if it is absent or impossible."""
         stated = np.zeros((3, 3)) if given is None else np.array(given, float).reshape(3, 3)
         if stated.any():
             level = stated[0, 0] + stated[1, 1]
@@ -157,10 +170,10 @@ class FixIntake:
                 stated = _without_up(stated, math.sqrt(2 * level) if level > 0 else 0.0)
             stated = (stated + stated.T) / 2
             if np.isfinite(stated).all() and min(cholesky(stated).diagonal().tolist()) > 0:
-                return stated * min(_WORST**2 / level, 1.0) + least**2 * np.eye(3)
+                return stated * min(_LARGEST**2 / level, 1.0) + least**2 * np.eye(3)
             text = f"A fix's covariance is impossible, so a sigma of {usual:g} is assumed. Check its driver."
             self._log.fault("fix_covariance", text)
-        return np.diag([1.0, 1.0, 4.0]) * usual**2
+        return _SHAPE * usual**2
 
 
 def _estimate(vector: Triple, axes: Matrix3, covariance_enu: Matrix3, redundancy: int = 0) -> Estimate:

@@ -30,8 +30,11 @@ from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.signals import SIGNAL
 from tcnav_ros.solution import NO_SIGNALS, Solution, Use
 
-MOST_SIGNALS = 512
-_AGE_PERIOD, _OUTDATED = 8.0, 0.3  # s between looks at the ephemerides' age, and the share that is named
+MOST_SIGNALS = 512  # in an epoch: over twice what the whole sky gives
+_AGE_PERIOD = 8.0  # s between checks of the ephemerides' age: short enough to keep a notice standing
+_OUTDATED = 0.3  # the share of satellites with an outdated ephemeris that raises a notice. A few are usual
+_LARGEST_TAG = 1e10  # s of GPS time, in the year 2296; a larger one is in the wrong unit
+_LARGEST_STAMP = 1e11  # s; the same of a host's clock
 
 Raw = TypeVar("Raw", GnssEpoch, BaseEpoch)
 
@@ -42,7 +45,7 @@ class GnssIntake:
         self.report = NO_SIGNALS  # of the latest epoch
         self.early: deque[GnssEpoch] = deque()
         self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
-        self._aged_at = -math.inf
+        self._age_checked_at = -math.inf
         self._last, self._repeats = (0.0, np.zeros(0)), 0
         self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
 
@@ -60,63 +63,72 @@ class GnssIntake:
         return ()
 
     def add_base(self, epoch: BaseEpoch, prior: Snapshot | None) -> Sequence[Event]:
-        if self._settings["base.enabled"] and self._is_sound(epoch, 0.0):
-            self._base.add(_plain(epoch), self._receiver, self._settings)
+        if self._settings["base.enabled"] and self._is_possible(epoch, 0.0):
+            self._base.add(_with_standard_layout(epoch), self._receiver, self._settings)
         return ()
 
     def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
-        if not self._is_sound(epoch, epoch.stamp or 0.0):
+        if not self._is_possible(epoch, epoch.stamp or 0.0):
             return ()
         if epoch.time < self._line.epochs.latest and not len(epoch.signals):  # a receiver that has restarted
             self._log.counters["gnss_out_of_order"] += 1
             return ()
-        if self._is_frozen(epoch := _plain(epoch)):
+        if self._is_frozen(epoch := _with_standard_layout(epoch)):
             return ()
-        mended = self._tags.mend(epoch, self._receiver.ranger)
+        retimed = self._tags.correct(epoch, self._receiver.ranger)
         if self.early or (self._tags.offset > 0 and epoch.stamp is None):
-            self.early.append(mended)
+            self.early.append(retimed)
             return self.release(max(epoch.time, self._line.now), prior)
-        return self._order(mended, prior)
+        return self._order(retimed, prior)
 
     def release(self, now: float, prior: Snapshot | None) -> list[Event]:
-        """Epochs that came early, as files are merged by tags that were wrong, wait for their true time."""
+        """The events of the held epochs whose true time has come.
+
+        Files are merged by their tags. So if tags lag GPS time, each epoch arrives before the IMU samples of
+        its true time, and is held in `early`.
+        """
         events: list[Event] = []
         while self.early and not now < self.early[0].time < now + self._tags.offset + 1:
             events += self._order(self.early.popleft(), prior)
         return events
 
     def place(self, tag: float, solution: Solution | None) -> None:
-        """Take what GNSS alone made of the latest epoch, while nothing is fused."""
+        """While nothing is fused, take the approximate position and clock from the GNSS-only solution."""
         self._line.solved = solution is not None
         if solution:
             self._receiver.place(tag, triple(solution.position_ecef, 0))
             self._line.receiver_bias = solution.estimates["clock_bias"] / SPEED_OF_LIGHT
 
     def take(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
+        """The events of an epoch whose place in the order is settled."""
         line, receiver, tag = self._line, self._receiver, float(epoch.time)
         self._log.counters["gnss_epochs"] += 1
-        line.hear(tag)
+        line.record_epoch(tag)
         if prior and not line.imu_is_silent():
             receiver.place(tag, triple(prior.state.x, POSITION))
             line.receiver_bias = prior.state.x.item(CLOCK_BIAS) / SPEED_OF_LIGHT
         stamp = (tag if epoch.stamp is None else epoch.stamp) - line.shift
-        # One that came late for its wrong tag says nothing of the clocks, and is too late to fuse.
+        # If a file's tags lead GPS time, its epochs arrive too late to fuse, and say nothing of the clocks.
         is_late = self._tags.offset < 0 and epoch.stamp is None and line.now - tag > line.max_delay
-        breaks = [] if is_late else line.time_epoch(tag - line.receiver_bias, tag, stamp, prior is not None)
+        breaks = (
+            [] if is_late else line.relate_clocks(tag - line.receiver_bias, tag, stamp, prior is not None)
+        )
         ranges, self.report = receiver.ranger.locate(tag, epoch.signals)
-        if (place := self._consistency.mend_ranges(ranges, receiver.position_ecef)) is None:
+        if (place := self._consistency.correct_ranges(ranges, receiver.position_ecef)) is None:
             self.report["use"][ranges["row"]], ranges, self._tags.is_verified = Use.FAULTY, ranges[:0], False
         elif place is not receiver.position_ecef:
             receiver.place(tag, place)
         if receiver.ensure_position(tag, ranges):
-            self._consistency.mend_doppler(ranges, epoch.signals, receiver.position_ecef)
+            self._consistency.correct_doppler(ranges, epoch.signals, receiver.position_ecef)
         corrected = receiver.complete(tag, ranges, self.report)
         self._base.watch(corrected, receiver)
-        self._watch_orbits(tag, epoch.signals)
+        self._check_ephemeris_age(tag, epoch.signals)
         fusible = len(corrected.ranges) > 0 and not (line.clock.in_doubt or is_late)
         return [
             *breaks,
-            RawEpoch(line.heard_at, tag, self.report, line.clock.synchronised, fusible, corrected, receiver),
+            RawEpoch(
+                line.epoch_time, tag, self.report, line.clock.synchronised, fusible, corrected, receiver
+            ),
         ]
 
     def _order(self, epoch: GnssEpoch, prior: Snapshot | None) -> list[Event]:
@@ -128,10 +140,10 @@ class GnssIntake:
             events += self.take(each, prior)
         return events
 
-    def _watch_orbits(self, tag: float, signals: Array) -> None:
-        if abs(tag - self._aged_at) < _AGE_PERIOD:
+    def _check_ephemeris_age(self, tag: float, signals: Array) -> None:
+        if abs(tag - self._age_checked_at) < _AGE_PERIOD:
             return
-        self._aged_at, share = tag, self.store.share_outdated(signals)
+        self._age_checked_at, share = tag, self.store.share_outdated(signals)
         if share > _OUTDATED:
             self._log.fault(
                 "ephemeris_outdated",
@@ -140,7 +152,7 @@ class GnssIntake:
             )
 
     def _is_frozen(self, epoch: GnssEpoch) -> bool:
-        """Satellites move metres in a millisecond, so no pseudorange stays as it was."""
+        """Whether most pseudoranges repeat exactly. True ones never do, as satellites move so fast."""
         tag, before = self._last
         ranges, repeated = _pseudoranges(epoch.signals, before)
         if epoch.time <= tag or 2 * repeated <= max(len(ranges), 2):
@@ -156,8 +168,8 @@ class GnssIntake:
             self._log.fault("gnss_frozen", f"{text} They are left out. Restart it or its driver.")
         return True
 
-    def _is_sound(self, epoch: GnssEpoch | BaseEpoch, stamp: float) -> bool:
-        is_timed = WEEK < epoch.time < 1e10 and abs(stamp) < 1e11
+    def _is_possible(self, epoch: GnssEpoch | BaseEpoch, stamp: float) -> bool:
+        is_timed = WEEK < epoch.time < _LARGEST_TAG and abs(stamp) < _LARGEST_STAMP
         if is_timed and len(epoch.signals) <= MOST_SIGNALS:
             return True
         cause = (
@@ -169,7 +181,7 @@ class GnssIntake:
         return False
 
 
-def _plain(epoch: Raw) -> Raw:
+def _with_standard_layout(epoch: Raw) -> Raw:
     """With its signals in the form that kernels are compiled for."""
     if epoch.signals.dtype == SIGNAL and epoch.signals.flags.carray:
         return epoch
@@ -178,17 +190,17 @@ def _plain(epoch: Raw) -> Raw:
 
 @kernel
 def _pseudoranges(signals: Array, before: Array) -> tuple[Array, int]:
-    """The distinct ones, and how many of them are among those before."""
+    """The distinct pseudoranges of an epoch, and how many of them are also in `before`."""
     ranges, count, repeated = np.empty(len(signals)), 0, 0
     for i in range(len(signals)):
         value = float(signals[i]["pseudorange"])
-        if value > 0 and not _holds(ranges[:count], value):
-            ranges[count], count, repeated = value, count + 1, repeated + _holds(before, value)
+        if value > 0 and not _contains(ranges[:count], value):
+            ranges[count], count, repeated = value, count + 1, repeated + _contains(before, value)
     return ranges[:count], repeated
 
 
 @kernel
-def _holds(values: Array, value: float) -> bool:
+def _contains(values: Array, value: float) -> bool:
     count = 0
     for each in values:
         count += each == value

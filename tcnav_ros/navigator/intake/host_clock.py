@@ -6,17 +6,22 @@ import math
 from collections import deque
 
 LEAST_STEP = 0.1  # s; NTP slews a smaller error away, and does not step
-_WINDOW = 20.0  # s
-_SETTLING = 3.0  # s in which the offset follows the quickest arrival at once
-_SLEW = 5e-4  # s/s: ten times a poor crystal's drift
+_WINDOW = 20.0  # s in which the quickest arrival is sought: many epochs, but little drift
+_SETTLING = 3.0  # s after a start in which the offset follows the quickest arrival at once
+_SLEW = 5e-4  # s/s at which the offset follows later: ten times a poor crystal's drift
 _STEP = 0.25  # s; a smaller change of the offset may be one of latency
-_SAME_STAMP = 1e-5  # s
-_MARGIN = 0.03  # s
-_CHANCE = 0.005  # below which late arrivals are not put down to latency
+_STEADY_FOR = 2.0  # s for which a new offset must hold, which is longer than a stall of the link
+_SAME_STAMP = 1e-5  # s: rounding between a stamp and the tag that it was copied from
+_LATENCY_MARGIN = 0.5  # s beyond timing.max_delay, before a delay is put down to the clocks
+_STEP_MARGIN = 0.03  # s of jitter, by which an epoch may be less late than a suspected step
+_FALSE_STEP = 0.005  # the probability that usual latency is taken for a step of the clock
+_LEAST_CHANCE = 0.05  # given to any one late epoch: it may have been stamped before a step, and sent after
+_PRIOR_COUNT = 0.1  # epochs, added to the counts so that an empty history proves nothing
+_HISTORY = 100  # epochs from which usual latency is known
 
 
 class _Steady:
-    """Says when a value has held for two seconds."""
+    """Says when a value has stayed within _STEP for _STEADY_FOR seconds."""
 
     def __init__(self) -> None:
         self._since, self._value = math.inf, math.nan
@@ -24,65 +29,71 @@ class _Steady:
     def holds(self, time: float, value: float | None) -> bool:
         if value is None or not abs(value - self._value) < _STEP:
             self._since, self._value = time, math.nan if value is None else value
-        return time - self._since >= 2.0
+        return time - self._since >= _STEADY_FOR
 
 
 class _GapOrStep:
-    """Tells a gap in the IMU's stamps from a step of the clock, which makes every epoch that much later."""
+    """Tells lost IMU samples from a step of the host's clock.
+
+    Both leave a gap in the IMU's stamps. After a step, every GNSS epoch also seems late by the gap's size.
+    """
 
     def __init__(self) -> None:
-        self._usual: deque[float] = deque(maxlen=100)
+        self._usual: deque[float] = deque(maxlen=_HISTORY)
         self._at, self._size, self._chance = math.inf, 0.0, 1.0
 
     def suspect(self, at: float, size: float) -> None:
         self._at, self._size, self._chance = at, size, 1.0
 
     def step(self, stamp: float, lateness: float) -> float:
-        """Take how much later than the quickest an epoch came, and return the step that this proves."""
-        least = self._size - _MARGIN
+        """Take an epoch's delay beyond the quickest. Returns the size of a step once it is proved, or 0."""
+        least = self._size - _STEP_MARGIN
         if self._at == math.inf or lateness < least:
             self._usual.append(lateness)
             self._at = math.inf if stamp > self._at else self._at
-        elif stamp > self._at + _MARGIN:  # not one that waited out the same stall as the IMU
-            chance = (sum(each >= least for each in self._usual) + 0.1) / (len(self._usual) + 0.1)
-            self._chance *= max(chance, 0.05)  # one epoch may have been stamped before a step, and sent after
-            if self._chance < _CHANCE:
+        elif stamp > self._at + _STEP_MARGIN:  # an earlier epoch may have waited out the IMU's stall
+            as_late = sum(each >= least for each in self._usual)
+            chance = (as_late + _PRIOR_COUNT) / (len(self._usual) + _PRIOR_COUNT)
+            self._chance *= max(chance, _LEAST_CHANCE)
+            if self._chance < _FALSE_STEP:
                 self._at = math.inf
                 return self._size
         return 0.0
 
 
 class HostClock:
-    """An epoch cannot arrive before it was measured, so the least of stamp minus GPS time bounds the offset.
+    """Estimates the offset of the host's clock, which stamps the IMU, from GPS time.
 
-    What is left, the least latency, is for the filter to estimate. Epochs stamped with their own time say
-    that the IMU is on GPS time.
+    An epoch cannot arrive before it was measured, so the least value of stamp minus GPS time bounds the
+    offset. The remainder is the receiver's least latency, which the filter estimates. If epochs are stamped
+    with their own tags, the IMU is taken to be on GPS time.
     """
 
     def __init__(self) -> None:
         self.offset = 0.0  # the IMU's clock minus GPS time
-        self.synchronised = True
-        self.proven = False  # the two sensors' stamps have been fused
+        self.synchronised = True  # the IMU is stamped in GPS time
+        self.proven = False  # the filter has fused both sensors, so their stamps are on one clock
         self.apart: float | None = None  # s from IMU stamps to GNSS stamps, where those cannot be right
-        self.in_doubt = False  # of when the latest epoch was measured
+        self.in_doubt = False  # it is not known when the latest epoch was measured
         self.stamp_bias = 0.0  # s of the IMU's own steps, which the receiver's stamps did not take
-        self._is_lone, self._lone_step = False, 0.0
+        self._is_imu_only, self._imu_only_step = False, 0.0
         self._arrivals: deque[tuple[float, float]] = deque()
         self._began, self._was_early = -math.inf, False
         self._mismatch, self._lateness, self._gap = _Steady(), _Steady(), _GapOrStep()
 
-    def suspect(self, at: float, size: float, *, is_lone: bool = False) -> None:
-        """Epochs after `at` may seem `size` seconds late.
+    def suspect(self, at: float, size: float, *, is_imu_only: bool = False) -> None:
+        """Watch for epochs after `at` that seem `size` seconds late, which would prove a step.
 
-        The IMU's stamps skipped that, or (`is_lone`) stepped back by it where the receiver's did not.
+        Either the IMU's stamps skipped that much, or, with `is_imu_only`, they stepped back by it and the
+        receiver's stamps may not have.
         """
         if not self.synchronised:
             self._gap.suspect(at, size)
-            self._is_lone = is_lone
+            self._is_imu_only = is_imu_only
 
-    def take_lone_step(self) -> float:
+    def take_imu_only_step(self) -> float:
         """The step of the IMU's clock alone that the latest epoch proved, or 0."""
-        step, self._lone_step = self._lone_step, 0.0
+        step, self._imu_only_step = self._imu_only_step, 0.0
         return step
 
     def observe(
@@ -92,7 +103,7 @@ class HostClock:
 
         Returns whether the offset jumped.
         """
-        limit, stamp, self.in_doubt = max_delay + 0.5, stamp - self.stamp_bias, False
+        limit, stamp, self.in_doubt = max_delay + _LATENCY_MARGIN, stamp - self.stamp_bias, False
         if imu_time is not None and not self.proven:
             gap = None if abs(stamp - imu_time) < limit else stamp - imu_time
             was_apart = self.apart is not None
@@ -114,20 +125,17 @@ class HostClock:
         return jumped
 
     def _follow(self, time: float, stamp: float, limit: float) -> bool:
+        """Move the offset towards the quickest recent arrival. Returns whether it jumped."""
         arrivals, before, arrival = self._arrivals, self.offset, stamp - time
         lateness = arrival - self.offset if arrivals else 0.0
-        # One stamp far in the past is a stray, or has come just ahead of the IMU's news of a step.
+        # A single stamp far in the past is wrong, or shows a step that the IMU's stamps have yet to show.
         self.in_doubt = self._was_early = lateness < -_STEP and not self._was_early
         if self.in_doubt:
             return False
         step = self._gap.step(stamp, lateness)
-        if step and self._is_lone:
-            self.stamp_bias, self._lone_step, arrival, lateness = (
-                self.stamp_bias + step,
-                -step,
-                arrival - step,
-                0.0,
-            )
+        if step and self._is_imu_only:
+            self.stamp_bias += step
+            self._imu_only_step, arrival, lateness = -step, arrival - step, 0.0
         elif step:
             self._arrivals = deque((then, value + step) for then, value in arrivals)
             self.offset += step
@@ -137,6 +145,7 @@ class HostClock:
         elapsed = time - arrivals[-1][0] if arrivals else 0.0
         if not arrivals or lateness < -_STEP:
             self._began = time
+        # A sliding minimum: the quickest arrival in the window is kept first.
         while arrivals and arrivals[-1][1] >= arrival:
             arrivals.pop()
         while arrivals and arrivals[0][0] < time - _WINDOW:

@@ -1,4 +1,4 @@
-"""IMU samples: their stamps and their order."""
+"""Checks the stamps of IMU samples, and puts the samples in order."""
 
 from __future__ import annotations
 
@@ -21,8 +21,11 @@ from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.numerics.vectors import norm, triple
 
-_LARGEST_FORCE, _LARGEST_RATE, _LARGEST_STAMP = 1e5, 1e4, 1e11
-_LONGEST_STRETCH = 512  # samples; one that the screen cuts short is looked through again
+# Wide enough to pass readings in the wrong unit, so that the unit can be named.
+_LARGEST_FORCE = 1e5  # m/s^2
+_LARGEST_RATE = 1e4  # rad/s
+_LARGEST_STAMP = 1e11  # s; a larger one is in the wrong unit
+_LONGEST_STRETCH = 512  # samples in one call; bounds the work that is repeated if the screen stops early
 
 
 class ImuIntake:
@@ -35,15 +38,17 @@ class ImuIntake:
         self.screen.configure(plugins.settings)
 
     def follow(self, samples: Array, due: float, prior: Snapshot | None) -> Array:
-        """Take the first samples while nothing is odd about them, up to the first whose time reaches `due`.
+        """The fast path: take leading samples while they are regular, up to the first at or after `due`.
 
-        Returns their full rows, which may be none.
+        Returns their full rows. If there are none, the first sample must go through `add`.
         """
         line = self._line
-        if self._bursts.score or line.samples.held or self.screen.suspects:
+        if self._bursts.is_active or line.samples.held or self.screen.suspects:
             return samples[:0]
         latest = line.samples.latest
-        rows = self.screen.follow(samples[: _steady(samples, latest, line.shift, due)], line.shift, prior)
+        rows = self.screen.follow(
+            samples[: _count_regular(samples, latest, line.shift, due)], line.shift, prior
+        )
         if count := len(rows):
             self.count, self._last = self.count + count, samples[count - 1].copy()
             line.samples.latest = stamp = samples.item(count - 1, TIME)
@@ -52,12 +57,12 @@ class ImuIntake:
         return rows
 
     def add(self, values: Array, prior: Snapshot | None) -> Sequence[Event]:
-        """One sample, whatever it is like."""
+        """The slow path: take one sample, which may be invalid, late, in a burst or after a gap."""
         if not _is_possible(values):
             self._log.fault("imu_invalid", "An IMU sample was dropped: a value is impossible or not finite.")
             return ()
         sample, last, self._last = _as_sample(values), _as_sample(self._last), values.copy()
-        if not self._bursts.score:
+        if not self._bursts.is_active:
             if not 0 <= sample.time - last.time < SAME_STAMP or sample[1:] == last[1:]:
                 return self._order(sample, prior)
             self._bursts.begin(last)
@@ -79,7 +84,7 @@ class ImuIntake:
             jump = admitted[0].time - before
             period = admitted[1].time - admitted[0].time if len(admitted) > 1 else min(self._period, jump)
             self._period = jump if len(admitted) == 1 else self._period
-            breaks = line.cross(jump, period)
+            breaks = line.on_imu_jump(jump, period)
         if before == -math.inf or any(each.ends_filter for each in breaks):
             self.screen.restart()
         return [*breaks, *(event for each in admitted for event in self._take(each, prior))]
@@ -105,7 +110,7 @@ def _is_possible(sample: Array) -> bool:
 
 
 @kernel
-def _steady(samples: Array, latest: float, shift: float, due: float) -> int:
+def _count_regular(samples: Array, latest: float, shift: float, due: float) -> int:
     """How many samples follow `latest` at a usual pace."""
     count, is_due = 0, False
     while count < min(len(samples), _LONGEST_STRETCH) and not is_due:

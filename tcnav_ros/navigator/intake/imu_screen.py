@@ -1,4 +1,4 @@
-"""IMU samples that are in order: spikes are dropped, gaps are filled, and the noise of each axis is told."""
+"""Screens ordered IMU samples: drops spikes, fills gaps, and attaches each axis's noise density."""
 
 from __future__ import annotations
 
@@ -34,19 +34,29 @@ SCREEN = np.dtype(
     ]
 )
 # The rows of `levels`, which has a column for each axis.
-_NOISE, _ALLOWED, _MEAN, _SHAKING = 0, 1, 2, 3
+_NOISE = 0  # the noise density beyond _ALLOWED
+_ALLOWED = 1  # the noise density that the settings allow for
+_MEAN = 2  # the mean reading
+_SHAKING = 3  # the mean vibration, as a multiple of _HARD_SHAKING
 
-_LONGEST_SPIKE = 3  # samples
-_ASSESS_EVERY = 0.095  # s
-_MOVING = 0.5  # m/s
-_FEWEST_FITTED, _FROZEN_MISS = 20, 1.0  # speeds, and m/s off their line
-_HARD_SHAKING = np.repeat([0.4, math.radians(1.3)], 3) ** 2  # densities at which vibration is worth a notice
-_SHAKING_TIME = 10.0  # s
-_LEAST_FILLED, _FILL_STEP = 0.3, 0.05  # s; the strapdown crosses a shorter gap by itself
-# What a vehicle on wheels does unseen in a gap, in m/s^2 and rad/s. Other platforms take the largest.
-_UNSEEN = np.array([1.0, 1.0, 0.3, 0.02, 0.02, 0.15])
-_SIX = 0b111111
-_SHAKES = 1 << (screening.DEAD_BAND + 6)  # after the bits of `screening.assess`
+_LONGEST_SPIKE = 3  # samples; a jump that lasts longer is true motion
+_ASSESS_EVERY = 0.095  # s: ten times a second, less jitter
+_MOVING = 0.5  # m/s, above which no true gyro reads exactly zero for long
+_FEWEST_FITTED = 20  # speeds (2 s of them) before their line is trusted
+_FROZEN_MISS = 1.0  # m/s off that line, which a steady acceleration cannot explain
+# Noise densities, in (m/s^2)^2/Hz and (rad/s)^2/Hz, at which vibration is worth a notice.
+_HARD_SHAKING = np.repeat([0.4, math.radians(1.3)], 3) ** 2
+_SHAKING_TIME = 10.0  # s over which vibration is averaged, so that a rough patch raises no notice
+_SHAKING_CAP = 4.0  # times _HARD_SHAKING: the most that one shock adds to that average
+_AVERAGE_EVERY = 3  # assessments between updates of the averages, to save time
+_LEAST_FILLED = 0.3  # s; the strapdown crosses a shorter gap by itself
+_FILL_STEP = 0.05  # s between the samples that fill a gap
+_MANOEUVRE_TIME = 1.0  # s for which an unseen acceleration or rate lasts
+# The sigmas of what a vehicle does unseen in a gap, in m/s^2 and rad/s. One on wheels stays nearly level.
+_UNSEEN_ON_WHEELS = np.array([1.0, 1.0, 0.3, 0.02, 0.02, 0.15])
+_UNSEEN_OTHERWISE = np.repeat([1.0, 0.3], 3)
+_ALL_AXES = 0b111111
+_SHAKES = 1 << (screening.DEAD_BAND + 6)  # the fault bit after those of `screening.assess`
 _NO_ESTIMATE = np.zeros(0)
 
 
@@ -71,10 +81,10 @@ class ImuScreen:
         force, rate = settings["imu.accel_noise"] * MILLI_G / 1000, math.radians(settings["imu.gyro_noise"])
         self._levels[_ALLOWED] = np.repeat([force, rate], 3) ** 2
         self._screen["vibration_share"] = settings["imu.vibration"]
-        self._unseen = _UNSEEN if settings["platform"] in WHEELED else np.repeat([1.0, 0.3], 3)
+        self._unseen = _UNSEEN_ON_WHEELS if settings["platform"] in WHEELED else _UNSEEN_OTHERWISE
 
     def restart(self) -> None:
-        """The next sample does not follow the last."""
+        """Do not compare the next sample with the last, or fill the gap between them."""
         self._screen["taken_at"], self.suspects = math.nan, []
 
     def follow(self, samples: Array, shift: float, prior: Snapshot | None) -> Array:
@@ -82,11 +92,11 @@ class ImuScreen:
         x = prior.state.x if prior else _NO_ESTIMATE
         rows, faults = _follow(self._screen, self._axes, self._levels, samples, shift, x)
         if faults:
-            self._name(faults)
+            self._report(faults)
         return rows
 
     def add(self, sample: Array, prior: Snapshot | None) -> Sequence[ImuRows]:
-        """One sample, whatever it is like."""
+        """Take one sample, which may be a spike or come after a gap."""
         if len(rows := self.follow(sample[None], 0.0, prior)):
             if self.suspects:
                 text = "A spike in the IMU's readings was dropped."
@@ -100,10 +110,10 @@ class ImuScreen:
         if len(self.suspects) <= _LONGEST_SPIKE:
             return ()
         suspects, self.suspects = self.suspects, []
-        return [self._believe(each, self._since(each)) for each in suspects]
+        return [self._accept(each, self._since(each)) for each in suspects]
 
     def row(self, sample: Array) -> Array:
-        """A sample's full row, with no look at it."""
+        """A sample's full row, without screening it."""
         row = np.empty(COLUMNS)
         _fill_row(row, sample, self._levels[_NOISE], self._screen["stuck"][0], self.yaw)
         return row
@@ -111,7 +121,7 @@ class ImuScreen:
     def _since(self, sample: Array) -> float:
         return float(sample[TIME] - self._screen["taken_at"][0])
 
-    def _believe(self, sample: Array, dt: float) -> ImuRows:
+    def _accept(self, sample: Array, dt: float) -> ImuRows:
         self._screen["taken_at"] = sample[TIME]
         screening.take(self._axes, sample[ACCEL:], dt, False)
         return ImuRows(self.row(sample)[None])
@@ -122,26 +132,27 @@ class ImuScreen:
         self.suspects, self._screen["assess_at"] = [], time + _ASSESS_EVERY
         if not self._screen["assessed"][0]:
             mean[:] = sample[ACCEL:]
-        taken = self._believe(sample, 0.0)
+        taken = self._accept(sample, 0.0)
         if not gap > 0:
             return (taken,)
         steady = (before + sample[ACCEL:] + mean) / 3
         steady[2:5] = mean[2:5]
-        noise = (self._unseen**2 * min(gap, 1.0) + self._axes["step_square"] / 4) * gap + self._levels[_NOISE]
+        variance = self._unseen**2 * min(gap, _MANOEUVRE_TIME) + self._axes["step_square"] / 4
+        noise = variance * gap + self._levels[_NOISE]
         times = np.linspace(time - gap, time, math.ceil(gap / _FILL_STEP) + 1)[1:-1]
         filled = np.empty((len(times), 1, COLUMNS))
         for rows, each in zip(filled, times, strict=True):
             _fill_row(rows[0], np.append(each, steady), noise, 0, self.yaw)
         return (*map(ImuRows, filled), taken)
 
-    def _name(self, faults: int) -> None:
+    def _report(self, faults: int) -> None:
         if faults & _SHAKES:
             text = "The IMU shakes hard, so it counts for less."
             self._log.fault("imu_vibration", f"{text} Damp its mounting, or use its low-pass filter.")
-        if saturated := faults >> screening.SATURATED & _SIX:
+        if saturated := faults >> screening.SATURATED & _ALL_AXES:
             text = f"The IMU's {screening.named(saturated)} reached the end of its range. Choose a wider one."
             self._log.fault("imu_saturated", text)
-        if dead := faults >> screening.DEAD_BAND & _SIX:
+        if dead := faults >> screening.DEAD_BAND & _ALL_AXES:
             text = (
                 f"The IMU's {screening.named(dead)} reads exactly zero in motion, so slow turns go unseen. "
                 "Switch off its dead band or automatic zeroing."
@@ -153,7 +164,7 @@ class ImuScreen:
 def _follow(
     screens: Array, axes: Array, levels: Array, samples: Array, shift: float, x: Array
 ) -> tuple[Array, int]:
-    """It also stops at a sample with faults to name, and returns their bits. `x` may be empty."""
+    """Rows up to the first gap, jump or fault, and the bits of that fault. `x` is the state, or empty."""
     screen, rows, count, faults = screens[0], np.empty((len(samples), COLUMNS)), 0, 0
     while count < len(samples) and not faults:
         time = samples[count, TIME] - shift
@@ -174,16 +185,16 @@ def _follow(
 def _assess(screen: Array, axes: Array, levels: Array, speed: float) -> int:
     # With no estimate, as while the IMU is left out, a gyro that was stuck at zero stays so.
     is_moving = screen["stuck"] != 0 if math.isnan(speed) else speed > _MOVING
-    counted = float(screen["vibration_share"])
-    found = screening.assess(axes, levels[_NOISE], levels[_ALLOWED], counted, is_moving)
-    screen["stuck"] = _SIX if _is_frozen(screen, axes, speed) else found & _SIX
+    vibration_share = float(screen["vibration_share"])
+    found = screening.assess(axes, levels[_NOISE], levels[_ALLOWED], vibration_share, is_moving)
+    screen["stuck"] = _ALL_AXES if _is_frozen(screen, axes, speed) else found & _ALL_AXES
     screen["assessed"] += 1
-    faults, assessed = found - (found & _SIX), screen["assessed"]
-    if assessed % 3 == 0:
-        share = max(3 * _ASSESS_EVERY / _SHAKING_TIME, 1 / (1 + assessed / 3))
-        is_settled = counted != 0 and assessed * _ASSESS_EVERY > _SHAKING_TIME
+    faults, assessed = found - (found & _ALL_AXES), screen["assessed"]
+    if assessed % _AVERAGE_EVERY == 0:
+        share = max(_AVERAGE_EVERY * _ASSESS_EVERY / _SHAKING_TIME, 1 / (1 + assessed / _AVERAGE_EVERY))
+        is_settled = vibration_share != 0 and assessed * _ASSESS_EVERY > _SHAKING_TIME
         for i in range(6):
-            shaking = min(axes[i]["vibration"] / _HARD_SHAKING[i], 4.0)
+            shaking = min(axes[i]["vibration"] / _HARD_SHAKING[i], _SHAKING_CAP)
             levels[_MEAN, i] += share * (axes[i]["value"] - levels[_MEAN, i])
             levels[_SHAKING, i] += share * (shaking - levels[_SHAKING, i])
             if is_settled and levels[_SHAKING, i] > 1:
@@ -193,13 +204,14 @@ def _assess(screen: Array, axes: Array, levels: Array, speed: float) -> int:
 
 @kernel
 def _is_frozen(screen: Array, axes: Array, speed: float) -> bool:
-    """While all six readings stand, the acceleration is steady, and so the speed keeps to a line.
+    """Whether all six readings repeat while the filter's speed shows that they should not.
 
-    That tells a frozen IMU where its noise cannot: one that is coarse, or froze before it had shown any.
+    Constant readings mean a constant acceleration, so the speed must follow a straight line, which is fitted
+    by recursive least squares. This finds a frozen IMU that is too coarse to show noise, or never showed any.
     """
     screen["fitted"] += 1
     count, is_settled = float(screen["fitted"]), screen["fitted"] > _FEWEST_FITTED
-    is_broken = math.isnan(speed) and not is_settled and screen["stuck"] != _SIX
+    is_broken = math.isnan(speed) and not is_settled and screen["stuck"] != _ALL_AXES
     for i in range(6):
         if is_broken or axes[i]["held"] < count * _ASSESS_EVERY:
             screen["fitted"], screen["speed"], screen["slope"] = 0, 0.0, 0.0
@@ -208,7 +220,7 @@ def _is_frozen(screen: Array, axes: Array, speed: float) -> bool:
     miss = 0.0 if math.isnan(speed) else speed - screen["speed"]
     screen["speed"] += 2 * (2 * count - 1) / (count * (count + 1)) * miss
     screen["slope"] += 6 / (count * (count + 1)) * miss
-    return bool(screen["stuck"] == _SIX or (is_settled and abs(miss) > _FROZEN_MISS))
+    return bool(screen["stuck"] == _ALL_AXES or (is_settled and abs(miss) > _FROZEN_MISS))
 
 
 @kernel
@@ -217,8 +229,8 @@ def _fill_row(row: Array, sample: Array, noise: Array, stuck: int, yaw: float) -
     cos, sin = (math.cos(yaw), math.sin(yaw)) if yaw else (1.0, 0.0)
     put(row, ACCEL, _turned(triple(sample, ACCEL), cos, sin))
     put(row, GYRO, _turned(triple(sample, GYRO), cos, sin))
-    put(row, ACCEL_NOISE, _mixed(triple(noise, 0), sin**2))
-    put(row, GYRO_NOISE, _mixed(triple(noise, 3), sin**2))
+    put(row, ACCEL_NOISE, _turned_variances(triple(noise, 0), sin**2))
+    put(row, GYRO_NOISE, _turned_variances(triple(noise, 3), sin**2))
 
 
 @kernel
@@ -228,6 +240,6 @@ def _turned(reading: Triple, cos: float, sin: float) -> Triple:
 
 
 @kernel
-def _mixed(noise: Triple, across: float) -> Triple:
+def _turned_variances(noise: Triple, across: float) -> Triple:
     x, y, z = noise
     return x + across * (y - x), y + across * (x - y), z

@@ -1,4 +1,4 @@
-"""Telling a jump of a stream's time from one message with a wrong time."""
+"""Tells a true jump in a stream's time from a message with a wrong time."""
 
 from __future__ import annotations
 
@@ -9,9 +9,16 @@ from tcnav_ros.navigator.faults import FaultLog
 
 Item = TypeVar("Item")
 
+# Messages in a row that confirm a jump. A jump back costs a restart, so it needs more.
+_CONFIRM_FORWARD = 2
+_CONFIRM_BACK = 3
+
 
 class Sequencer(Generic[Item]):
-    """Holds a message whose time jumps, until later ones follow it or show it to be a stray."""
+    """Holds a message whose time jumps, until later messages confirm the jump or contradict it.
+
+    `forward` and `backward` are the seconds by which a time may differ from the last without being held.
+    """
 
     def __init__(self, name: str, forward: float, backward: float, log: FaultLog) -> None:
         self.latest = -math.inf
@@ -19,7 +26,10 @@ class Sequencer(Generic[Item]):
         self._name, self._forward, self._backward, self._log = name, forward, backward, log
 
     def admit(self, time: float, item: Item, expected: bool = False) -> list[Item] | None:
-        """The messages to take now, in order; None if this one is a little old, or a duplicate."""
+        """The messages to take now, in order; None if this one is slightly old, or a duplicate.
+
+        `expected` says that another clock has already confirmed its time.
+        """
         step = time - self.latest
         follows_held = bool(self.held) and self.held[-1][0] < time < self.latest
         is_near = -self._backward <= step <= self._forward and not follows_held
@@ -34,7 +44,7 @@ class Sequencer(Generic[Item]):
         if self.held and not (self.held[-1][0] < time and (self.held[-1][0] > self.latest) == (step > 0)):
             self._drop_held()
         self.held.append((time, item))
-        return self.release() if len(self.held) >= (2 if step > 0 else 3) else []
+        return self.release() if len(self.held) >= (_CONFIRM_FORWARD if step > 0 else _CONFIRM_BACK) else []
 
     def release(self) -> list[Item]:
         held, self.held = self.held, []

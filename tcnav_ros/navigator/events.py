@@ -107,8 +107,6 @@ class RawEpoch(Epoch):
         other.screening, other.gnss_only = self.screening, self.gnss_only
         return other
 
-    but = with_changes
-
     def least_squares_fix(self) -> FixEpoch | None:
         """As its least-squares fix. Its signals get their residuals."""
         fix = self.receiver.solve(self.corrected, report=True)

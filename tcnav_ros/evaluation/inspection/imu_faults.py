@@ -14,14 +14,12 @@ from tcnav_ros.evaluation.inspection.imu_evidence import ImuEvidence
 from tcnav_ros.evaluation.inspection.time_faults import offset_finding
 from tcnav_ros.formats.tables import units
 from tcnav_ros.frames.axes import nearest_mounting, rot_body_sensor
-from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
+from tcnav_ros.inertial import conventions
 from tcnav_ros.solution import Level
 
-_GRAVITY_TOLERANCE = 1.2  # as a ratio
-_RATE_TOLERANCE = 1.35
+_RATE_TOLERANCE = 1.35  # as a ratio: a GNSS track gives the rate of turn only roughly
 _FASTEST_TURN = 30.0  # rad/s; most gyros saturate at 35
-_USUAL_BIAS, _LARGEST_BIAS = 0.1, 0.6  # rad/s; datasheets allow up to 30 deg/s
-_LOUDEST_REST = 0.01  # rad/s of noise in a tenth of a second
+_LOUDEST_REST = 0.01  # rad/s of noise in a tenth of a second, which no gyro at rest exceeds
 # Seconds of offset that are left to the Navigator. A person's course lags behind a turn of the hand.
 _SMALL_OFFSET = {"car": 0.5, "generic": 1.0, "handheld": 1.0}
 _OFFSET_DOUBT = 6.0  # s; it falls with the root of the number of intervals
@@ -91,28 +89,11 @@ def _error(code: str, message: str, **changes: object) -> Finding:
     return Finding(code, Level.ERROR, message, "imu", changes)
 
 
-def fitting_unit(quantity: units.Units, declared: str, gain: float, tolerance: float) -> str | None:
-    """The unit in which the numbers would be `gain` times what they are in the declared one."""
-    if not 0 < gain < math.inf:
-        return None
-    misfits = {
-        name: abs(math.log(quantity.size(name) / quantity.size(declared) / gain)) for name in quantity.table
-    }
-    best = min(misfits, key=misfits.__getitem__)
-    return next((name for name in (declared, best) if misfits[name] < math.log(tolerance)), None)
-
-
 def _accel_unit(evidence: ImuEvidence, declared: ImuDeclaration, interval: float) -> tuple[str | None, bool]:
-    """The unit that makes the reading 1 g, and whether the rows are increments."""
-    if not evidence.steady:
-        return None, declared.increments
-    gain = STANDARD_GRAVITY / evidence.gravity
-    switched = gain / interval if declared.increments else gain * interval
-    as_declared = fitting_unit(units.ACCELERATION, declared.accel_unit, gain, _GRAVITY_TOLERANCE)
-    otherwise = fitting_unit(units.ACCELERATION, declared.accel_unit, switched, _GRAVITY_TOLERANCE)
-    if as_declared is None and otherwise is not None:
-        return otherwise, not declared.increments
-    return as_declared, declared.increments
+    """The unit that makes the reading 1 g, if any does, and whether the rows are increments."""
+    as_declared = conventions.AccelConvention(declared.accel_unit, declared.increments)
+    found = conventions.accel_convention(evidence.gravity, interval, as_declared) if evidence.steady else None
+    return found or (None, declared.increments)
 
 
 def _swap(evidence: ImuEvidence, declared: ImuDeclaration, interval: float) -> Finding | None:
@@ -153,13 +134,13 @@ def _no_gravity(evidence: ImuEvidence) -> Finding:
 
 def _gyro_unit(evidence: ImuEvidence, declared: ImuDeclaration, rescale: float) -> Iterator[Finding]:
     """`rescale` is what mending `increments` multiplies the readings by."""
-    # A wrong unit scales the noise with the offset, and a large bias does not.
-    bias = _USUAL_BIAS if evidence.rate_noise * rescale > _LOUDEST_REST else _LARGEST_BIAS
+    is_noisy = evidence.rate_noise * rescale > _LOUDEST_REST
+    turns_at_rest = conventions.is_beyond_gyro_bias(evidence.still_rate * rescale, is_noisy)
     if evidence.gyro_gain is not None:
         gain = abs(evidence.gyro_gain) / rescale
-        unit = fitting_unit(units.ANGULAR_RATE, declared.gyro_unit, gain, _RATE_TOLERANCE)
+        unit = conventions.fitting_unit(units.ANGULAR_RATE.sizes, declared.gyro_unit, gain, _RATE_TOLERANCE)
         reading = f"The gyro reads {1 / gain:.3g} times the rate of turn of the GNSS track"
-    elif evidence.peak_rate * rescale > _FASTEST_TURN or evidence.still_rate * rescale > bias:
+    elif evidence.peak_rate * rescale > _FASTEST_TURN or turns_at_rest:
         unit = "deg/s" if declared.gyro_unit == "rad/s" else None
         peak = math.degrees(evidence.peak_rate * rescale)
         reading = f"The gyro reads up to {peak:.0f} deg/s, too much for this motion"
@@ -191,12 +172,8 @@ def _true_axes(evidence: ImuEvidence, accel_sign: int) -> tuple[Matrix3, bool] |
     hints = [] if evidence.forward is None else [accel_sign * evidence.forward]
     if evidence.left is not None:
         hints.append(np.cross(accel_sign * evidence.left, up))
-    forward = np.sum(hints, axis=0) if hints else np.eye(3)[0 if abs(up[0]) < 0.7 else 2]
-    left = np.cross(up, forward)
-    if np.linalg.norm(left) < 0.5:
-        return None
-    left /= np.linalg.norm(left)
-    return np.array([np.cross(left, up), left, up]), bool(hints)
+    rotation = conventions.rot_vehicle_sensor(up, hints)
+    return None if rotation is None else (rotation, bool(hints))
 
 
 def _axes(

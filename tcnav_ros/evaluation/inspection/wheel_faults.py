@@ -9,12 +9,12 @@ import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.evaluation.inspection.findings import Finding
-from tcnav_ros.evaluation.inspection.imu_faults import fitting_unit
 from tcnav_ros.evaluation.inspection.manoeuvres import Manoeuvres
 from tcnav_ros.evaluation.inspection.matching import FEWEST_INTERVALS, best_offset, fit, likely_offsets
 from tcnav_ros.evaluation.inspection.series import Series
 from tcnav_ros.evaluation.inspection.time_faults import offset_finding
 from tcnav_ros.formats.tables import units
+from tcnav_ros.inertial.conventions import fitting_unit
 from tcnav_ros.solution import Level
 
 _SPEEDS_MATCH = 0.95
@@ -61,7 +61,7 @@ def wheel_findings(evidence: WheelEvidence, declared: WheelDeclaration, when: fl
     reading = f"The wheel speed reads {evidence.scale:.3g} times the GNSS speed"
     unit = None
     if evidence.scale > 0:
-        unit = fitting_unit(units.SPEED, declared.speed_unit, 1 / evidence.scale, _SCALE_TOLERANCE)
+        unit = fitting_unit(units.SPEED.sizes, declared.speed_unit, 1 / evidence.scale, _SCALE_TOLERANCE)
     if unit is None:
         findings.append(Finding("wheel_unit", Level.WARN, f"{reading}. Scale it to m/s, positive forward."))
     elif unit != declared.speed_unit:

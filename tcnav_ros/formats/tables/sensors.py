@@ -113,7 +113,9 @@ def _triads(layout: Layout, roles: tuple[names.Role, ...]) -> list[tuple[Column,
 
 
 def _in_g(layout: Layout, triad: tuple[Column, ...], unit: str = "m/s^2") -> float:
-    size = units.ACCELERATION.size(units.ACCELERATION.find(triad[0].unit) or unit) / units.STANDARD_GRAVITY
+    size = units.ACCELERATION.size(units.ACCELERATION.find(triad[0].unit) or unit) / units.ACCELERATION.size(
+        "g"
+    )
     return size * math.hypot(*(np.median(np.nan_to_num(layout.values(axis))) for axis in triad))
 
 

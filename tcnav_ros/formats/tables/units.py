@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from tcnav_ros.errors import InputError
-from tcnav_ros.frames.geodesy import STANDARD_GRAVITY
+from tcnav_ros.inertial.conventions import ACCEL_UNITS
 
 DEGREE = math.pi / 180
 
@@ -36,6 +36,10 @@ class Units:
     def size(self, name: str) -> float:
         return self.table[name][0]
 
+    @property
+    def sizes(self) -> dict[str, float]:
+        return {name: size for name, (size, _) in self.table.items()}
+
     def declared(self, key: str, spelling: object) -> str | None:
         """The name of a unit that a campaign gives under `key`."""
         if spelling is None:
@@ -47,10 +51,10 @@ class Units:
 
 ACCELERATION = Units(
     {
-        "m/s^2": (1.0, "mss mps2 mpss ms2s msq mssquared"),
-        "g": (STANDARD_GRAVITY, "gs"),
-        "mg": (STANDARD_GRAVITY / 1000, "millig"),
-        "ft/s^2": (0.3048, "ftss fps2"),
+        "m/s^2": (ACCEL_UNITS["m/s^2"], "mss mps2 mpss ms2s msq mssquared"),
+        "g": (ACCEL_UNITS["g"], "gs"),
+        "mg": (ACCEL_UNITS["mg"], "millig"),
+        "ft/s^2": (ACCEL_UNITS["ft/s^2"], "ftss fps2"),
     }
 )
 ANGULAR_RATE = Units(

@@ -80,7 +80,7 @@ class SatelliteMonitor:
             suspect, told = self._suspects[satellite], epoch.signals[row]
             told["use"] = Use.FAULTY if suspect.is_named else Use.OUTLIER
             told["pseudorange_residual"], told["pseudorange_weight"] = suspect.bias, 0.0
-        return epoch.but(epoch.time, epoch.signals, epoch.corrected.without(left_out))
+        return epoch.with_changes(epoch.time, epoch.signals, epoch.corrected.without(left_out))
 
     def _look(self, epoch: RawEpoch) -> None:
         ranges, place = epoch.corrected.ranges, epoch.corrected.place

@@ -28,8 +28,20 @@ def position(place=POSITION, station=7, virtual=False):
     return packed((1005, 12), (station, 12), (0, 9), (virtual, 1), (x, 38), (0, 2), (y, 38), (0, 2), (z, 38))
 
 
-def msm(number, second=0.0, *, more=False, station=7, lock=None, half=0, prns=(3, 9), rate_sign=1, time=None):
-    """Signal 2 of some satellites, `second` after NOW. Each recedes at 1/1024 ms a second for each PRN."""
+def msm(
+    number,
+    second=0.0,
+    *,
+    more=False,
+    station=7,
+    lock=None,
+    half=0,
+    prns=(3, 9),
+    rate_sign=1,
+    time=None,
+    signal=2,
+):
+    """One signal of some satellites, `second` after NOW. Each recedes at 1/1024 ms a second for each PRN."""
     level, system = number % 10, number // 10
     if time is None:
         time = round(1000 * (TOW + second - 14 * (system == 112)))
@@ -37,7 +49,7 @@ def msm(number, second=0.0, *, more=False, station=7, lock=None, half=0, prns=(3
             time = (time + 1000 * (3 * 3600 - 18)) % 86_400_000
     steps = [round(prn * second) for prn in prns]
     fields = [(number, 12), (station, 12), (time, 30), (more, 1), (0, 18)]
-    fields += [(sum(1 << 64 - prn for prn in prns), 64), (1 << 30, 32), *[(1, 1)] * len(prns)]
+    fields += [(sum(1 << 64 - prn for prn in prns), 64), (1 << 32 - signal, 32), *[(1, 1)] * len(prns)]
     rates = level in (5, 7)
     fields += [(70 + step // 1024, 8) for step in steps] + [(8, 4)] * len(prns) * rates
     fields += [(step, 10) for step in steps]

@@ -27,12 +27,13 @@ _MOST_CELLS = 64
 _FIRST_SBAS = 20  # S20 is PRN 120
 _SIGNAL_IDS = 32
 
-# RINEX codes by signal ID.
+# RINEX codes by signal ID. RTCM 10403.3 has none yet for QZSS L1C/B, L1S and L5S, GLONASS L3 or NavIC L1.
+# Those follow the provisional IDs that RTKLIB reads and writes.
 # fmt: off
 _L2C_L5_L1C = {15: "2S", 16: "2L", 17: "2X", 22: "5I", 23: "5Q", 24: "5X", 30: "1S", 31: "1L", 32: "1X"}
 _CODES = {
     Constellation.GPS: {2: "1C", 3: "1P", 4: "1W", 8: "2C", 9: "2P", 10: "2W", **_L2C_L5_L1C},
-    Constellation.GLONASS: {2: "1C", 3: "1P", 8: "2C", 9: "2P"},
+    Constellation.GLONASS: {2: "1C", 3: "1P", 8: "2C", 9: "2P", 14: "3I", 15: "3Q", 16: "3X"},
     Constellation.GALILEO: {
         2: "1C", 3: "1A", 4: "1B", 5: "1X", 6: "1Z", 8: "6C", 9: "6A", 10: "6B", 11: "6X", 12: "6Z", 14: "7I",
         15: "7Q", 16: "7X", 18: "8I", 19: "8Q", 20: "8X", 22: "5I", 23: "5Q", 24: "5X",
@@ -41,9 +42,11 @@ _CODES = {
         2: "2I", 3: "2Q", 4: "2X", 8: "6I", 9: "6Q", 10: "6X", 14: "7I", 15: "7Q", 16: "7X", 22: "5D",
         23: "5P", 24: "5X", 25: "7D", 30: "1D", 31: "1P", 32: "1X",
     },
-    Constellation.QZSS: {2: "1C", 6: "1Z", 9: "6S", 10: "6L", 11: "6X", **_L2C_L5_L1C},
+    Constellation.QZSS: {
+        2: "1C", 5: "1E", 6: "1Z", 9: "6S", 10: "6L", 11: "6X", 25: "5D", 26: "5P", 27: "5Z", **_L2C_L5_L1C,
+    },
     Constellation.SBAS: {2: "1C", 22: "5I", 23: "5Q", 24: "5X"},
-    Constellation.NAVIC: {8: "9A", 22: "5A"},
+    Constellation.NAVIC: {2: "1D", 3: "1P", 4: "1X", 8: "9A", 22: "5A"},
 }
 # fmt: on
 # Band and attribute by [constellation, signal ID - 1]. Band 0 marks a signal that we do not know.

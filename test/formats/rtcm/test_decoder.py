@@ -5,7 +5,10 @@ import pytest
 from support.rtcm import MILLISECOND, NOW, POSITION, TOW, legacy, msm, position
 
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.rtcm import msm as msm_reader
 from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.formats.sbf import meas_epoch
+from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import GlonassEphemeris, GnssEpoch
 from tcnav_ros.signals import Constellation, Lock, blank_signals
@@ -192,3 +195,25 @@ def test_it_says_what_a_stream_lacks(data, words):
     topic = base_topic()
     topic.feed(data)
     assert [words in each for each in topic.lacks()] == [True] * bool(words)
+
+
+def test_qzss_l1cb_is_read_on_l1():
+    (_, epoch) = epochs(msm(1117, signal=5), msm(1117, 1, signal=5))
+    (_, plain) = epochs(msm(1117), msm(1117, 1))
+    assert (
+        epoch.signals[["constellation", "band", "attribute"]].tolist()
+        == [(Constellation.QZSS, 1, ord("E"))] * 2
+    )
+    assert (
+        epoch.signals[["pseudorange", "phase"]].tolist() == plain.signals[["pseudorange", "phase"]].tolist()
+    )
+
+
+def test_every_signal_that_ubx_or_sbf_gives_is_read_from_msm_too():
+    theirs = {
+        each.letter + code
+        for gnss, each in rawx.CONSTELLATIONS.items()
+        for code in rawx._CODES[gnss].values()
+    }
+    ours = {each.letter + code for each, codes in msm_reader._CODES.items() for code in codes.values()}
+    assert theirs | set(meas_epoch._SIGNALS.values()) <= ours

@@ -7,13 +7,12 @@ from binascii import crc_hqx
 from collections import Counter
 from collections.abc import Callable
 from enum import Enum
-from functools import cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.arrays import Bytes
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.formats.io.crc import crc24q
 
 # A false start holds back what follows until its stated length has come, so lengths are limited.
@@ -21,7 +20,6 @@ MAX_UBX_PAYLOAD = 8192  # bytes; RXM-RAWX with its greatest count of 255 signals
 MAX_SBF_BLOCK = 16_384  # bytes; MeasEpoch with 100 satellites of 6 signals has 8,020
 LONGEST_RTCM_FRAME = 1029  # bytes
 
-_PLACES = np.arange(LONGEST_RTCM_FRAME)[::-1]
 _START = re.compile(rb"\xb5(?:\x62|\Z)|\xd3(?:[\x00-\x03]|\Z)|\$")
 _NMEA = re.compile(rb"\$[ -#%-~]{0,1024}(\r?\n|\r?\Z)")
 _INCOMPLETE, _INVALID = 0, -1
@@ -87,7 +85,17 @@ class Framer:
 
 
 def ubx_checksum(body: bytes) -> bytes:
-    return bytes([sum(body) & 0xFF, sum(accumulate(body)) & 0xFF])
+    return bytes(_fletcher(np.frombuffer(body, np.uint8)))
+
+
+@kernel
+def _fletcher(body: Bytes) -> tuple[int, int]:
+    """It is compiled because every false start in damaged data costs a sum over up to 8 kB."""
+    first, second = 0, 0
+    for index in range(len(body)):
+        first += int(body[index])
+        second += first
+    return first % 256, second % 256
 
 
 def rtcm_frame(payload: bytes) -> bytes:
@@ -135,18 +143,7 @@ def _rtcm_size(data: bytes, start: int) -> int:
     size = 6 + (data[start + 1] << 8 | data[start + 2])
     if len(data) < start + size:
         return _INCOMPLETE
-    frame = np.frombuffer(data, np.uint8, size, start)
-    return _INVALID if np.bitwise_xor.reduce(_crc_terms()[_PLACES[-size:], frame]) else size
-
-
-@cache
-def _crc_terms() -> Array:
-    """What a byte adds to CRC-24Q, by [bytes after it, its value]. The code is linear, and loops are slow."""
-    terms = np.empty((LONGEST_RTCM_FRAME, 256), np.uint32)
-    terms[0] = [crc24q(bytes([value])) for value in range(256)]
-    for row in range(1, LONGEST_RTCM_FRAME):
-        terms[row] = (terms[row - 1] & 0xFFFF) << 8 ^ terms[0][terms[row - 1] >> 16]
-    return terms
+    return _INVALID if crc24q(data[start : start + size]) else size
 
 
 def _nmea_size(data: bytes, start: int) -> int:

@@ -1,3 +1,4 @@
+import sys
 from collections import Counter
 
 import pytest
@@ -75,3 +76,24 @@ def test_the_commands_are_those_that_pyubx2_builds(port):
 
 def test_the_older_command_sets_both_rates_to_one():
     assert commands.enable_on_this_port() == frame(b"\6\1", b"\2\x15\1") + frame(b"\6\1", b"\2\x13\1")
+
+
+@pytest.mark.parametrize(
+    "false_start", [b"\xb5b\x02\x15\x00\x20", b"\xd3\x03", b"$@\x01\x02\xbb\x0f\x00\x40"]
+)
+def test_false_starts_cost_no_python_step_for_each_byte_that_they_claim(false_start):
+    """Counted in steps of the interpreter, and in calls of `sum`, so that no clock is needed."""
+    parse(b"".join(FRAMES) + RTCM)  # the kernels are loaded at their first use
+    starts, steps = 3000, Counter()
+
+    def count(frame, event, argument):
+        steps["sum" if argument is sum else "other"] += 1
+        return count
+
+    sys.settrace(count), sys.setprofile(count)
+    try:
+        payloads, _ = parse(false_start * starts + b"".join(FRAMES), 1024)
+    finally:
+        sys.settrace(None), sys.setprofile(None)
+    assert payloads == PAYLOADS
+    assert steps["other"] < 150 * starts and steps["sum"] < starts / 10

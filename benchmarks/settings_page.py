@@ -23,7 +23,7 @@ SECTIONS = {
     "GNSS": ("gnss", "gnss_only", "base", "phase", "rtk", "fix", "clock", "range_error"),
     "Measurement noise": ("likelihood", "cn0", "constant", "adaptive", "preprocessing"),
     "IMU": ("imu",),
-    "Aiding": ("rest", "side_slip", "wheel", "heading", "odometry", "aiding"),
+    "Aiding": ("rest", "side_slip", "wheel", "heading", "odometry", "barometer", "aiding"),
     "UKF and particle filters": ("ukf", "particles"),
 }
 

@@ -58,6 +58,14 @@ class OdometryPose(NamedTuple):
     quat_xyzw: tuple[float, float, float, float]  # from that body to the frame
 
 
+class Pressure(NamedTuple):
+    """The air's pressure at the vehicle, from a barometer: absolute, and not reduced to sea level."""
+
+    time: float  # a stamp
+    pressure: float  # Pa
+    sigma: float = 0.0  # Pa; 0 if unknown
+
+
 @dataclass(frozen=True, eq=False)
 class GnssEpoch:
     """Every signal that the vehicle's receiver measured at one instant."""
@@ -166,5 +174,5 @@ class IonosphereTerms:
 
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 NavigationData: TypeAlias = Ephemeris | IonosphereTerms
-Reading: TypeAlias = WheelSpeed | WheelYawRate | Heading | OdometryPose  # what sources of aiding take
+Reading: TypeAlias = WheelSpeed | WheelYawRate | Heading | OdometryPose | Pressure  # of `aiding.SENSORS`
 Measurement: TypeAlias = ImuSample | Reading | GnssEpoch | BaseEpoch | PositionFix | NavigationData | Antennas

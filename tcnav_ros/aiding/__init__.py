@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcnav_ros import plugins
+from tcnav_ros.aiding.barometer import BAROMETER
 from tcnav_ros.aiding.compass import HEADING
 from tcnav_ros.aiding.interface import Aid, Motion
 from tcnav_ros.aiding.odometry import ODOMETRY
 from tcnav_ros.aiding.wheel import WHEEL
 
-SENSORS = (WHEEL, HEADING, ODOMETRY)
+SENSORS = (WHEEL, HEADING, ODOMETRY, BAROMETER)
 
 AIDS = {
     "rest": "tcnav_ros.aiding.rest:ZeroVelocityUpdate",

@@ -37,6 +37,7 @@ class Aid(ABC):
     complaint: Notice | None = None
     patience = 5.0  # s
     needs: type | None = None  # it is asked only when there is a new reading of this type
+    notice: Notice | None = None  # set it to report a fault; it is cleared once it has been passed on
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings

@@ -1,8 +1,8 @@
 """Plays a campaign, a bag or a receiver's log into the fusion node.
 
 Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix,
-    gnss/fix_velocity, wheel/twist, heading, odometry/in, /tf_static, /clock. The IMU is in the vehicle's axes
-    and SI units, and RTCM and SBF are decoded, whatever the recording's were.
+    gnss/fix_velocity, wheel/twist, heading, odometry/in, pressure, /tf_static, /clock. The IMU is in the
+    vehicle's axes and SI units, and RTCM and SBF are decoded, whatever the recording's were.
 Subscribes: fix, to slow down when the fusion node falls behind
 Parameters: see PARAMETERS
 """

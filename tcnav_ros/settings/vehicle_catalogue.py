@@ -22,6 +22,8 @@ VEHICLE_SETTINGS = (
     S("heading.offset_sigma", 5.0, "deg", "How far that may be off, one sigma.", 1e-3, 90),
     S("odometry.enabled", True, "", "Use a lidar's or camera's odometry, where there is any."),
     S("odometry.sigma", 0.04, "m/s", "The noise of its speed.", 1e-4, 10),
+    S("barometer.enabled", True, "", "Use a barometer, where there is one."),
+    S("barometer.sigma", 5.0, "Pa", "Its noise with the air's eddies, unless it states more.", 0.1, 1000),
     S("aiding.plugins", "", "", "Names of further sources of aiding, with commas between."),
     S("imu.gyro_noise", 0.015, "deg/s/sqrt(Hz)", "Angular rate noise density, vibration included.", 1e-6, 10),
     S("imu.accel_noise", 2000.0, "ug/sqrt(Hz)", "Acceleration noise density, vibration included.", 0.1, 1e6),

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.drives import short_campaign
+from support.pressures import add_to_campaign, pressures
 from support.ros import Network
 
 from tcnav_ros.cli.main import main
@@ -75,12 +76,14 @@ def test_the_demo_would_rather_stop_than_play_into_a_domain_that_is_in_use(tmp_p
 
 
 def test_the_player_gives_the_node_a_base_and_a_robots_readings_and_the_fix_comes_back(tmp_path):
-    drive = simulate(replace(SCENARIOS["rtk"], duration=15, **ROBOT)).write(tmp_path / "drive")
+    simulated = simulate(replace(SCENARIOS["rtk"], duration=15, **ROBOT))
+    drive = simulated.write(tmp_path / "drive")
+    add_to_campaign(drive, pressures(simulated, rate=2))
     status, output = demo(tmp_path, drive, "--out", "live")
     assert status == 0, output
     assert main(["run", str(drive), "--out", str(tmp_path / "desk"), "--no-report"]) == 0
     live, desk = (json.loads((tmp_path / name / "metrics.json").read_text()) for name in ("live", "desk"))
-    for name in ("base_epochs", "wheel_speeds", "headings", "odometry_poses"):
+    for name in ("base_epochs", "wheel_speeds", "headings", "odometry_poses", "pressures"):
         assert live["counters"][name] >= desk["counters"][name] - 2 > 10  # the last status precedes the end
     assert live["accuracy"]["fixed"] == pytest.approx(desk["accuracy"]["fixed"], abs=0.1)
     assert live["accuracy"]["fixed"] > 0 and "of solutions fixed" in output

@@ -74,6 +74,9 @@ class MotionSensing:
         seen: dict[int, list[Observation]] = {}
         for aid in aids:
             found = {at: each for at, state in enumerate(states) if (each := aid.observe(state, motion))}
+            if aid.notice:
+                self._log.fault(aid.notice.code, aid.notice.message, aid.notice.level)
+                aid.notice = None
             if 0 in found and (notice := aid.complaint):
                 gate = self._gates[type(aid)]
                 if not gate.admits(aid, [(states[at], each) for at, each in found.items()]):

@@ -15,7 +15,7 @@ from tcnav_ros.formats.bags.definitions import make
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ros import messages
 from tcnav_ros.formats.ubx import read_ubx
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, WheelSpeed, WheelYawRate
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Pressure, WheelSpeed, WheelYawRate
 
 RAW = ("/raw", 0.5, epoch(0))
 
@@ -100,6 +100,12 @@ def test_a_receivers_heading_is_not_taken_for_a_second_imu(bag_of):
     bag = bag_of(("/imu", 0, imu(0)), RAW, ("/ublox/navheading", 1, facing_north))
     *_, heading = measurements(open_bag(bag))
     assert (math.cos(heading.heading), heading.sigma) == pytest.approx((1, 0.01))
+
+
+def test_a_pitot_tube_is_not_taken_for_the_barometer(bag_of):
+    static, pitot = Pressure(START, 98_000.0, 2.0), Pressure(START, 120.0)
+    bag = bag_of(("/mavros/imu/diff_pressure", 0, pitot), ("/mavros/imu/static_pressure", 0.1, static), RAW)
+    assert [each for each in measurements(open_bag(bag)) if isinstance(each, Pressure)] == [static]
 
 
 def test_a_fix_takes_the_velocity_of_its_own_receiver(bag_of):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, get_args
 
 from tcnav_ros import measurements as kinds
+from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Break, Event, ImuRows
@@ -32,6 +33,7 @@ class Intake:
         self.takers: dict[type, Callable[[Any, Snapshot | None], Sequence[Event]]] = {
             kinds.GnssEpoch: self.gnss.add,
             kinds.BaseEpoch: self.gnss.add_base,
+            Antennas: self.gnss.add_antennas,
             kinds.PositionFix: self.fixes.add,
             **dict.fromkeys(get_args(kinds.NavigationData), self.gnss.add_navigation),
             **dict.fromkeys(get_args(kinds.Reading), self.readings.add),

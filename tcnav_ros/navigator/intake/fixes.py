@@ -10,6 +10,7 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Matrix3, Triple
 from tcnav_ros.frames import geodesy
 from tcnav_ros.frames.earth import enu_axes
+from tcnav_ros.gnss.exclusions import Exclusions
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import Fix
 from tcnav_ros.measurements import PositionFix
@@ -55,10 +56,13 @@ class FixIntake:
         self._place, self._height = 0j, math.nan  # m east and north of the first fix, and the last one given
 
     def configure(self, plugins: Plugins) -> None:
-        self._settings = plugins.settings
+        self._settings, self._exclusions = plugins.settings, Exclusions(plugins.settings["gnss.exclude"])
 
     def add(self, fix: PositionFix, prior: Snapshot | None) -> Sequence[Event]:
         line, events = self._line, list[Event]()
+        if self._exclusions.is_outage(fix.time):
+            self._log.counters["fixes_excluded"] += 1
+            return ()
         if line.epoch_time > -math.inf and not line.takes_fixes:
             if prior or line.solved or not fix.time - line.shift - line.epoch_time > _RAW_PRIORITY:
                 self._log.counters["fixes_ignored"] += 1

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
@@ -60,6 +61,10 @@ class GnssIntake:
                 "An ephemeris or a set of ionosphere terms was dropped: a value is impossible or not finite."
             )
             self._log.fault("ephemeris_invalid", text)
+        return ()
+
+    def add_antennas(self, antennas: Antennas, prior: Snapshot | None) -> Sequence[Event]:
+        self._receiver.use_antennas(antennas)
         return ()
 
     def add_base(self, epoch: BaseEpoch, prior: Snapshot | None) -> Sequence[Event]:

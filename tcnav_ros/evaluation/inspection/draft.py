@@ -15,9 +15,10 @@ import yaml
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection.declaration import as_read
 from tcnav_ros.evaluation.inspection.findings import Finding
-from tcnav_ros.evaluation.inspection.loose_files import TABLES, LooseFiles, may_be_fixes, sort_files
+from tcnav_ros.evaluation.inspection.loose_files import TABLES, LooseFiles, sort_files
 from tcnav_ros.evaluation.inspection.receivers import rover_and_base
 from tcnav_ros.evaluation.inspection.survey import Progress, Reading, Survey
+from tcnav_ros.formats.recordings.base_files import stated_position
 from tcnav_ros.formats.recordings.campaign import Campaign
 from tcnav_ros.formats.recordings.campaign_recording import start_of
 from tcnav_ros.formats.recordings.gnss_files import first_time
@@ -60,7 +61,7 @@ def draft_campaign(
     survey = reading.survey(settings)
     if (mended := _mended(campaign, survey.findings)) != campaign:
         campaign, survey = mended, Reading(mended, progress).survey(settings)
-    lines = _lines(campaign, settings["platform"], files.left_out)
+    lines = _lines(campaign, settings["platform"], files)
     return Draft("".join(f"{line}\n" for line in lines), survey)
 
 
@@ -68,15 +69,15 @@ def _first_guess(files: LooseFiles, target: Path) -> Campaign:
     rover, base = rover_and_base(files)
     fixes = None
     if not rover:
-        tracks = [path for path in files.tables.get("reference", []) if may_be_fixes(path)]
-        if not tracks:
-            raise InputError(f"{target.parent}: no file holds fixes alone; write a campaign with gnss.fixes")
-        files.tables["reference"].remove(fixes := max(tracks, key=lambda path: path.stat().st_size))
+        fixes = max(files.fixes, key=lambda path: path.stat().st_size)
+        files.left_out.pop(fixes, None)  # fixes need no height, as a reference does
+        files.tables["reference"] = [each for each in files.tables.get("reference", []) if each != fixes]
     campaign = Campaign(
         target,
         observations=tuple(rover),
         navigation=tuple(files.navigation) if rover else (),
         base_observations=tuple(base),
+        base_is_averaged=bool(base) and stated_position(base[0]) is None,
         reference=_choose(files, "reference"),
         fixes=fixes,
         date=_date(files, rover),
@@ -131,7 +132,7 @@ def _mended(campaign: Campaign, findings: Sequence[Finding]) -> Campaign:
     return campaign
 
 
-def _lines(campaign: Campaign, platform: str, left_out: dict[Path, str]) -> Iterator[str]:
+def _lines(campaign: Campaign, platform: str, files: LooseFiles) -> Iterator[str]:
     def named(*paths: Path) -> list[str]:
         return [os.path.relpath(path.absolute(), campaign.path.parent.absolute()) for path in paths]
 
@@ -150,6 +151,8 @@ def _lines(campaign: Campaign, platform: str, left_out: dict[Path, str]) -> Iter
         yield "  antenna_offset: [0, 0, 0]  # measure it: m from the IMU, forward-left-up"
     for section, table in campaign.tables.items():
         yield f"{section}:\n  file: {_inline(*named(table.path))}"
+        if remark := files.remarks.get(table.path):
+            yield f"  # Check this file: {remark}"
         plain = vars(TABLES[section](table.path))
         yield from (
             f"  {key}: {_inline(value)}"
@@ -158,11 +161,14 @@ def _lines(campaign: Campaign, platform: str, left_out: dict[Path, str]) -> Iter
         )
     if campaign.base_observations:
         yield f"base:\n  observations: {_inline(named(*campaign.base_observations))}"
-        yield "  # position_ecef: [x, y, z]  # the surveyed position; the file's header may be metres out"
+        if campaign.base_is_averaged:
+            yield "  position: average  # its file states none; this may be metres out, so survey it"
+        else:
+            yield "  # position_ecef: [x, y, z]  # the surveyed position; the file's header may be metres out"
     if campaign.reference:
         yield f"reference:  # for scoring alone\n  file: {_inline(*named(campaign.reference))}"
         yield from (f"  {key}: {_inline(value)}" for key, value in campaign.reference_options.items())
-    for path, reason in sorted(left_out.items()):
+    for path, reason in sorted(files.left_out.items()):
         comment = f"# Left out: {named(path)[0]}: {reason}"
         yield "".join(letter if letter.isprintable() else " " for letter in comment)
 

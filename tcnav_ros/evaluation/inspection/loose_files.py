@@ -14,8 +14,12 @@ from tcnav_ros.formats.recordings import gnss_files
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
+from tcnav_ros.formats.tables import units
+from tcnav_ros.formats.tables.clock import TimeDeclaration
 from tcnav_ros.formats.tables.layout import MissingColumns
+from tcnav_ros.formats.tables.names import Role
 from tcnav_ros.formats.tables.sensors import ImuTable, SensorTable, open_table
+from tcnav_ros.formats.tables.table import Table
 from tcnav_ros.formats.trajectories.tracks import read_track
 
 MOST_FILES = 200
@@ -25,6 +29,19 @@ TABLES: dict[str, Callable[[Path], SensorTable]] = {
 }
 _TEXT_KINDS = (Kind.TABLE, Kind.TEXT, Kind.NMEA)
 _PROSE = (".md", ".yaml", ".yml", ".html", ".json", ".py")
+_REFERENCE_NAME = re.compile(r"truth|reference|(?<![a-z])(ref|gt|ppk)|ref(?![a-z])", re.IGNORECASE)
+# Columns that show a table to be a track, whether or not it can be read as one.
+_POSITION_COLUMNS = (
+    (
+        Role("latitude", ("latitude|lat",), units.ANGLE),
+        Role("longitude", ("longitude|lon|long|lng",), units.ANGLE),
+    ),
+    (
+        Role("easting", ("easting|utm[ex]",), units.LENGTH),
+        Role("northing", ("northing|utm[ny]",), units.LENGTH),
+    ),
+    tuple(Role(f"ecef_{axis}", (f"ecef{axis}|{axis}ecef",), units.LENGTH) for axis in "xy"),
+)
 
 
 @dataclass
@@ -32,6 +49,8 @@ class LooseFiles:
     observations: dict[Path, Kind] = field(default_factory=dict)
     navigation: list[Path] = field(default_factory=list)
     tables: dict[str, list[Path]] = field(default_factory=dict)  # by a key of TABLES, or "reference"
+    fixes: list[Path] = field(default_factory=list)  # tracks that may be the receiver's own
+    remarks: dict[Path, str] = field(default_factory=dict)  # on files that are used, for the draft's reader
     left_out: dict[Path, str] = field(default_factory=dict)  # with the reason
     context: Context | None = None  # for those that are RTCM
 
@@ -50,7 +69,10 @@ def sort_files(folder: Path, navigation: Sequence[Path] = ()) -> LooseFiles:
                 texts.append(path)
             else:
                 found.left_out[path] = f"it is {kind.value}"
-    starts = _starts_of_observations(found) or _starts_of_tracks(texts)
+    references = {path for path in texts if _REFERENCE_NAME.search(str(path.relative_to(folder)))}
+    starts = _starts_of_observations(found) or _starts_of_fixes(
+        found, [p for p in texts if p not in references]
+    )
     if not starts:
         found.left_out.update(dict.fromkeys(found.navigation, "it holds ephemerides alone"))
         reasons = "".join(f"\n  {path.name}: {why}" for path, why in list(found.left_out.items())[:10])
@@ -61,6 +83,10 @@ def sort_files(folder: Path, navigation: Sequence[Path] = ()) -> LooseFiles:
     for path in texts:
         with _noted(found, path):
             role = _role(path, min(starts))
+            if role != "reference" and path in references:
+                raise InputError(f"it could be the {role}, but its name says that it is a reference")
+            if role == "imu" and _holds_positions(path, min(starts)):
+                found.remarks[path] = "it holds positions too; if it is a reference, take it out of here"
             found.tables.setdefault(role, []).append(path)
     return found
 
@@ -90,16 +116,12 @@ def _starts_of_observations(found: LooseFiles) -> list[float]:
     return list(starts.values())
 
 
-def may_be_fixes(track: Path) -> bool:
-    """A track that is named as a reference must not reach the filter."""
-    return not re.search("ref|truth|ppk", track.name, re.IGNORECASE)
-
-
-def _starts_of_tracks(paths: Sequence[Path]) -> list[float]:
+def _starts_of_fixes(found: LooseFiles, paths: Sequence[Path]) -> list[float]:
     starts = []
-    for path in filter(may_be_fixes, paths):
+    for path in paths:
         with suppress(InputError):
             starts.append(float(read_track(path, as_fixes=True).time[0]))
+            found.fixes.append(path)
     return starts
 
 
@@ -125,12 +147,33 @@ def _required_columns(sensor: str) -> int:
 
 
 def _role(path: Path, near: float) -> str:
-    """A table with positions often has a speed or a heading too, so those that need least come last."""
-    for role in ("imu", "reference", *sorted(SENSOR_FORMATS, key=_required_columns, reverse=True)):
+    """A track often has a speed or a heading too. Those must never reach the filter as a sensor's."""
+    with suppress(MissingColumns):
+        open_table(TABLES["imu"](path), near, ReadLog())
+        return "imu"
+    try:
+        read_track(path, near=near)
+        return "reference"
+    except MissingColumns as error:
+        if _holds_positions(path, near):
+            lacking = str(error).removeprefix(str(path)).lstrip(":, ")
+            raise InputError(
+                f"it holds positions, so it is no sensor's, but is not read as a reference: {lacking}"
+            ) from None
+    for role in sorted(SENSOR_FORMATS, key=_required_columns, reverse=True):
         with suppress(MissingColumns):
-            if role == "reference":
-                read_track(path, near=near)
-            else:
-                open_table(TABLES[role](path), near, ReadLog())
+            open_table(TABLES[role](path), near, ReadLog())
             return role
     raise InputError("no columns of a sensor or of positions are known in it; `columns` can name them")
+
+
+def _holds_positions(path: Path, near: float) -> bool:
+    for roles in _POSITION_COLUMNS:
+        try:
+            if Table(path, roles, {}, TimeDeclaration(near=near), ReadLog()).has_header:
+                return True
+        except MissingColumns:
+            continue
+        except InputError:  # the columns are there, and something is wrong with them
+            return True
+    return False

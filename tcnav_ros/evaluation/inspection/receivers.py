@@ -24,11 +24,12 @@ class _Log:
     path: Path
     times: Timeline
     moves: bool
+    has_fixes: bool
     states_position: bool
 
 
 def rover_and_base(files: LooseFiles) -> tuple[list[Path], list[Path]]:
-    """The files of each. Those of neither are added to `files.left_out`."""
+    """The files of each. Those of neither are added to `files.left_out`, and lend their ephemerides."""
     if len(files.observations) <= 1:
         return list(files.observations), []
     logs = list(_logs(files))
@@ -48,21 +49,28 @@ def rover_and_base(files: LooseFiles) -> tuple[list[Path], list[Path]]:
     stations = [
         log
         for log in rest
-        if log.states_position
+        if (log.states_position or log.has_fixes)
         and not log.moves
         and (rover[0].moves or _BASE_NAME.search(log.path.name))
         and any(log.times.overlap(each.times) > 0 for each in rover)
     ]
-    base = _one_receiver(stations)
+    base = _one_receiver(sorted(stations, key=lambda log: not log.states_position))
     for log in rest:
         if log not in base:
             overlaps = any(log.times.overlap(each.times) > 0 for each in rover)
             files.left_out[log.path] = (
-                "it covers the rover's time, and is not plainly a base station with a stated position"
+                "it covers the rover's time, and is not plainly a base station"
                 if overlaps
                 else "its observations are of another time or receiver"
             )
+            if _holds_ephemerides(log.path, files):
+                files.navigation.append(log.path)
+                files.left_out[log.path] += "; only its ephemerides are used"
     return sorted(log.path for log in rover), sorted(log.path for log in base)
+
+
+def _holds_ephemerides(path: Path, files: LooseFiles) -> bool:
+    return any(gnss_files.navigation_data(gnss_files.with_navigation([path]), ReadLog(), files.context))
 
 
 def _one_receiver(logs: list[_Log]) -> list[_Log]:
@@ -89,4 +97,5 @@ def _logs(files: LooseFiles) -> Iterator[_Log]:
         for epoch in gnss_files.epochs([path], ReadLog(), context=files.context):
             tracker.add(epoch)
             times.add([epoch.time])
-        yield _Log(path, times, tracker.track().top_speed() > 0, stated_position(path) is not None)
+        track = tracker.track()
+        yield _Log(path, times, track.top_speed() > 0, len(track) > 0, stated_position(path) is not None)

@@ -33,6 +33,7 @@ class Track:
     velocity_covariance_enu: Array | None = None  # (n, 3, 3) (m/s)^2
     carrier: Array | None = None  # (n,) index into `trajectory.CARRIERS`
     warnings: tuple[str, ...] = ()  # from its reader
+    states_ellipsoid: bool = False  # its file or its campaign says that its heights are over the ellipsoid
 
     def take(self, rows: Array) -> Track:
         """Some rows, by a mask or by their indices."""

@@ -117,7 +117,8 @@ TIME = Role(
     (
         "(gps|gpst|gnss|utc)?(tow|itow|sow|(time|sec|secs|seconds)ofweek|weeksec(ond)?s?)",
         "(gps|gnss|utc|unix|posix|epoch|iso)(time|timestamp|datetime|sec|secs|seconds)|gpst|utc|unix"
-        "|(time|timestamp)(gps|gpst|utc|unix)|(gps|utc)unix|(field)?headerstamp",
+        "|(time|timestamp)(gps|gpst|utc|unix)|(gps|utc)unix|(field)?headerstamp"
+        "|(millis|nanos|seconds)sincegpsepoch",
         "time|timestamp|stamp|datetime|t|ts",
         "sec|secs|seconds|epoch|date",
         f"second|ss|{TIME_OF_DAY.names[0]}|mjd|millis|micros|ticks?|uptime|elapsed|timefine"

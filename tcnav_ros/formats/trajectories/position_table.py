@@ -51,8 +51,9 @@ def _optional(key: str, pattern: str, quantity: units.Units = units.NO_UNIT) -> 
     return Role(key, (pattern,), quantity, required=False)
 
 
+_ELLIPSOID = "((wgs84|grs80)?(ell|ellipsoid|ellipsoidal)(wgs84|grs80)?|wgs84|hae)"
 _HEIGHT_NAMES = (
-    "(ell|ellipsoid|ellipsoidal)(height|altitude|alt|h)|(height|altitude|alt|h)(ell|ellipsoid|ellipsoidal)|hae",
+    f"{_ELLIPSOID}(height|altitude|alt|h)|(height|altitude|alt|h)(above|over)?(the)?{_ELLIPSOID}|hae",
     "height|hgt|h",
     "altitude|alt|elevation|ele",
     "hmsl|a?msl|(height|altitude|alt|h)(above)?(mean)?(sealevel|geoid|ortho|orthometric)",
@@ -156,7 +157,11 @@ def read_position_table(
     else:
         attitude = gathered(_ATTITUDE)
         track = Track(values[:, 0], position, attitude if np.isfinite(attitude).any() else None)
-    return track.take(placed)
+    height = table.columns.get(geodetic[2])
+    is_ellipsoidal = (
+        height is None or _GEOID.key in read or bool(re.search(_ELLIPSOID, names.plain(height.name)))
+    )
+    return replace(track, states_ellipsoid=is_ellipsoidal).take(placed)
 
 
 def _size(table: Table, role: Role, height_unit: str | None) -> float:

@@ -15,7 +15,9 @@ from tcnav_ros.frames import geodesy, gpstime
 
 FAR = 30.0  # m; a city puts half of a receiver's fixes nowhere near so far off
 _FAR_IN_HEIGHT = 12.0  # m
+_VERTICAL_OVER_LEVEL = 3.0  # times its level error by which a receiver may err in height, with no sky below
 _GEOID = 110.0  # m, the most by which sea level and the ellipsoid differ
+_MAD_TO_SIGMA = 1.4826  # a normal distribution's sigma over its median absolute deviation
 _FAR_IN_HEADING = math.radians(20)
 _WIDEST_STEP = 2.5  # s between the rows of a track, across which it is interpolated
 _CLEARER = 3.0  # times by which another reading must fit better, to be named
@@ -36,7 +38,9 @@ def mismatches(reference: Track, own: Track, sigma_up: float = math.nan) -> Iter
         return
     covered, theirs = _at(reference, own.time)
     if not any("`geoid_height`" in each for each in reference.warnings):
-        yield from _heights(theirs[:, 2], own.geodetic[covered, 2], sigma_up)
+        yield from _heights(
+            theirs[:, 2], own.geodetic[covered, 2], sigma_up, apart, reference.states_ellipsoid
+        )
     if reference.attitude is not None and own.attitude is not None:
         nearest = np.searchsorted(reference.time, own.time[covered])
         yield from _headings(reference.attitude[nearest, 2], own.attitude[covered, 2])
@@ -88,8 +92,13 @@ def _other_readings(reference: Track) -> Iterator[tuple[str, Track]]:
         yield f"It would fit if {words}", replace(reference, geodetic=geodetic)
 
 
-def _heights(theirs: Array, ours: Array, sigma: float) -> Iterator[str]:
-    offset, allowed = _typical(theirs - ours), np.fmax(_FAR_IN_HEIGHT, 3 * sigma)
+def _heights(theirs: Array, ours: Array, sigma: float, apart: float, is_ellipsoidal: bool) -> Iterator[str]:
+    """`sigma` is what the track claims of its height, and `apart` its level distance from the reference."""
+    offset = _typical(theirs - ours)
+    # The geoid shifts all heights alike, so any scatter about the offset is the two tracks' own error.
+    scatter = _MAD_TO_SIGMA * _typical(np.abs(theirs - ours - offset))
+    own_error = np.nanmax([0.0, 3 * sigma, 3 * scatter, _VERTICAL_OVER_LEVEL * apart])
+    allowed = np.clip(own_error, _FAR_IN_HEIGHT, _GEOID)
     if not abs(offset) > allowed:
         return
     causes = [
@@ -99,12 +108,15 @@ def _heights(theirs: Array, ours: Array, sigma: float) -> Iterator[str]:
         < min(abs(offset) / _CLEARER, allowed if abs(offset) < _GEOID else _GEOID)
     ]
     if abs(offset) < _GEOID:
+        if not is_ellipsoidal:
+            causes.append("If they are above sea level, give the geoid's height as `geoid_height`.")
         causes.append(
-            "If they are above sea level and not the ellipsoid, give the geoid's height as `geoid_height`."
+            "The error may be the track's own: a phone, reflections or a lack of ionosphere terms can each "
+            "cause tens of metres."
         )
     yield (
-        f"The reference's heights lie {abs(offset):,.1f} m {'above' if offset > 0 else 'below'} the track's, "
-        f"so vertical errors mean little. {' '.join(causes) or 'Check their column and its unit.'}"
+        f"The reference's heights lie {abs(offset):,.1f} m {'above' if offset > 0 else 'below'} the track's. "
+        f"{' '.join(causes) or 'Check their column and its unit.'}"
     )
 
 

@@ -42,8 +42,9 @@ def read_track(
     `near` is a GPS time during the drive, for files that give no week or date. The other options are a
     campaign's keys: `topic` is for bags, and `time`, `time_unit`, `columns` and `height_unit` for tables.
     `as_fixes` reads a receiver's own fixes, and leaves out those that it made without satellites.
+    Rows that are left out are counted in `log` or, if there is none, in the track's own warnings.
     """
-    path, log, own = Path(path), log or ReadLog(), ReadLog()
+    path, is_logged, log, own = Path(path), log is not None, log or ReadLog(), ReadLog()
     times = replace(TimeDeclaration.checked(time, time_unit, time_offset), near=near)
     height_unit = units.LENGTH.declared("height_unit", height_unit)
     if (path / "trajectory.csv").is_file():
@@ -72,8 +73,15 @@ def read_track(
     warnings = [each for each in own.warnings if geoid_height is None or "`geoid_height`" not in each]
     for warning in warnings:
         log.warn(warning)
-    geodetic = track.geodetic + [0, 0, float(geoid_height or 0)]
-    return replace(track, time=track.time + shift, geodetic=geodetic, warnings=tuple(warnings)).take(first)
+    if not is_logged:
+        warnings += [f"{what}: {count} skipped" for what, count in log.skipped.items()]
+    return replace(
+        track,
+        time=track.time + shift,
+        geodetic=track.geodetic + [0, 0, float(geoid_height or 0)],
+        warnings=tuple(warnings),
+        states_ellipsoid=track.states_ellipsoid or geoid_height is not None,
+    ).take(first)
 
 
 def check_options(**options: Any) -> None:

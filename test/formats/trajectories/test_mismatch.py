@@ -60,3 +60,18 @@ def test_a_sound_reference_raises_no_doubt_with_or_without_its_heights():
 def test_a_reference_with_no_heights_is_scored_horizontally():
     errors = score(ROWS, replace(TRUTH, geodetic=PLACE * [1, 1, np.nan]))
     np.testing.assert_allclose(errors.error_enu, NOISE * [1, 1, np.nan], atol=2e-3)
+
+
+def own_doubts(error_enu, reference=TRUTH):
+    return reference_doubts(score(to_rows(solutions(SECONDS, error_enu)), reference), reference)
+
+
+def test_a_height_error_in_keeping_with_the_tracks_other_errors_casts_no_doubt_on_the_reference():
+    assert own_doubts(NOISE + [8, 0, 20]) == own_doubts(NOISE * [1, 1, 3] + [0, 0, 20]) == []
+
+
+def test_a_steady_height_error_may_be_the_tracks_own_and_is_not_the_geoid_if_the_file_names_the_ellipsoid():
+    (unsure,) = own_doubts(NOISE + [0, 0, 20])
+    (sure,) = own_doubts(NOISE + [0, 0, 20], replace(TRUTH, states_ellipsoid=True))
+    assert "track's own" in unsure and "geoid" in unsure
+    assert "track's own" in sure and "geoid" not in sure

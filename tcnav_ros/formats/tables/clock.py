@@ -19,7 +19,7 @@ import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.errors import InputError
-from tcnav_ros.formats.tables import dates, names, units
+from tcnav_ros.formats.tables import cells, dates, names, units
 from tcnav_ros.formats.tables.layout import MAPPED, Column, Layout
 from tcnav_ros.frames import gpstime
 from tcnav_ros.frames.gpstime import WEEK
@@ -35,6 +35,7 @@ _ORIGINS = {_UNIX: "unix", 0.0: "1980", **{gpstime.from_calendar(*day): "" for d
 _TICKS, _RARE_TICKS = ("s", "ms", "us", "ns"), ("0.1 us", "d")
 _TICKS_BY_NAME = {"sampletimefine": ("0.1 ms", "us")}
 _FRACTIONS = {"nanosec": 1e-9, "microsec": 1e-6, "millisec": 1e-3}
+_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})*(\.\d*)?")
 _SHORTEST_STEP = 1.5e-4  # s
 _PLAUSIBLE = math.log(32)  # of a step over the usual one; ticks that are guessed differ by 1000
 
@@ -116,7 +117,7 @@ def find_clock(path: Path, layout: Layout, times: TimeDeclaration, beside: str) 
     clocks, problems = [], []
     for column in layout.candidates[names.TIME.key]:
         try:
-            clocks.append(_interpret(layout, column, times))
+            clocks.append(_interpret(layout, _without_thousands(layout, column), times))
         except ValueError as problem:
             problems.append(f"{path}, column {column.name!r}: {problem}")
     if not clocks:
@@ -129,6 +130,18 @@ def find_clock(path: Path, layout: Layout, times: TimeDeclaration, beside: str) 
         return clock.coarse, clock.far, other_scale, clock.distance > 3600, column.rank[1], -source
 
     return min(clocks, key=preference)
+
+
+def _without_thousands(layout: Layout, column: Column) -> Column:
+    """In a table with decimal points, a time such as 570,500 or a week such as 2,132 has a thousands comma.
+
+    The converse does not hold: loggers write 570.500 for a time beside values with decimal commas.
+    """
+    sample = [cells.trim(cell) for cell in layout.cells_of(column)]
+    grouped = any("," in cell for cell in sample) and all(map(_THOUSANDS.fullmatch, sample))
+    if grouped and layout.style.decimal == "." and any("." in cell for row in layout.sample for cell in row):
+        return replace(column, read=cells.NumberStyle(".", grouped=True).number, numeric=False)
+    return column
 
 
 def _named_scale(column: Column) -> bool | None:
@@ -178,11 +191,12 @@ def _readings(layout: Layout, column: Column, seen: str, times: TimeDeclaration)
     for role in reversed(names.TIME_PARTS):  # from the smallest, so that `mm` is a minute before a month
         taken = [each.index for each in (column, *other.values())]
         if free := [each for each in layout.filled(role.key) if each.index not in taken]:
-            other[role.key] = min(free, key=lambda each: (each.rank[1], abs(each.index - column.index)))
+            closest = min(free, key=lambda each: (each.rank[1], abs(each.index - column.index)))
+            other[role.key] = _without_thousands(layout, closest)
     near, dated = times.near and times.near - times.offset, dates.is_date(seen) and not seen.isdigit()
     parts = {"time": _as_calendar(column, seen, near, date=dated) if dated or ":" in seen else column}
     if not len(readings := (values := layout.values(parts["time"]))[np.isfinite(values)]):
-        raise ValueError(f"{seen!r} is neither a number nor a time such as 2020-11-05T05:15:14.020")
+        raise ValueError(_why_no_time(layout, seen))
     seconds = column.rank == MAPPED or re.search("(sec(ond)?s?|^ss?)$", names.plain(column.name))
     if seconds and {"hour", "minute"} <= other.keys() and readings.max() < 61:
         parts |= {key: other[key] for key in ("hour", "minute")}
@@ -196,6 +210,15 @@ def _readings(layout: Layout, column: Column, seen: str, times: TimeDeclaration)
     elif not dated and (date := other.get("date")):
         parts["date"] = _as_calendar(date, layout.cells_of(date)[0], near, clock=False)
     yield Clock(parts | fraction, period=0 if dated or parts.keys() & {"year", "date"} else DAY)
+
+
+def _why_no_time(layout: Layout, seen: str) -> str:
+    with suppress(ValueError):
+        try:
+            layout.style.number(seen)
+        except cells.AmbiguousNumber as problem:
+            return f"{problem}. Save the times with no thousands separator, and with the table's decimal mark"
+    return f"{seen!r} is neither a number nor a time such as 2020-11-05T05:15:14.020"
 
 
 def _counters(seconds: _Parts, week: _Parts, readings: Array, times: TimeDeclaration) -> Iterator[Clock]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -66,12 +67,18 @@ class Layout:
         """A role's columns that hold something."""
         return list(filter(self.cells_of, self.candidates.get(key, [])))
 
+    @cached_property
+    def style(self) -> cells.NumberStyle:
+        """How the wanted columns write numbers. One column alone often cannot show it."""
+        columns = {each.index: each for found in self.candidates.values() for each in found}
+        return cells.NumberStyle.of(cell for each in columns.values() for cell in self.cells_of(each))
+
     def values(self, column: Column) -> Array:
         """A column's value in each of the first rows; NaN where there is none."""
-        style, values = cells.NumberStyle.of(self.cells_of(column)), np.full(len(self.sample), np.nan)
+        values = np.full(len(self.sample), np.nan)
         for index, row in enumerate(self.sample):
             with suppress(ValueError, IndexError):
-                values[index] = style.number(row[column.index], column.read, column.numeric)
+                values[index] = self.style.number(row[column.index], column.read, column.numeric)
         return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
 
 

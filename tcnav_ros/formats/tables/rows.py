@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from tcnav_ros.formats.tables.layout import Column, Layout
 # A table is refused when both its count and its share of damaged rows pass these.
 DAMAGED_ROWS = 5
 DAMAGED_SHARE = 0.01
+_THOUSANDS_COMMA = re.compile(r"(?:^|,)-?\d{1,3}(?=,\d{3}(?!\d))")
 _COMMENTS = ("#", "%", "//", "```")
 _SPREADSHEET_ERRORS = ("#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?")
 
@@ -135,9 +137,7 @@ class RowParser:
         spaced = self._layout.delimiter == cells.SPACES
         least = width if spaced else min(self._last_index + 2, self._usual_width)
         if len(row) < max(least, self._last_index + 1) or "".join(row[width:]).strip():
-            split = self._layout.delimiter == "," and len(row) > width + 1 and "." not in "".join(row)
-            hint = "; decimal commas need quotes or another delimiter" if split else ""
-            raise ValueError(f"{len(row)} cells where there should be {width}{hint}")
+            raise ValueError(f"{len(row)} cells where there should be {width}{self._why_too_many(row)}")
         values: list[float] = []
         for column in self._columns:
             try:
@@ -145,6 +145,17 @@ class RowParser:
             except ValueError as problem:
                 raise type(problem)(f"in column {column.name!r}, {problem}") from None
         return values
+
+    def _why_too_many(self, row: list[str]) -> str:
+        """Commas inside numbers split them, in a table that commas delimit."""
+        line, width = ",".join(row), self._layout.width
+        if self._layout.delimiter != "," or len(row) <= width:
+            return ""
+        if len(row) > width + 1 and "." not in line:
+            return "; decimal commas need quotes or another delimiter"
+        if len(_THOUSANDS_COMMA.findall(line)) >= len(row) - width:
+            return "; a number's thousands commas split it, so save the table without them, or with quotes"
+        return ""
 
     def _reject(self, row: list[str], message: str) -> None:
         titles = [names.plain(cell) for cell in self._layout.header]

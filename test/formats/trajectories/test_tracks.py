@@ -187,3 +187,58 @@ def test_googles_ground_truth_is_read_unedited(shared):
     track = read_track(shared / "formats/android-gnsslogger/2023_ground_truth.csv")
     assert track.time[0] == 1_694_113_198 - 315_964_800 + 18
     assert track.geodetic[0] == pytest.approx([*np.radians([37.692231, -122.0884199]), 20.97363028])
+
+
+def track_of(tmp_path, text, **options):
+    (tmp_path / "reference.csv").write_text(text)
+    return read_track(tmp_path / "reference.csv", near=NEAR, **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["heightAboveWgs84EllipsoidM", "height_above_ellipsoid", "WGS84 Altitude (m)", "alt_hae", "h_ell"]
+)
+def test_a_height_that_names_the_ellipsoid_is_read_as_that(tmp_path, name):
+    track = track_of(tmp_path, REFERENCE.replace("height_m", name))
+    assert track.geodetic == pytest.approx(GEODETIC) and track.states_ellipsoid
+
+
+def test_a_plain_height_is_known_to_be_ellipsoidal_only_if_the_campaign_gives_the_geoid(tmp_path):
+    assert not track_of(tmp_path, REFERENCE).states_ellipsoid
+    assert track_of(tmp_path, REFERENCE, geoid_height=0).states_ellipsoid
+
+
+def test_rows_that_are_left_out_are_counted_where_there_is_no_log(tmp_path):
+    track = track_of(tmp_path, REFERENCE + "2130,,-0.52,-70.27,121\n,,-0.53,-70.28,121\n2130,364520,0,0,0\n")
+    assert track.warnings == (
+        "reference.csv: rows that lack a value: 2 skipped",
+        "reference.csv: rows with no fix: 1 skipped",
+    )
+
+
+@pytest.mark.parametrize("times", ['2130,"364,{}"', '"2,130","364,{}"', '"2,130","364,{}.0"', "2130;364,{}"])
+def test_thousands_commas_in_times_are_read(tmp_path, times):
+    mark = ";" if ";" in times else ","
+    rows = [times.format(518 + n) + ",-0.5,-70.25,120.5\n".replace(",", mark) for n in range(3)]
+    track = track_of(tmp_path, "week,tow,lat,lon,height\n".replace(",", mark) + "".join(rows))
+    assert track.time.tolist() == [TIMES[0] + n for n in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("2130,364,{}.0,-0.5,-70.25,120.5", "thousands commas split it"),
+        ("2130,364,{},-0.5,-70.25,120.5", "thousands commas split it"),
+        ("2130;364.{};-0,5;-70,25;120,5", "decimal mark or a thousands separator"),
+        ("2130;364,{};-1;-70;120", "decimal mark or a thousands separator"),
+    ],
+)
+def test_thousands_marks_that_cannot_be_read_are_named_as_the_cause(tmp_path, row, cause):
+    header = "week,tow,lat,lon,height\n".replace(",", ";" if ";" in row else ",")
+    with pytest.raises(InputError, match=cause):
+        track_of(tmp_path, header + "".join(row.format(518 + n) + "\n" for n in range(9)))
+
+
+def test_times_with_three_decimals_follow_the_tables_decimal_comma(tmp_path):
+    rows = "".join(f"2130;518,{n}25;-0,5;-70,25;120,5\n" for n in range(3))
+    time = track_of(tmp_path, "week;tow;lat;lon;height\n" + rows).time
+    assert time - WEEK_START == pytest.approx([518.025, 518.125, 518.225], abs=1e-6)

@@ -133,3 +133,14 @@ def test_cn0_fade_doubles_the_variance_at_its_setting_below_the_strongest_signal
     )
     strongest, middle, weakest = faded / plain
     assert middle == pytest.approx(2) and 1 <= strongest < 1.5 and weakest > 5
+
+
+@pytest.mark.parametrize(("name", "sigma"), [("iae", 20), ("rmnce", 0.5)])
+def test_iae_takes_an_overconfident_filters_own_error_for_noise_and_rmnce_does_not(name, sigma):
+    """The manual's reason why IAE can lock on: these signals are flawless, and the position is 20 m off."""
+    model, signals = make_noise(SETTINGS.changed({"noise": name}), Kind.PSEUDORANGE), signals_of(COUNT)
+    signals["pseudorange"], jacobian = 2e7, np.resize([1.0, -1.0], (COUNT, 1))
+    for time in range(60):
+        lesson = Innovations(float(time), signals, 20 * jacobian[:, 0], jacobian, np.full((1, 1), 0.01))
+        variance = model.adapt(lesson, model.variance(signals))
+    assert np.sqrt(variance) == pytest.approx(sigma, rel=0.01)

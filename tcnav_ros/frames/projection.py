@@ -104,6 +104,8 @@ class Projection:
 
     def covers(self, geodetic: Triple, margin: float = math.radians(1.0)) -> bool:
         """Whether the place is within `margin` (rad) of the area that the system is meant for."""
+        if self.name.startswith("mgrs:"):  # a map may reach a little way into the next square
+            return bool((np.abs(self.forward(geodetic)[:2] - MGRS_SQUARE / 2) < 0.6 * MGRS_SQUARE).all())
         if (area := self.crs.area_of_use) is None:
             return bool(np.isfinite(self.forward(geodetic)).all())
         latitude, longitude, slack = (

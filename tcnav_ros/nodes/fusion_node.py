@@ -1,8 +1,9 @@
 """The fusion node: a lifecycle shell on the Navigator. docs/ros.md is its manual.
 
 Subscribes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix, gnss/fix_velocity,
-    rtcm, wheel/twist, heading, odometry/in, /tf_static, /tf
-Publishes: odometry/global, odometry/local, fix, status, integrity, stop, markers, bond, /tf, /diagnostics
+    rtcm, wheel/twist, heading, odometry/in, pressure, /tf_static, /tf
+Publishes: odometry/global, odometry/local, odometry/pose, odometry/twist, fix, imu/corrected, status,
+    integrity, stop, needs_heading, markers, bond, /tf, /diagnostics
 Services: ~/reset, ~/set_datum, ~/to_map, ~/from_map, and robot_localization's fromLL and toLL
 Parameters: every key of settings/catalogue.py and of settings/node_catalogue.py
 
@@ -55,7 +56,7 @@ class FusionNode(LifecycleNode):
         self._configuration = Configuration(self)
         for key in self._configuration.ignored:
             self.get_logger().warning(f"Ignoring the parameter {key}, which this node does not use.")
-        self._outputs = Outputs(self, self._configuration.options, self._configuration.datum())
+        self._outputs = Outputs(self, self._configuration.options)
         self._reporter = Reporter(self, self._configuration, self._outputs, self._lock)
         self._map_services = MapServices(self, self._outputs, self._lock)
         self._calibration = CalibrationStore(self._configuration.calibration_path())
@@ -101,7 +102,7 @@ class FusionNode(LifecycleNode):
             self._session = None
             self._bond.end()
             if self.context.ok():
-                self._outputs.integrity.publish(self.get_clock().now().seconds_nanoseconds(), None)
+                self._outputs.integrity.publish_absence(self.get_clock().now().seconds_nanoseconds())
         self._save_cache()
         self._save_calibration()
         return TransitionCallbackReturn.SUCCESS
@@ -124,6 +125,7 @@ class FusionNode(LifecycleNode):
             raise InputError("the node is not configured, so there is no filter to reset")
         with self._lock:
             self._pipeline.reset()
+            self._outputs.trust.allow_creeping()
         self.get_logger().info("The filter was reset.")
 
     def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:
@@ -154,7 +156,7 @@ class FusionNode(LifecycleNode):
         with self._lock:  # so a filter that hangs breaks the bond
             self._bond.beat()
             if self._pipeline is None or self._session is None:
-                self._outputs.integrity.publish(self.get_clock().now().seconds_nanoseconds(), None)
+                self._outputs.integrity.publish_absence(self.get_clock().now().seconds_nanoseconds())
             else:
                 self._pipeline.check_age()
 

@@ -30,6 +30,10 @@ _NODE_PARAMETERS = {
     "status.rate": 1000.0,
     "shedding.lag": 0.0,
     "ephemeris_cache": "none",
+    # The listener puts the filter's own solutions back together.
+    "hysteresis": 0.0,
+    "map.projection": "enu",
+    "map.geoid": "",
 }
 
 

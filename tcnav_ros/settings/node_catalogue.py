@@ -12,6 +12,14 @@ from tcnav_ros.settings.catalogue import CATALOGUE
 from tcnav_ros.settings.declaration import Setting
 from tcnav_ros.settings.resolved import Settings
 
+
+class _Name(Setting):
+    """Text that may look like a number, which YAML and the command line then turn into one."""
+
+    def parse(self, value: Any) -> str:
+        return str(value).strip()
+
+
 S = Setting
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -22,12 +30,17 @@ _SETTINGS = (
       "auto does so for particle filters.", choices=("auto", "always", "never")),
     S("datum", _ZERO, "deg, deg, m", "Latitude, longitude and ellipsoidal height of the map frame's origin. "
       "All zero takes the first fix.", -20_000, 20_000),
+    _Name("map.projection", "enu", "", "enu is east-north-up at the datum. Else utm, mgrs or an EPSG code; "
+          "utm:54N and mgrs:54SUE name the zone, which is otherwise the datum's."),
+    _Name("map.origin", "grid", "", "A projected map's origin: grid for the grid's own, or datum."),
+    _Name("map.geoid", "", "", "A projected map's z is above this: egm96, egm2008, a grid file, or the "
+          "metres from the ellipsoid up to the geoid. Empty is the ellipsoid."),
     S("ephemeris_cache", "auto", "", "A file that keeps ephemerides over a restart, or none. "
       "auto is a file in the ROS home folder, and none under use_sim_time."),
     S("calibration", "auto", "", "A file that keeps biases, mounting and scales over a restart, or none. "
       "auto is as for ephemeris_cache."),
 
-    S("frames.map", "map", "", "The frame of odometry/global: east-north-up at the datum."),
+    S("frames.map", "map", "", "The frame of odometry/global."),
     S("frames.odom", "odom", "", "The frame of odometry/local."),
     S("frames.base", "base_link", "", "The vehicle's frame: forward-left-up."),
     S("frames.imu", "", "", "The IMU's frame in /tf_static. Empty takes it from the messages."),
@@ -42,6 +55,8 @@ _SETTINGS = (
     S("odom.max_speed", 70.0, "m/s", "A speed beyond this never moves odometry/local.", 0.1, 1000),
     S("alert_limit", 10.0, "m", "The largest protection level at which the position is trusted.",
       0.01, 10_000),
+    S("hysteresis", 2.0, "s", "How long trust or a carrier state must be back to be reported.", 0, 60),
+    S("creep_distance", 0.0, "m", "How far stop lets a vehicle go that lacks only its heading.", 0, 1000),
 
     S("imu.axes", "FLU", "", "Where the IMU's x, y and z point: a right-handed three of F B L R U D. "
       "If given, it replaces the rotation in /tf_static."),

@@ -16,6 +16,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+# Humble checks the type of every field that is set. The nodes that tests start inherit this.
+os.environ.setdefault("ROS_PYTHON_CHECK_FIELDS", "1")
+
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not sourced; ./check sets it up")
 pytest.importorskip("tcnav_ros.msg", reason="the messages are not built; ./check builds them")
 

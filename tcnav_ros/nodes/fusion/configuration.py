@@ -14,16 +14,28 @@ from rclpy.parameter import Parameter
 from tcnav_ros.errors import InputError
 from tcnav_ros.frames.axes import rot_body_sensor
 from tcnav_ros.navigator import validate
-from tcnav_ros.nodes.fusion.datum import Datum, from_degrees
+from tcnav_ros.nodes.fusion.datum import from_degrees
 from tcnav_ros.nodes.parameters import declare_values, overrides, strangers, to_parameter_value
 from tcnav_ros.settings import CATALOGUE, Settings
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE, without_dumped_defaults
 from tcnav_ros.settings.resolved import PLUGIN_PREFIX
+from tcnav_ros.solution import Level, Notice
 
 PARTICLE_FILTERS = ("pf", "upf", "upf-split")
+DESK_ONLY = {"smooth": "use `tcnav run --smooth`", "output.offset": "the node describes frames.base"}
 _MOTION_INPUTS = ("wheel/twist", "odometry/in")
 # Each output, and the inputs that take its type.
-OWN_OUTPUTS = {"fix": ("gnss/fix",), "odometry/global": _MOTION_INPUTS, "odometry/local": _MOTION_INPUTS}
+OWN_OUTPUTS = {
+    "fix": ("gnss/fix",),
+    "odometry/global": _MOTION_INPUTS,
+    "odometry/local": _MOTION_INPUTS,
+    "odometry/pose": ("odometry/in", "heading"),
+    "odometry/twist": ("wheel/twist", "gnss/fix_velocity"),
+    "imu/corrected": ("imu/data", "heading"),
+}
+# A bad value of these leaves the default in force, as that is the cautious choice. A wrong mount or limit
+# would give wrong answers that look right, so the node does not start with one.
+SAFE_BY_DEFAULT = ("hysteresis", "creep_distance")
 
 
 def _is_setting(key: str) -> bool:
@@ -38,13 +50,14 @@ class Configuration:
         given = without_dumped_defaults(overrides(node))
         chosen = {key: value for key, value in given.items() if _is_setting(key)}
         self.ignored = strangers(given.keys() - chosen.keys(), [*CATALOGUE, *NODE_CATALOGUE])
-        # The vehicle's file may also serve `tcnav run`, but a smoother needs the future.
-        if Settings(chosen)["smooth"]:
-            self.ignored.append("smooth")
+        # The vehicle's file may also serve `tcnav run`.
+        unused = {key: CATALOGUE[key].default for key in DESK_ONLY}
+        self.ignored += [key for key, default in unused.items() if Settings(chosen)[key] != default]
         # Only what the user gave is a layer, so that a preset or platform still sets the rest.
-        self.settings = Settings(chosen, {"smooth": False})
+        self.settings = Settings(chosen, unused)
         validate(self.settings)
-        self.given = {key: s.parse(given[key]) for key, s in NODE_CATALOGUE.items() if key in given}
+        self.notices: list[Notice] = []
+        self.given = self._parsed(given)
         if "odometry.offset" in chosen:  # it then wins over /tf_static, as the node's own mounts do
             self.given["odometry.offset"] = self.settings["odometry.offset"]
         self.options = {key: self.given.get(key, s.default) for key, s in NODE_CATALOGUE.items()}
@@ -58,10 +71,22 @@ class Configuration:
             descriptor = ParameterDescriptor(description="A plugin's own setting.", dynamic_typing=True)
             node.declare_parameter(key, chosen[key], descriptor)
 
+    def _parsed(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        values = {}
+        for key in (key for key in NODE_CATALOGUE if key in given):
+            try:
+                values[key] = NODE_CATALOGUE[key].parse(given[key])
+            except InputError as error:
+                if key not in SAFE_BY_DEFAULT:
+                    raise
+                text = f"The {error}. The node goes on with {NODE_CATALOGUE[key].default}."
+                self.notices.append(Notice(f"bad_parameter_{key}", Level.WARN, text))
+        return values
+
     def _check_options(self) -> None:
         for key, check in (
             ("imu.axes", lambda: rot_body_sensor(self.options["imu.axes"])),
-            ("datum", self.datum),
+            ("datum", lambda: from_degrees(*self.options["datum"])),
         ):
             try:
                 check()
@@ -79,10 +104,6 @@ class Configuration:
                     f"the node would fuse its own output {resolve(name)}: "
                     f"remap that too, as {name}:=fused/{name}"
                 )
-
-    def datum(self) -> Datum | None:
-        place = self.options["datum"]
-        return Datum(from_degrees(*place)) if any(place) else None
 
     def background(self, settings: Settings) -> bool:
         choice = self.options["background"]
@@ -118,8 +139,9 @@ class Configuration:
         if not changes or self._is_syncing:
             return None
         settings = self.settings.changed(changes)
-        if settings["smooth"]:
-            raise InputError("setting smooth is for recordings: use `tcnav run --smooth`")
+        for key, advice in DESK_ONLY.items():
+            if settings[key] != CATALOGUE[key].default:
+                raise InputError(f"setting {key} is for recordings: {advice}")
         validate(settings)
         return settings
 

@@ -1,13 +1,14 @@
 """The odom frame of REP-105: a pose that drifts, and neither jumps nor runs away.
 
 It integrates a rate of turn and a velocity in the vehicle's own axes, each from the best source at hand. A
-correction of position or heading, a restart and a new datum therefore leave it alone. It goes on by dead
-reckoning where the Navigator has no solution, or one that cannot be believed.
+correction of position or heading, a restart and a new datum therefore leave it alone. Solutions only inform
+it: it steps when `pacer.py` says, by dead reckoning if there is none that can be believed.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,20 +16,33 @@ import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
 
 from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Vector3
-from tcnav_ros.formats.ros.transforms import Transform
+from tcnav_ros.formats.ros.transforms import IDENTITY, Transform
 from tcnav_ros.frames.geodesy import EARTH_RATE, STANDARD_GRAVITY
 from tcnav_ros.nodes.fusion.body_sensors import BodySensors, Sensed
-from tcnav_ros.nodes.fusion.vehicle import ANGULAR, LINEAR, Twist, VehicleState, gyro_variances, skew
-from tcnav_ros.solution import Solution
+from tcnav_ros.nodes.fusion.gnss_motion import GnssMotion
+from tcnav_ros.nodes.fusion.vehicle import (
+    ANGULAR,
+    LINEAR,
+    Twist,
+    VehicleState,
+    gyro_variances,
+    rot_about,
+    rot_about_z,
+    skew,
+    yaw_of,
+)
+from tcnav_ros.solution import Mode, Solution
 
 MAX_STEP = 2.5  # s; over a longer gap the motion is unknown, and the pose stays where it was
+CLOCK_STEP = 0.1  # s; a smaller change between the stamps and GPS time is the filter refining their offset
 MAX_ACCELERATION = 12.0  # m/s^2: more than tyres give
 MAX_SPEED_SIGMA = 3.0  # m/s, beyond which the filter's velocity is a guess
 DISAGREEMENT = 1.0, 0.3  # m/s, and a share of the speed, between the filter and the wheels
 FADING_TIME = 5.0  # s in which a velocity that nothing confirms falls to a third
 LEVELLING_RATE = math.radians(5.0)  # rad/s at which roll and pitch follow the filter's
 LEVELLING_TIME = 3.0  # s in which they follow the accelerometer, which also feels each start and stop
-COURSE_SPEED, COURSE_RATE = 1.0, 0.8  # m/s from which, and rad/s at which, heading follows the GNSS course
+FUSED_LIFETIME = 0.25  # s for which a fused solution's velocity serves, where the next is late
+HISTORY = 2.0  # s of poses that are kept, for solutions that are stamped with a past epoch
 STILL_RATE = 0.02  # rad/s from the gyro's known bias, within which the vehicle may be at rest
 MAX_BIAS = 0.3  # rad/s
 BIAS_TIME = 10.0  # s of rest over which that bias is averaged
@@ -59,53 +73,108 @@ class LocalOdometry:
         self._gyro_bias, self._rest_time = ZERO3, 0.0  # and how much rest it is the mean of
         self._rot_body_imu: Matrix3 | None = None
         self._wheel_scale = 1.0
-        self._rot_odom_enu: Matrix3 | None = None  # fixed while the solutions have no attitude
+        self._fused: tuple[Solution, VehicleState] | None = None
+        self._fused_age = 0.0  # s of steps that have used it
+        self._gnss: GnssMotion | None = None
+        self._history: deque[tuple[float, LocalState]] = deque()
+        self._last_sensed = Sensed(*[None] * len(Sensed._fields))
+        self._are_wheels_too_fast = False
+        self.yaw_enu_odom: float | None = None  # of odom's x axis from east, as heading was last known
 
-    def advance(self, solution: Solution, state: VehicleState, settings: Mapping[str, Any]) -> LocalState:
-        """Step to a solution."""
-        step, is_break = self._step_to(solution.stamp, solution.time)
-        sensed = self.sensors.take(step)
+    def note(self, solution: Solution, state: VehicleState, settings: Mapping[str, Any]) -> None:
+        """Take a solution, for the steps that follow."""
+        if solution.mode == Mode.GNSS:
+            self._fused = None
+            self._note_gnss(solution, settings)
+        else:
+            self._fused, self._fused_age, self._gnss = (solution, state), 0.0, None
+            self._learn(solution)
+
+    def step(self, stamp: float, settings: Mapping[str, Any]) -> LocalState:
+        fused = self._fused if self._fused_age < FUSED_LIFETIME else None
+        is_answered = fused is not None and not self._fused_age
+        step, is_break = self._step_to(stamp, fused[0].time if fused and is_answered else None)
+        self._last_sensed = sensed = self.sensors.take(step)
+        if fused is not None:
+            result = self._follow(*fused, sensed, step, is_break, settings)
+        else:
+            result = self._reckon(sensed, step, is_break, settings)
+        self._fused_age += max(step, 1e-9)
+        while self._history and not 0 < stamp - self._history[0][0] < HISTORY:
+            self._history.popleft()
+        self._history.append((stamp, result))
+        if fused is not None and is_answered and fused[0].heading_valid:
+            then = self.pose_at(fused[0].stamp)
+            self.yaw_enu_odom = yaw_of(fused[1].rot_enu_base) - yaw_of(then.rotation)
+        return result
+
+    def pose_at(self, stamp: float) -> Transform:
+        """The pose at a recent instant, or one just ahead, from the nearest step."""
+        if not self._history:
+            return IDENTITY
+        time, state = self._history[-1]
+        if abs(stamp - time) < 1e-6:
+            return state.pose
+        time, state = min(self._history, key=lambda entry: abs(entry[0] - stamp))
+        span = stamp - time if abs(stamp - time) < HISTORY else 0.0
+        motion = Transform(rot_about(state.twist.angular_rate * span), state.twist.velocity * span)
+        return state.pose.then(motion)
+
+    def _follow(
+        self,
+        solution: Solution,
+        state: VehicleState,
+        sensed: Sensed,
+        step: float,
+        is_break: bool,
+        settings: Mapping[str, Any],
+    ) -> LocalState:
+        """A step by the gyro and a fused solution."""
         if self._pose is None:
             roll, pitch, _ = mat2euler(state.rot_enu_base)
             self._pose = Transform(euler2mat(roll, pitch, 0.0), ZERO3)
-        rotation, velocity, rate = self._pose.rotation, state.velocity, state.angular_rate
-        covariance = state.twist_covariance.copy()
-        if solution.rot_enu_body is not None:
-            self._learn(solution)
-            if sensed.gyro is not None and not solution.at_rest:
-                earth = EARTH_RATE * (state.rot_enu_ecef[:, 2] @ state.rot_enu_base)
-                rotation = rotation @ _rotation((self._rate(sensed.gyro) - earth) * step)
-            rotation = _levelled(rotation, state.rot_enu_base[2], 1.0, step)
-            self._rot_odom_enu = None
-        else:
-            rotation, velocity = self._by_gnss(rotation, solution, state, sensed, step, settings)
-            covariance[LINEAR, LINEAR] = _EYE * solution.covariance.diagonal()[3:5].max()
+        rotation, covariance = self._pose.rotation, state.twist_covariance.copy()
+        if sensed.gyro is not None and not solution.at_rest:
+            earth = EARTH_RATE * (state.rot_enu_ecef[:, 2] @ state.rot_enu_base)
+            rotation = rotation @ rot_about((self._rate(sensed.gyro) - earth) * step)
+        rotation = _levelled(rotation, state.rot_enu_base[2], 1.0, step)
         velocity, covariance[LINEAR, LINEAR] = self._chosen(
-            velocity, covariance[LINEAR, LINEAR], solution, self._sensed_velocity(sensed, settings), step
+            state.velocity,
+            covariance[LINEAR, LINEAR],
+            solution,
+            self._sensed_velocity(sensed, settings),
+            step,
         )
         if is_break:
             self._velocity = velocity
         noise, bias = gyro_variances(settings)
-        wander = noise + 2 * ERROR_TIME * (RATE_VARIANCE if solution.rot_enu_body is None else bias)
         tilt = max(state.pose_covariance[3, 3], state.pose_covariance[4, 4])
-        return self._move(rotation, Twist(velocity, rate, covariance), step, solution.at_rest, wander, tilt)
+        twist = Twist(velocity, state.angular_rate, covariance)
+        return self._move(rotation, twist, step, solution.at_rest, noise + 2 * ERROR_TIME * bias, tilt)
 
-    def reckon(self, stamp: float, settings: Mapping[str, Any]) -> LocalState:
-        """Step to an IMU sample that no solution answers."""
-        step, _ = self._step_to(stamp, None)
-        sensed = self.sensors.take(step)
-        self._pose = self._pose or Transform(_EYE, ZERO3)
-        measured = self._sensed_velocity(sensed, settings)
-        velocity, speed_covariance = measured or self._faded(step)
-        is_still = not np.abs(velocity).max() > 0.01 and self._learn_at_rest(sensed, step, settings)
+    def _reckon(self, sensed: Sensed, step: float, is_break: bool, settings: Mapping[str, Any]) -> LocalState:
+        """A step by the vehicle's own sensors, and by GNSS alone for what they lack."""
+        self._pose = self._pose or IDENTITY
+        gnss = self._gnss if self._gnss and self._gnss.time_left > 0 else None
         rate, rate_variance = ZERO3, RATE_VARIANCE
         if sensed.gyro is not None:
-            rate = ZERO3 if is_still else self._rate(sensed.gyro)
-        elif sensed.wheel_rate is not None:
-            rate = np.array([0.0, 0.0, sensed.wheel_rate])
+            rate = self._rate(sensed.gyro)
         else:
-            rate_variance = UNKNOWN_VARIANCE
-        rotation = self._pose.rotation @ _rotation(rate * step)
+            to_course = gnss.turn(step) / step if gnss and step else 0.0
+            rate = np.array([0.0, 0.0, (sensed.wheel_rate or 0.0) + to_course])
+            rate_variance = UNKNOWN_VARIANCE if sensed.wheel_rate is None else RATE_VARIANCE
+        rotation = self._pose.rotation @ rot_about(rate * step)
+        measured = self._sensed_velocity(sensed, settings)
+        if gnss is not None:
+            gnss.time_left -= step
+            if measured is None or self._are_wheels_too_fast:
+                measured = gnss.velocity(rotation, self.yaw_enu_odom, self._velocity), gnss.variance * _EYE
+        velocity, speed_covariance = measured or self._faded(step)
+        if is_break:
+            self._velocity = velocity
+        is_still = not np.abs(velocity).max() > 0.01 and self._learn_at_rest(sensed, step, settings)
+        if is_still:
+            rate, rotation = ZERO3, self._pose.rotation
         # A reading far from the vertical, or from 1 g, is of a mounting or a unit that is not yet known.
         if sensed.accel is not None and 0.7 < sensed.accel[2] / STANDARD_GRAVITY < 1.2:
             up = sensed.accel / np.linalg.norm(sensed.accel)
@@ -115,9 +184,31 @@ class LocalOdometry:
         covariance[LINEAR, LINEAR], covariance[ANGULAR, ANGULAR] = speed_covariance, rate_variance * _EYE
         noise, bias = gyro_variances(settings)
         is_calibrated = sensed.gyro is not None and self._rest_time > 1.0
-        wander = noise + 2 * ERROR_TIME * (bias if is_calibrated else rate_variance)
+        wander = noise + 2 * ERROR_TIME * (bias if is_calibrated else RATE_VARIANCE)
         at_rest = is_still and measured is not None
         return self._move(rotation, Twist(velocity, rate, covariance), step, at_rest, wander, TILT_VARIANCE)
+
+    def _note_gnss(self, solution: Solution, settings: Mapping[str, Any]) -> None:
+        period = solution.stamp - (self._gnss.stamp if self._gnss else self._stamp)
+        gnss = GnssMotion(solution, period if period > 0 else math.inf, settings["side_slip.enabled"])
+        self._gnss = gnss
+        if not self._is_credible(solution, gnss.speed):
+            gnss.time_left = 0.0
+            return
+        sensed = self._last_sensed
+        measured = self._sensed_velocity(sensed, settings)
+        self._are_wheels_too_fast = measured is not None and _is_faster(math.hypot(*measured[0]), gnss.speed)
+        if gnss.yaw is None:
+            return
+        # The wheels turn odom by themselves, so GNSS only makes up what they miss.
+        yaw_in_odom = yaw_of((self._pose or IDENTITY).rotation)
+        if abs(solution.stamp - self._stamp) < HISTORY:
+            own_rate = (sensed.wheel_rate or 0.0) if sensed.gyro is None else self._rate(sensed.gyro)[2]
+            yaw_in_odom += own_rate * (solution.stamp - self._stamp)
+        if self.yaw_enu_odom is not None and sensed.gyro is None:
+            gnss.aim_from(self.yaw_enu_odom + yaw_in_odom)
+        elif solution.heading_valid or sensed.gyro is None:
+            self.yaw_enu_odom = gnss.yaw - yaw_in_odom
 
     def forget_bias(self) -> None:
         """For when the IMU's axes change, or what it gave is found to have been wrong."""
@@ -127,7 +218,7 @@ class LocalOdometry:
         """The seconds that have passed, and whether a break in time has made the last velocity void."""
         # The stamps' clock may step, and so may its tie to GPS time. The shorter span is the true one.
         spans = [stamp - self._stamp]
-        if time is not None and self._time is not None:
+        if time is not None and self._time is not None and abs(time - self._time - spans[0]) > CLOCK_STEP:
             spans.append(time - self._time)
         self._stamp, self._time = stamp, time
         if self.sensors.is_imu_faulty:
@@ -141,7 +232,7 @@ class LocalOdometry:
         if solution.gyro_bias is not None and np.abs(solution.gyro_bias).max() < 1.0:
             self._gyro_bias, self._rest_time = solution.gyro_bias, BIAS_TIME
         yaw = solution.estimates.get("imu_yaw")  # the Navigator has turned the samples by this
-        self._rot_body_imu = None if yaw is None else euler2mat(0.0, 0.0, yaw)
+        self._rot_body_imu = None if yaw is None else rot_about_z(yaw)
         if 0.5 < (scale := solution.estimates.get("wheel_scale", 0.0)) < 2:
             self._wheel_scale = scale
 
@@ -162,28 +253,6 @@ class LocalOdometry:
             self._rest_time = min(self._rest_time + step, BIAS_TIME)
             self._gyro_bias = self._gyro_bias + rate * step / self._rest_time
         return True
-
-    def _by_gnss(
-        self,
-        rotation: Matrix3,
-        solution: Solution,
-        state: VehicleState,
-        sensed: Sensed,
-        step: float,
-        settings: Mapping[str, Any],
-    ) -> tuple[Matrix3, Vector3]:
-        """Attitude and velocity while the IMU is silent or distrusted, and so its gyro is of no use."""
-        if self._rot_odom_enu is None:
-            self._rot_odom_enu = euler2mat(0.0, 0.0, mat2euler(rotation @ state.rot_enu_base.T)[2])
-        in_odom = ZERO3 if solution.velocity_enu is None else self._rot_odom_enu @ solution.velocity_enu
-        forward, left, _ = (in_odom @ rotation).tolist()
-        if settings["side_slip.enabled"] and COURSE_SPEED < math.hypot(forward, left) < self._max_speed:
-            off_course = math.remainder(math.atan2(left, forward), math.pi)  # it may be in reverse
-            turn = max(-COURSE_RATE * step, min(off_course, COURSE_RATE * step))
-        else:
-            turn = (sensed.wheel_rate or 0.0) * step
-        rotation = rotation @ _rotation(np.array([0.0, 0.0, turn]))
-        return rotation, in_odom @ rotation
 
     def _sensed_velocity(self, sensed: Sensed, settings: Mapping[str, Any]) -> tuple[Vector3, Matrix3] | None:
         if sensed.wheel_speed is not None and settings["wheel.enabled"]:
@@ -207,18 +276,19 @@ class LocalOdometry:
     ) -> tuple[Vector3, Matrix3]:
         """The filter's velocity where it can be believed, and else the best other."""
         speed = math.hypot(*velocity.tolist())
-        is_credible = (
+        is_credible = self._is_credible(solution, speed)
+        if measured is None:
+            return (velocity, covariance) if is_credible else self._faded(step)
+        # With no heading, the filter knows the speed but not its direction in the vehicle.
+        is_usable = is_credible and solution.heading_valid and not _is_faster(speed, math.hypot(*measured[0]))
+        return (velocity, covariance) if is_usable else measured
+
+    def _is_credible(self, solution: Solution, speed: float) -> bool:
+        return (
             solution.velocity_enu is not None
             and speed <= self._max_speed
             and solution.covariance[3, 3] + solution.covariance[4, 4] < MAX_SPEED_SIGMA**2
         )
-        if measured is None:
-            return (velocity, covariance) if is_credible else self._faded(step)
-        # With no heading, the filter knows the speed but not its direction in the vehicle.
-        is_blind = solution.rot_enu_body is not None and not solution.heading_valid
-        # Of two that disagree either may be wrong, but the slower does not run away.
-        is_faster = speed > DISAGREEMENT[0] + (1 + DISAGREEMENT[1]) * math.hypot(*measured[0].tolist())
-        return (velocity, covariance) if is_credible and not is_blind and not is_faster else measured
 
     def _faded(self, step: float) -> tuple[Vector3, Matrix3]:
         variance = UNKNOWN_VARIANCE + self._velocity @ self._velocity
@@ -250,20 +320,9 @@ class LocalOdometry:
 def _levelled(rotation: Matrix3, up: Vector3, share: float, step: float) -> Matrix3:
     """Tilted by a share of what would make `up`, in the vehicle's axes, point along odom's z."""
     x, y, _ = (rotation @ up).tolist()
-    return _rotation(np.array([share * y, -share * x, 0.0]), LEVELLING_RATE * step) @ rotation
+    return rot_about(np.array([share * y, -share * x, 0.0]), LEVELLING_RATE * step) @ rotation
 
 
-def _rotation(vector: Vector3, limit: float = math.inf) -> Matrix3:
-    """The rotation about a vector by its length, or by `limit` if that is less (Rodrigues' formula)."""
-    x, y, z = vector.tolist()
-    if not (length := math.hypot(x, y, z)) > 1e-12:
-        return _EYE
-    x, y, z, angle = x / length, y / length, z / length, min(length, limit)
-    c, s, t = math.cos(angle), math.sin(angle), 1 - math.cos(angle)
-    return np.array(
-        [
-            [t * x * x + c, t * x * y - s * z, t * x * z + s * y],
-            [t * x * y + s * z, t * y * y + c, t * y * z - s * x],
-            [t * x * z - s * y, t * y * z + s * x, t * z * z + c],
-        ]
-    )
+def _is_faster(speed: float, other: float) -> bool:
+    """Of two speeds that disagree either may be wrong, but the slower does not run away."""
+    return speed > DISAGREEMENT[0] + (1 + DISAGREEMENT[1]) * other

@@ -50,8 +50,8 @@ class MarkerOutput:
 
     def publish(self, solution: Solution, state: VehicleState, datum: Datum) -> None:
         """It only reads, so it needs no lock, and does not hold up the odometry."""
-        centre = datum.ecef_to_map(state.position_ecef) * self._kept_axes
-        rot_map_enu = datum.rot_map_ecef @ state.rot_enu_ecef.T
+        point, rot_map_enu, _ = datum.place(state.position_ecef, state.geodetic, state.rot_enu_ecef)
+        centre = point * self._kept_axes
         variances, axes = np.linalg.eigh(state.pose_covariance[:2, :2])
         ellipse = (_CIRCLE * CHI_95 * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
         circle = _CIRCLE * np.nan_to_num(solution.protection_level, posinf=0.0)

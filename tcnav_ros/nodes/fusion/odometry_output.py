@@ -1,7 +1,8 @@
-"""The Odometry and NavSatFix topics. Nothing is made for one that nobody hears."""
+"""The Odometry, twist and NavSatFix topics. Nothing is made for one that nobody hears."""
 
 from __future__ import annotations
 
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
@@ -11,9 +12,9 @@ from tcnav_ros.formats.ros.fixes import STATUS_OF
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.datum import to_degrees
 from tcnav_ros.nodes.fusion.vehicle import LINEAR, Twist, VehicleState
-from tcnav_ros.nodes.fusion.wire import FixWire, OdometryWire, Stamp
+from tcnav_ros.nodes.fusion.wire import FixWire, OdometryWire, Stamp, TwistWire
 from tcnav_ros.nodes.qos import STREAM
-from tcnav_ros.signals import Constellation
+from tcnav_ros.signals import Carrier, Constellation
 from tcnav_ros.solution import Solution, Use
 
 _SERVICES = {
@@ -35,6 +36,16 @@ class OdometryOutput:
             self.publisher.publish(self._wire.pack(stamp, pose, covariance, twist))
 
 
+class TwistOutput:
+    def __init__(self, node: Node, frame: str) -> None:
+        self.publisher = node.create_publisher(TwistWithCovarianceStamped, "odometry/twist", STREAM)
+        self._wire = TwistWire(frame)
+
+    def publish(self, stamp: Stamp, twist: Twist, map_scale: float) -> None:
+        if self.publisher.get_subscription_count():
+            self.publisher.publish(self._wire.pack(stamp, twist.scaled(map_scale)))
+
+
 class FixOutput:
     def __init__(self, node: Node, frame: str) -> None:
         self.publisher = node.create_publisher(NavSatFix, "fix", STREAM)
@@ -42,7 +53,7 @@ class FixOutput:
         self._signals: Array | None = None
         self._service = 0
 
-    def publish(self, stamp: Stamp, solution: Solution, state: VehicleState) -> None:
+    def publish(self, stamp: Stamp, solution: Solution, state: VehicleState, carrier: Carrier) -> None:
         if not self.publisher.get_subscription_count():
             return
         if (signals := solution.signals) is not self._signals:
@@ -50,6 +61,4 @@ class FixOutput:
             used = set(signals["constellation"][signals["use"] == Use.USED].tolist())
             self._service = sum({_SERVICES.get(constellation, 0) for constellation in used})
         place, covariance = to_degrees(state.geodetic), state.pose_covariance[LINEAR, LINEAR]
-        self.publisher.publish(
-            self._wire.pack(stamp, STATUS_OF[solution.carrier], self._service, place, covariance)
-        )
+        self.publisher.publish(self._wire.pack(stamp, STATUS_OF[carrier], self._service, place, covariance))

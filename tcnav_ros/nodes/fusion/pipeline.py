@@ -16,7 +16,7 @@ from tcnav_ros.formats.ros.fields import int32
 from tcnav_ros.formats.ros.mounts import Mounts
 from tcnav_ros.formats.ros.sensors import SensorDecoder
 from tcnav_ros.frames import gpstime
-from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement, NavigationData
+from tcnav_ros.measurements import GnssEpoch, ImuSample, Measurement, NavigationData, OdometryPose, WheelSpeed
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.nodes.fusion.cache import Cache
 from tcnav_ros.nodes.fusion.calibration import CalibrationStore
@@ -25,20 +25,19 @@ from tcnav_ros.nodes.fusion.corrections import Corrections
 from tcnav_ros.nodes.fusion.epoch_bytes import read_observations
 from tcnav_ros.nodes.fusion.imu_bytes import read_imu
 from tcnav_ros.nodes.fusion.outputs import Outputs
+from tcnav_ros.nodes.fusion.pacer import MAX_IMU_PERIOD
 from tcnav_ros.nodes.fusion.shedding import Shedder
 from tcnav_ros.nodes.fusion.status import Account
 from tcnav_ros.nodes.fusion.troubles import Troubles
-from tcnav_ros.nodes.fusion.wire import Stamp
+from tcnav_ros.nodes.fusion.wire import Instant, Stamp
 from tcnav_ros.settings import Settings
-from tcnav_ros.solution import Level, Notice, Solution
+from tcnav_ros.solution import Level, Mode, Notice, Solution
 
 USUAL_IMU_PERIOD = 0.01  # s, until it has been measured
-MAX_IMU_PERIOD = 0.5
 LONGEST_HOLD = 0.05  # s for which an epoch may wait for the next IMU sample
 NAVIGATOR_SHED_LEVELS = 2
 STALE = 0.5  # s on the steady clock by which a solution may be overdue before the vehicle is told to stop
-# s by which a solution may be overdue before odom goes on by dead reckoning; receivers may be as slow as 1 Hz
-FUSED_PATIENCE, GNSS_PATIENCE = 0.1, 1.5
+GNSS_PATIENCE = 1.5  # the same for solutions from GNSS alone, as a receiver may be as slow as 1 Hz
 
 
 class Pipeline:
@@ -69,7 +68,7 @@ class Pipeline:
         self._imu_time: float | None = None
         self._imu_handled_at = 0.0
         self._imu_period = USUAL_IMU_PERIOD
-        self._reckon_in = 0.0  # s of IMU samples
+        self._open_step: Instant | None = None  # the sample in hand, until odom has stepped to it
         self._held: tuple[Any, GnssEpoch] | None = None  # with its header, until the next sample or epoch
         self._status_slot: int | None = None
         outputs.local.forget_bias()
@@ -83,19 +82,19 @@ class Pipeline:
         stamp = (sec, nanosec) if sec or nanosec else self._clock.now().seconds_nanoseconds()
         instant = gpstime.from_stamp(*stamp)
         interval = 0.0 if self._imu_time is None else instant - self._imu_time
-        is_first, is_in_step = self._imu_time is None, 0 < interval < MAX_IMU_PERIOD
-        if is_in_step:
+        if 0 < interval < MAX_IMU_PERIOD:
             self._imu_period += 0.05 * (interval - self._imu_period)
-            self._reckon_in -= interval
         self._imu_stamp, self._imu_time, self._imu_handled_at = stamp, instant, time.monotonic()
-        sample = ImuSample(instant, mounts.accel(accel), mounts.gyro(rate))
-        self._outputs.local.sensors.add_imu(sample.accel, sample.gyro)
-        self._add(sample)
-        # A stray stamp is never published: one from the future would empty every tf buffer.
-        if self._reckon_in < self._imu_period / 2 and (is_first or is_in_step):
-            settings = self.navigator.settings
-            self._reckon_in = 1 / settings["output.rate"]
-            self._outputs.publish_reckoning(instant, stamp, settings)
+        sample, outputs = ImuSample(instant, mounts.accel(accel), mounts.gyro(rate)), self._outputs
+        outputs.local.sensors.add_imu(sample.accel, sample.gyro)
+        self._open_step = Instant(instant, stamp) if outputs.pacer.hear_imu(instant) else None
+        try:
+            self._add(sample)
+            if self._open_step is not None:
+                self._step_if_due(self._open_step)
+        finally:
+            self._open_step = None
+        outputs.imu.publish(stamp, sample, mounts, 1 / self._imu_period, self.navigator.settings)
         self._add_held_epoch()
 
     def on_observations(self, data: bytes) -> None:
@@ -136,6 +135,9 @@ class Pipeline:
         for measurement in self.sensors.decode(role, message, self._arrival(message)):
             self._outputs.local.sensors.add(measurement)
             self._add(measurement)
+            is_motion = isinstance(measurement, WheelSpeed | OdometryPose)
+            if is_motion and (instant := self._outputs.pacer.hear_wheels(measurement.time)) is not None:
+                self._step_if_due(Instant(instant, _stamp_of(instant)))
 
     def on_tf(self, message: Any) -> None:
         self._outputs.tf.hear(message, static=False)
@@ -168,10 +170,10 @@ class Pipeline:
         if time.monotonic() - self._imu_handled_at > LONGEST_HOLD:
             self._add_held_epoch()  # the sample that it waited for has not come
         latest = self._outputs.latest
-        patience = GNSS_PATIENCE if latest is None or latest[0].rot_enu_body is None else STALE
+        patience = GNSS_PATIENCE if latest is None or latest[0].mode == Mode.GNSS else STALE
         overdue = time.monotonic() - self.solved_at - 1 / self.navigator.settings["output.rate"]
         if latest is None or overdue > patience:
-            self._outputs.integrity.publish(self._clock.now().seconds_nanoseconds(), None)
+            self._outputs.integrity.publish_absence(self._clock.now().seconds_nanoseconds())
         else:
             self._outputs.integrity.repeat_stop()
 
@@ -222,26 +224,34 @@ class Pipeline:
         for solution in self.navigator.add(measurement):
             self._publish(solution)
 
+    def _step_if_due(self, step: Instant) -> None:
+        settings = self.navigator.settings
+        if self._outputs.pacer.is_due(step.time, settings["output.rate"]):
+            self._outputs.publish_step(step, settings)
+
     def _publish(self, solution: Solution) -> None:
         # A float holds time to 0.24 microseconds; the IMU's own stamp lets subscribers match the two exactly.
         is_imu_instant = self._imu_time is not None and abs(solution.stamp - self._imu_time) < 1e-6
         stamp = self._imu_stamp if is_imu_instant else _stamp_of(solution.stamp)
         outputs, settings = self._outputs, self.navigator.settings
-        if not outputs.publish(solution, stamp, self.mounts.imu_offset, 1 / self._imu_period, settings):
+        step = self._open_step
+        if solution.mode == Mode.GNSS and step is None and outputs.pacer.hear_solution(solution.stamp):
+            step = Instant(solution.stamp, stamp)
+        if not outputs.publish(solution, stamp, step, self.mounts.imu_offset, 1 / self._imu_period, settings):
             text = "A solution was not finite. It was withheld, and the filter started again."
             self.troubles.add(Notice("not_finite", Level.ERROR, text))
             self.reset()
             return
+        self._open_step = None
         self.published += 1
         self.solved_at = time.monotonic()
-        is_fused = solution.rot_enu_body is not None
-        self._has_fused = self._has_fused or is_fused
-        self._reckon_in = 2 / settings["output.rate"] + (FUSED_PATIENCE if is_fused else GNSS_PATIENCE)
+        self._has_fused = self._has_fused or solution.mode != Mode.GNSS
         slot = math.floor(solution.stamp * self._configuration.options["status.rate"] + 1e-3)
         is_due, self._status_slot = slot != self._status_slot, slot
-        outputs.integrity.publish(stamp, solution, is_due=is_due, is_behind=self.shedder.is_behind)
+        antenna_offset = settings["gnss.antenna_offset"]
+        outputs.publish_verdict(stamp, antenna_offset, is_due=is_due, is_behind=self.shedder.is_behind)
         if is_due and outputs.status.publisher.get_subscription_count():
-            outputs.status.publish(stamp, settings, self.account(), outputs.datum, outputs.latest)
+            outputs.status.publish(stamp, settings, self.account(), outputs.map.datum, outputs.latest)
 
 
 def _stamp_of(time: float) -> Stamp:

@@ -44,9 +44,11 @@ class Reporter:
             *pipeline.cache.notices(),
             *pipeline.calibration.notices(),
             *self._clock_notices(),
+            *self._configuration.notices,
         ]
         with self._lock:
             notices += [*pipeline.shedder.notices(), *pipeline.troubles.notices(), *outputs.tf.notices()]
+            notices += outputs.map.notices(outputs.latest and outputs.latest[1].geodetic)
             pipeline.node_notices = notices + pipeline.corrections.notices()
             account, faults = pipeline.account(), pipeline.navigator.health().faults
             counts = session.counts()
@@ -54,10 +56,11 @@ class Reporter:
             base = pipeline.corrections.values(None if latest is None else latest[0])
             if latest is None:
                 now = self._node.get_clock().now().seconds_nanoseconds()
-                outputs.status.publish(now, pipeline.navigator.settings, account, outputs.datum, None)
+                outputs.status.publish(now, pipeline.navigator.settings, account, outputs.map.datum, None)
         values = {
             **({"mode": "waiting"} if latest is None else solution_values(*latest)),
-            "trusted": not outputs.integrity.reason,
+            "trusted": not outputs.integrity.verdict.reason,
+            "not trusted because": outputs.integrity.verdict.reason or "-",
             **base,
             **self._setup_values(pipeline),
             "backlog (s)": f"{pipeline.shedder.lag:.2f}",
@@ -66,8 +69,9 @@ class Reporter:
         }
         self._diagnostics.publish(account, values)
         is_watched = outputs.markers.publisher.get_subscription_count() > 0
-        if is_watched and latest is not None and outputs.datum is not None and not account.shed_level:
-            outputs.markers.publish(*latest, outputs.datum)
+        datum = None if outputs.map.fault else outputs.map.datum
+        if is_watched and latest is not None and datum is not None and not account.shed_level:
+            outputs.markers.publish(*latest, datum)
 
     def _clock_notices(self) -> list[Notice]:
         if not self._configuration.is_replay or self._node.get_clock().now().nanoseconds:
@@ -76,13 +80,14 @@ class Reporter:
         return [Notice("no_clock", Level.OK, text)]
 
     def _setup_values(self, pipeline: Pipeline) -> dict[str, object]:
-        settings, mounts, datum = pipeline.navigator.settings, pipeline.mounts, self._outputs.datum
+        settings, mounts, datum = pipeline.navigator.settings, pipeline.mounts, self._outputs.map.datum
         return {
             "filter": settings["filter"],
             "noise": settings["noise"],
             "datum": "none yet"
             if datum is None
             else "{:.8f}, {:.8f}, {:.3f}".format(*to_degrees(datum.geodetic)),
+            "map": "none yet" if datum is None else datum.name,
             "calibration": pipeline.calibration.state,
             "IMU axes": f"{nearest_mounting(mounts.rotation)} ({mounts.imu_source})",
             "IMU offset (m)": "{:.3f}, {:.3f}, {:.3f}".format(*mounts.imu_offset),

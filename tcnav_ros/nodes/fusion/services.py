@@ -52,20 +52,21 @@ class MapServices:
 
         Their responses cannot report failure, and an early answer would send the vehicle to the origin.
         """
-        if self._owes_nav2_services and self._outputs.datum is not None:
+        if self._owes_nav2_services and self._outputs.map.datum is not None:
             self._owes_nav2_services = False
             self._node.create_service(FromLL, "fromLL", self._from_ll)
             self._node.create_service(ToLL, "toLL", self._to_ll)
 
     def _datum(self) -> Datum:
-        if self._outputs.datum is None:
-            raise InputError("there is no datum yet: wait for the first fix, or set one")
-        return self._outputs.datum
+        datum, fault = self._outputs.map.datum, self._outputs.map.fault
+        if datum is None:
+            raise InputError(fault or "there is no datum yet: wait for the first fix, or set one")
+        return datum
 
     def _set_datum(self, request: Any, response: Any) -> None:
-        datum = Datum(from_degrees(request.latitude, request.longitude, request.altitude))
+        place = from_degrees(request.latitude, request.longitude, request.altitude)
         with self._lock:
-            self._outputs.set_datum(datum)
+            self._outputs.set_datum(place)
         self.offer_nav2_services()
 
     def _to_map(self, request: Any, response: Any) -> None:

@@ -70,24 +70,30 @@ class TfOutput:
             elif static or (self._is_watching and _link_of(transform) not in self._own):
                 self._rivals[child] = transform.header.frame_id
 
-    def publish(self, stamp: Stamp, in_map: Transform, in_odom: Transform) -> None:
-        if self.publisher is None:
-            return
-        if self._mode == "map_to_odom":
-            correction = self._correction_over_other_source(stamp[0] + stamp[1] * 1e-9, in_map)
-            if correction is None:
-                return
+    def correct(self, stamp: Stamp, in_map: Transform | None, in_odom: Transform) -> None:
+        """Set map to odom by the vehicle's pose in both at one instant. It holds until it is set again."""
+        if in_map is None:
+            self.forget_map()
+        elif self._mode == "map_to_odom":
+            self._match_other_source(stamp[0] + stamp[1] * 1e-9, in_map)
         else:
-            correction = in_map.then(in_odom.inverse())
-        ahead = divmod(stamp[0] * _BILLION + stamp[1] + self._lead, _BILLION)
-        links = {self._odom: (ahead, correction), self._base: (stamp, in_odom)}
+            self._correction = in_map.then(in_odom.inverse())
         if self._watch_until == math.inf:
             self._watch_until = time.monotonic() + RIVAL_WATCH
-        self._send(self._wire, [links[child] for child in self._children])
 
-    def publish_local(self, stamp: Stamp, in_odom: Transform) -> None:
-        """Odom to base alone, while there is no place in the map."""
-        if self.publisher is not None and self._base in self._children:
+    def forget_map(self) -> None:
+        self._correction = None
+        self._unmatched.clear()
+
+    def publish(self, stamp: Stamp, in_odom: Transform) -> None:
+        """At each step of odom. Until the vehicle has a place in the map, that is odom to base alone."""
+        if self.publisher is None:
+            return
+        if self._correction is not None:
+            ahead = divmod(stamp[0] * _BILLION + stamp[1] + self._lead, _BILLION)
+            links = {self._odom: (ahead, self._correction), self._base: (stamp, in_odom)}
+            self._send(self._wire, [links[child] for child in self._children])
+        elif self._base in self._children:
             self._send(self._local_wire, [(stamp, in_odom)])
 
     def _send(self, wire: TfWire, poses: list[tuple[Stamp, Transform]]) -> None:
@@ -101,7 +107,7 @@ class TfOutput:
             self._own = {}
         self.publisher.publish(wire.pack(links))
 
-    def _correction_over_other_source(self, now: float, in_map: Transform) -> Transform | None:
+    def _match_other_source(self, now: float, in_map: Transform) -> None:
         """Map to odom, from the newest of our poses for whose instant the other source has one too."""
         self._unmatched.append((now, in_map))
         while abs(now - self._unmatched[0][0]) > MAX_ODOMETRY_DELAY:
@@ -114,7 +120,6 @@ class TfOutput:
                 for _ in range(index + 1):
                     self._unmatched.popleft()
                 break
-        return self._correction
 
     def notices(self) -> list[Notice]:
         found = []

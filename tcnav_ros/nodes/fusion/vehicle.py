@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple, Vector3
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.frames import geodesy
 from tcnav_ros.frames.earth import enu_axes
-from tcnav_ros.nodes.fusion.datum import Datum
+from tcnav_ros.nodes.fusion.datum import Placement
 from tcnav_ros.solution import Solution
 
 # Blocks of Solution.covariance, and of a ROS pose or twist covariance.
@@ -31,6 +31,31 @@ _HORIZONTAL = np.array([1.0, 1.0, 0.0])
 def skew(vector: Vector3) -> Matrix3:
     x, y, z = vector.tolist()
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+def rot_about(vector: Vector3, limit: float = math.inf) -> Matrix3:
+    """The rotation about a vector by its length, or by `limit` if that is less (Rodrigues' formula)."""
+    x, y, z = vector.tolist()
+    if not (length := math.hypot(x, y, z)) > 1e-12:
+        return _EYE
+    x, y, z, angle = x / length, y / length, z / length, min(length, limit)
+    c, s, t = math.cos(angle), math.sin(angle), 1 - math.cos(angle)
+    return np.array(
+        [
+            [t * x * x + c, t * x * y - s * z, t * x * z + s * y],
+            [t * x * y + s * z, t * y * y + c, t * y * z - s * x],
+            [t * x * z - s * y, t * y * z + s * x, t * z * z + c],
+        ]
+    )
+
+
+def rot_about_z(yaw: float) -> Matrix3:
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+
+
+def yaw_of(rotation: Matrix3) -> float:
+    return math.atan2(rotation[1, 0], rotation[0, 0])
 
 
 def quaternion_wxyz(rotation: Matrix3) -> tuple[float, float, float, float]:
@@ -62,6 +87,14 @@ class Twist(NamedTuple):
     angular_rate: Vector3
     covariance: Array  # (6, 6)
 
+    def scaled(self, scale: float) -> Twist:
+        """In a map's metres, so that it integrates to the pose there."""
+        if scale == 1.0:
+            return self
+        factors = np.array([scale, scale, 1.0, 1.0, 1.0, 1.0])
+        covariance = self.covariance * np.outer(factors, factors)
+        return Twist(self.velocity * factors[LINEAR], self.angular_rate, covariance)
+
 
 @dataclass(slots=True, eq=False)
 class VehicleState:
@@ -80,13 +113,14 @@ class VehicleState:
     def twist(self) -> Twist:
         return Twist(self.velocity, self.angular_rate, self.twist_covariance)
 
-    def in_map(self, datum: Datum) -> tuple[Transform, Array]:
-        """The pose in the map frame, and its covariance. Far from the datum, ENU is tilted in the map."""
-        rot_map_enu = datum.rot_map_ecef @ self.rot_enu_ecef.T
-        both = np.zeros((6, 6))
-        both[LINEAR, LINEAR] = both[ANGULAR, ANGULAR] = rot_map_enu
-        pose = Transform(rot_map_enu @ self.rot_enu_base, datum.ecef_to_map(self.position_ecef))
-        return pose, both @ self.pose_covariance @ both.T
+    def in_map(self, placement: Placement) -> tuple[Transform, Array]:
+        """The pose in the map frame, and its covariance."""
+        point, rot_map_enu, scale = placement
+        jacobian = np.zeros((6, 6))
+        jacobian[LINEAR, LINEAR] = jacobian[ANGULAR, ANGULAR] = rot_map_enu
+        jacobian[:2] *= scale
+        pose = Transform(rot_map_enu @ self.rot_enu_base, point)
+        return pose, jacobian @ self.pose_covariance @ jacobian.T
 
     def is_finite(self) -> bool:
         parts = (self.position_ecef, self.rot_enu_base, self.velocity, self.angular_rate)
@@ -143,6 +177,19 @@ def vehicle_state(
         velocity,
         ZERO3 if rate is None else rate,
         twist_covariance,
+    )
+
+
+def turned_about(solution: Solution, turn: float, pivot: Triple) -> Solution:
+    """The solution with `turn` (rad) added to its yaw, and the body's point `pivot` left where it was."""
+    assert solution.rot_enu_body is not None
+    rot = rot_about_z(turn) @ solution.rot_enu_body
+    shift_enu = (solution.rot_enu_body - rot) @ pivot
+    return replace(
+        solution,
+        position_ecef=solution.position_ecef + shift_enu @ enu_axes(solution.geodetic),
+        geodetic=_moved(solution.geodetic, shift_enu),
+        rot_enu_body=rot,
     )
 
 

@@ -9,11 +9,17 @@ import struct
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple, Vector3
 from tcnav_ros.formats.ros.transforms import Transform
 from tcnav_ros.nodes.fusion.vehicle import Twist, quaternion_wxyz
 
 Stamp = tuple[int, int]  # seconds and nanoseconds
+
+
+class Instant(NamedTuple):
+    time: float  # on the scale of `gpstime`
+    stamp: Stamp  # the same, exactly as its sensor gave it
+
 
 LITTLE_ENDIAN_CDR = b"\x00\x01"
 HEADER = struct.Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and frame_id's size with its NUL
@@ -76,17 +82,57 @@ def _doubles(values: Array) -> bytes:
     return values.astype("<f8", copy=False).tobytes()
 
 
+def _after_stamp(*frames: str) -> bytes:
+    """What lies between a message's stamp and its first double."""
+    template = Template()
+    place = template.add_header(*frames)
+    template.reserve(0, 8)
+    return bytes(template.data[place + _STAMP.size :])
+
+
 class OdometryWire:
     def __init__(self, frame: str, child_frame: str) -> None:
-        template = Template()
-        place = template.add_header(frame, child_frame)
-        template.reserve(0, 8)
-        self._frames = bytes(template.data[place + _STAMP.size :])
+        self._frames = _after_stamp(frame, child_frame)
 
     def pack(self, stamp: Stamp, pose: Transform, covariance: Array, twist: Twist) -> bytes:
         head = _ENCAPSULATION + _STAMP.pack(*stamp) + self._frames + _POSE.pack(*pose_numbers(pose))
         speeds = _TWIST.pack(*twist.velocity.tolist(), *twist.angular_rate.tolist())
         return b"".join((head, _doubles(covariance), speeds, _doubles(twist.covariance)))
+
+
+class PoseWire:
+    """A PoseWithCovarianceStamped."""
+
+    def __init__(self, frame: str) -> None:
+        self._frame = _after_stamp(frame)
+
+    def pack(self, stamp: Stamp, pose: Transform, covariance: Array) -> bytes:
+        head = _ENCAPSULATION + _STAMP.pack(*stamp) + self._frame
+        return head + _POSE.pack(*pose_numbers(pose)) + _doubles(covariance)
+
+
+class TwistWire:
+    """A TwistWithCovarianceStamped."""
+
+    def __init__(self, frame: str) -> None:
+        self._frame = _after_stamp(frame)
+
+    def pack(self, stamp: Stamp, twist: Twist) -> bytes:
+        speeds = _TWIST.pack(*twist.velocity.tolist(), *twist.angular_rate.tolist())
+        return _ENCAPSULATION + _STAMP.pack(*stamp) + self._frame + speeds + _doubles(twist.covariance)
+
+
+def pack_imu(
+    stamp: Stamp,
+    frame: str,
+    orientation: tuple[Matrix3, Matrix3],
+    rate: tuple[Vector3, Matrix3],
+    accel: tuple[Vector3, Matrix3],
+) -> bytes:
+    """A sensor_msgs/Imu. Each pair is a value and its covariance."""
+    w, x, y, z = quaternion_wxyz(orientation[0])
+    head = _ENCAPSULATION + _STAMP.pack(*stamp) + _after_stamp(frame) + struct.pack("<4d", x, y, z, w)
+    return head + b"".join(map(_doubles, (orientation[1], *rate, *accel)))
 
 
 class FixWire:

@@ -35,10 +35,9 @@ def circle(odometry, times, *, heading_error=0.0, roll_error=0.0, wheel=None, ch
             time, time, Mode.FUSED, geodesy.to_ecef(PLACE), PLACE, believed.apply([SPEED, 0, 0]),
             np.eye(9) * 1e-4, 5.0, 9, believed.as_matrix(), True, np.zeros(3), np.zeros(3), BIAS,
         ))  # fmt: skip
-        attitude = Rotation.from_euler("z", 1.0 + TURN_RATE * (times[0] - 0.1)).as_matrix()  # the last known
-        results.append(
-            odometry.advance(solution, vehicle_state(solution, np.zeros(3), attitude, 0.0), SETTINGS)
-        )
+        if solution is not None:
+            odometry.note(solution, vehicle_state(solution, np.zeros(3), np.eye(3), 0.0), SETTINGS)
+        results.append(odometry.step(time, SETTINGS))
     return results
 
 
@@ -66,13 +65,23 @@ def test_it_follows_a_circle_through_jumps_of_position_and_heading():
     assert_is_the_circle(results, 0.02)
 
 
-def test_it_follows_the_circle_by_gnss_alone_while_the_solutions_have_no_attitude():
+@pytest.mark.parametrize(
+    ("has_gyro", "period", "tolerance"),
+    [(True, 1, 0.02), (False, 1, 0.02), (True, 10, 0.02), (False, 10, 14)],
+)
+def test_it_follows_the_circle_smoothly_by_gnss_alone(has_gyro, period, tolerance):
+    """With no gyro, solutions at 1 Hz leave it a second behind the turn, and no more."""
+
     def gnss(each):
-        return replace(each, mode=Mode.GNSS, rot_enu_body=None, angular_rate=None, heading_valid=False)
+        alone = replace(each, mode=Mode.GNSS, rot_enu_body=None, angular_rate=None, heading_valid=False)
+        return None if round(10 * each.time) % period else alone
 
     odometry = LocalOdometry(70.0)
-    results = circle(odometry, TIMES[:50]) + circle(odometry, TIMES[50:150], change=gnss)
-    assert_is_the_circle(results + circle(odometry, TIMES[150:]), 0.02)
+    results = circle(odometry, TIMES[:50])
+    odometry.sensors.heed([] if has_gyro else [Notice("imu_distrusted", Level.ERROR, "")])
+    results += circle(odometry, TIMES[50:], change=gnss)
+    assert_is_the_circle(results, 3 * tolerance, tolerance / 20)
+    assert np.abs(np.diff(np.unwrap([yaw(each) for each in results]))).max() < 0.1 * 2.1 * TURN_RATE
 
 
 @pytest.mark.parametrize(("speed", "sigma"), [(400.0, 0.01), (50.0, 20.0)], ids=["impossible", "unsure"])
@@ -164,7 +173,7 @@ def test_with_no_solution_it_reckons_the_way_out_of_a_shed(source):
                 odometry.sensors.add(WheelSpeed(time, speed))
             if source not in ("speed", "odometry"):
                 odometry.sensors.add(WheelYawRate(time, rate))
-            result = odometry.reckon(time, SETTINGS)
+            result = odometry.step(time, SETTINGS)
     np.testing.assert_allclose(result.pose.translation, [3, -2, 0], atol=0.05)
     assert yaw(result) == pytest.approx(math.pi / 2, abs=0.01)
 
@@ -176,7 +185,7 @@ def test_a_bias_learnt_from_a_faulty_imu_is_not_reckoned_with():
     for time in TIMES[5:30]:
         odometry.sensors.heed([Notice("imu_gyro_unit", Level.ERROR, "")] * bool(time < 1))
         odometry.sensors.add_imu(UP, tuple(BIAS))
-        results.append(odometry.reckon(time, SETTINGS))
+        results.append(odometry.step(time, SETTINGS))
     assert abs(yaw(results[-1]) - yaw(results[0])) < 0.1
 
 

@@ -43,7 +43,7 @@ def test_an_update_in_the_background_waits_for_a_sample_that_is_near(
         node = rclpy.create_node("fusion_node", context=network.node.context, parameter_overrides=given)
         network.callback(node.destroy_node)
         configuration = Configuration(node)
-        outputs = Outputs(node, configuration.options, None)
+        outputs = Outputs(node, configuration.options)
         tested = pipeline.Pipeline(node, configuration, outputs, CalibrationStore(None))
         network.callback(tested.navigator.close)
         monkeypatch.setattr(tested.navigator, "add", lambda each: added.append(names[type(each)]) or ())

@@ -16,6 +16,7 @@ from std_msgs.msg import Bool, String
 from tcnav_ros.msg import Integrity
 
 from tcnav_ros.measurements import Heading, WheelSpeed
+from tcnav_ros.nodes.fusion.trust import RECOVERING
 from tcnav_ros.nodes.qos import LATCHED
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -89,7 +90,8 @@ def test_the_position_is_trusted_just_while_it_is_bounded_and_has_heading(driven
     verdicts = {stamp_of(each): each for each in rig.heard["integrity"]}
     solved = [(each, verdicts[stamp_of(each)]) for each in rig.heard["status"] if each.mode]
     for status, verdict in solved:
-        assert verdict.trusted == (status.heading_valid and 0 < status.protection_level <= ALERT_LIMIT)
+        is_sound = status.heading_valid and 0 < status.protection_level <= ALERT_LIMIT
+        assert verdict.trusted == is_sound or (is_sound and verdict.reason == RECOVERING)
         assert verdict.trusted != bool(verdict.reason) and verdict.correction_age == -1
     assert {verdict.trusted for _, verdict in solved} == {False, True}
     assert {each.data for each in rig.heard["stop"]} == {False, True}

@@ -31,7 +31,7 @@ from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.signals import SIGNAL
 from tcnav_ros.solution import NO_SIGNALS, Solution, Use
 
-MOST_SIGNALS = 512  # in an epoch: over twice what the whole sky gives
+MOST_SIGNALS = 4_000  # in an epoch, as the readers allow; a receiver that logs every code can pass 500
 _AGE_PERIOD = 8.0  # s between checks of the ephemerides' age: short enough to keep a notice standing
 _OUTDATED = 0.3  # the share of satellites with an outdated ephemeris that raises a notice. A few are usual
 _LARGEST_TAG = 1e10  # s of GPS time, in the year 2296; a larger one is in the wrong unit

@@ -19,6 +19,9 @@ _QUALIFIER = re.compile(
     "gravity|delta|diff|max|min|mag|magnetic|angular|geoid|vertical|north|east|down|up|engine|wind|"
     "lateral|base|target|cmd"
 )
+_MOST_SOURCE_WORDS = 8  # before a name, as in /vehicle/imu/data/...
+_LONGEST_UNIT = 7  # letters, as in `degrees`
+_SHORTEST_STEM = 3  # letters before a unit with no mark between; `hm` is not a height in metres
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def stated_unit(role: Role, name: str) -> str:
 def match(role: Role, name: str) -> tuple[str, tuple[int, int]] | None:
     """The unit and the rank, the lower the better, of a name such as `IMU::Accel::X [m/s^2]` for a role."""
     words, bracketed = _parts(name)
-    for start in range(min(len(words), 8)):
+    for start in range(min(len(words), _MOST_SOURCE_WORDS)):
         if start and _QUALIFIER.fullmatch(words[start - 1]):
             break
         for end in range(len(words), start, -1):
@@ -72,6 +75,15 @@ def match(role: Role, name: str) -> tuple[str, tuple[int, int]] | None:
                 on_axis = fit and (not role.axis or any(mark in fit.groups() for mark in role.axis))
                 if on_axis and (not tail or role.units.find(tail)):
                     return bracketed or tail, (start, preference)
+    return None if bracketed or role.axis else _match_run_together(role, "".join(words))
+
+
+def _match_run_together(role: Role, name: str) -> tuple[str, tuple[int, int]] | None:
+    """A name and its unit in one letter case, as LATDEG is. It ranks below every other match."""
+    for preference, pattern in enumerate(role.names):
+        for end in range(max(_SHORTEST_STEM, len(name) - _LONGEST_UNIT), len(name)):
+            if re.fullmatch(pattern, name[:end]) and role.units.find(name[end:]):
+                return name[end:], (_MOST_SOURCE_WORDS, preference)
     return None
 
 

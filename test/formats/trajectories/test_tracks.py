@@ -242,3 +242,10 @@ def test_times_with_three_decimals_follow_the_tables_decimal_comma(tmp_path):
     rows = "".join(f"2130;518,{n}25;-0,5;-70,25;120,5\n" for n in range(3))
     time = track_of(tmp_path, "week;tow;lat;lon;height\n" + rows).time
     assert time - WEEK_START == pytest.approx([518.025, 518.125, 518.225], abs=1e-6)
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+def test_a_unit_that_ends_a_name_is_read_in_any_letter_case(tmp_path, case):
+    header = case("millisSinceGpsEpoch,latDeg,lngDeg,heightAboveWgs84EllipsoidMm")
+    track = track_of(tmp_path, f"{header}\n{TIMES[0] * 1000:.0f},-0.5,-70.25,120500\n")
+    assert track.time.tolist() == TIMES[:1] and track.geodetic == pytest.approx(GEODETIC[:1])

@@ -2,166 +2,187 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
+from tcnav_ros.aiding.atmosphere import set_regional_partials
 from tcnav_ros.aiding.range_errors import RangeErrors
-from tcnav_ros.compiler.arrays import Array, Matrix, Triple
+from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.frames.earth import EARTH_SPIN
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
-from tcnav_ros.gnss.atmosphere import pierce_angle
 from tcnav_ros.gnss.ranges import sight
 from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY
-from tcnav_ros.numerics.vectors import cross, dot, norm, plus, put, scaled, triple, turned
+from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, Layout
+from tcnav_ros.numerics.vectors import rotated, vector
 
 RANGE_FOCUS = (POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS)
 RATE_FOCUS = (VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT)
-_MEGAMETRES = 20.0  # in a semicircle of the Earth
-# The rows of a sky, after each satellite's position and velocity from the antenna: its range or rate, and
-# the share of a range's change that the Earth's turning leaves.
-_BEFORE, _SAGNAC = 6, 7
 _NONE_CORRECTED = np.zeros(0, np.bool_)
+# The rows of a geometry, which has a column for each signal so that loops over signals are vectorised.
+_LINE_OF_SIGHT = 0  # three rows: m from the antenna to the satellite
+_RELATIVE_VELOCITY = 3  # three rows: m/s
+_PREDICTED = 6  # the range or the rate, at the estimate
+_SAGNAC = 7  # the share of a range's change that the Earth's turning leaves
+_GEOMETRY_ROWS = 8
+
+
+class _BiasStates(NamedTuple):
+    """Where the states of `RangeErrors` stand, and the metres of a satellite's unit state."""
+
+    group_column: Integers
+    satellite_column: Integers
+    sigma: float
+    corrected_sigma: float
 
 
 def pseudoranges(
     state: State, errors: RangeErrors, antenna: Antenna, epoch: CorrectedEpoch, variance: Array
 ) -> Observation:
     ranges, settings = epoch.ranges, errors.settings
+    sigmas = settings["range_error.sigma"], settings["range_error.base_sigma"]
+    biases = _BiasStates(errors.group_column, errors.satellite_column, *sigmas)
+    corrected = _NONE_CORRECTED if epoch.corrected is None else epoch.corrected
     residual, jacobian = _pseudoranges(
-        state.x, ranges, antenna.position, antenna.jacobian, errors.group_column, errors.satellite_column,
-        state.index("ionosphere"), state.index("reflections"),
-        _NONE_CORRECTED if epoch.corrected is None else epoch.corrected,
-        settings["range_error.sigma"], settings["range_error.base_sigma"],
-    )  # fmt: skip
-    model = partial(_change, ranges, False, jacobian, *antenna)
+        state.x, state.layout, biases, ranges, corrected, antenna.position, antenna.jacobian
+    )
+    model = partial(_nonlinear_change, ranges, False, jacobian, *antenna)
     return Observation(residual, jacobian, variance, focus=RANGE_FOCUS, model=model)
 
 
 def range_rates(state: State, antenna: Antenna, ranges: Array, variance: Array) -> Observation:
     """Of RANGE rows that all have a rate."""
     residual, jacobian = _range_rates(state.x, ranges, antenna.position, antenna.velocity, antenna.jacobian)
-    model = partial(_change, ranges, True, jacobian, *antenna)
+    model = partial(_nonlinear_change, ranges, True, jacobian, *antenna)
     return Observation(residual, jacobian, variance, focus=RATE_FOCUS, model=model)
-
-
-@kernel
-def _slopes(
-    signal: Array, direction: Triple, distance: float, velocity: Triple, of_rate: bool
-) -> tuple[Triple, Triple]:
-    """Of a range or its rate, by the antenna's position and by its velocity."""
-    if not of_rate:
-        return scaled(direction, -1.0), (0.0, 0.0, 0.0)
-    relative = plus((float(signal["vx"]), float(signal["vy"]), float(signal["vz"])), velocity, -1.0)
-    across = plus(relative, direction, -dot(relative, direction))
-    return scaled(across, -1 / distance), scaled(direction, -1.0)
 
 
 @kernel
 def _pseudoranges(
     x: Array,
+    layout: Layout,
+    biases: _BiasStates,
     ranges: Array,
+    corrected: Flags,
     position: Triple,
-    by_state: Matrix,
-    group_column: Array,
-    satellite_column: Array,
-    ionosphere_at: int,
-    reflections_at: int,
-    corrected: Array,
-    sigma: float,
-    base_sigma: float,
+    antenna_jacobian: Matrix,
 ) -> tuple[Array, Array]:
+    """Residuals and their Jacobian. A pseudorange is the distance plus terms that are linear in the state."""
     residual, jacobian = np.empty(len(ranges)), np.zeros((len(ranges), len(x)))
     directions = np.empty((len(ranges), 3))
     for i in range(len(ranges)):
         signal, row = ranges[i], jacobian[i]
         direction, distance, _ = sight(signal, position, (0.0, 0.0, 0.0))
-        based = len(corrected) > 0 and corrected[i]
+        residual[i], directions[i, 0:3] = signal["pseudorange"] - distance, np.array(direction)
+        is_corrected = len(corrected) > 0 and corrected[i]
         row[CLOCK_BIAS] = 1.0
-        if group_column[signal["group"]] >= 0:
-            row[group_column[signal["group"]]] = 1.0
-        if ionosphere_at != ABSENT and not based:
-            row[ionosphere_at] = signal["ionosphere"]
-            reach = signal["ionosphere"] * _MEGAMETRES * pierce_angle(signal["elevation"])
-            row[ionosphere_at + 1] = reach * math.sin(signal["azimuth"])
-            row[ionosphere_at + 2] = reach * math.cos(signal["azimuth"])
-        if reflections_at != ABSENT:
-            put(row, reflections_at, scaled(direction, -1.0))
-        if satellite_column[signal["satellite"]] != ABSENT:
-            row[satellite_column[signal["satellite"]]] = (base_sigma if based else sigma) * signal["spread"]
-        residual[i] = signal["pseudorange"] - distance
-        put(directions[i], 0, direction)
+        if biases.group_column[signal["group"]] >= 0:
+            row[biases.group_column[signal["group"]]] = 1.0
+        if biases.satellite_column[signal["satellite"]] != ABSENT:
+            sigma = biases.corrected_sigma if is_corrected else biases.sigma
+            row[biases.satellite_column[signal["satellite"]]] = sigma * signal["spread"]
+        if layout.reflections != ABSENT:
+            row[layout.reflections : layout.reflections + 3] = -np.array(direction)
+        if not is_corrected:
+            set_regional_partials(row, signal, layout)
     residual -= jacobian @ x
-    jacobian -= directions @ by_state[:3]
+    jacobian -= directions @ antenna_jacobian[:3]
     return residual, jacobian
 
 
 @kernel
+def _relative_velocity(signal: Array, velocity: Triple) -> Vector3:
+    return np.array((signal["vx"], signal["vy"], signal["vz"])) - np.array(velocity)
+
+
+@kernel
+def _rate_by_position(direction: Vector3, distance: float, relative_velocity: Vector3) -> Vector3:
+    """The derivative of a range rate by the antenna's position: a move turns the line of sight."""
+    across = relative_velocity - direction * float(relative_velocity @ direction)
+    return -across / distance
+
+
+@kernel
 def _range_rates(
-    x: Array, ranges: Array, position: Triple, velocity: Triple, by_state: Matrix
+    x: Array, ranges: Array, position: Triple, velocity: Triple, antenna_jacobian: Matrix
 ) -> tuple[Array, Array]:
     residual, by_antenna = np.empty(len(ranges)), np.empty((len(ranges), 6))
     for i in range(len(ranges)):
-        direction, distance, rate = sight(ranges[i], position, velocity)
+        unit, distance, rate = sight(ranges[i], position, velocity)
+        direction = np.array(unit)
         residual[i] = ranges[i]["rate"] - rate - x[CLOCK_DRIFT]
-        by_position, by_velocity = _slopes(ranges[i], direction, distance, velocity, True)
-        for j in range(3):
-            by_antenna[i, j], by_antenna[i, 3 + j] = by_position[j], by_velocity[j]
-    jacobian = by_antenna @ by_state
+        by_antenna[i, 0:3] = _rate_by_position(direction, distance, _relative_velocity(ranges[i], velocity))
+        by_antenna[i, 3:6] = -direction
+    jacobian = by_antenna @ antenna_jacobian
     for i in range(len(ranges)):
         jacobian[i, CLOCK_DRIFT] = 1.0
     return residual, jacobian
 
 
 @kernel
-def _change(
+def _nonlinear_change(
     ranges: Array,
     of_rate: bool,
     jacobian: Matrix,
     position: Triple,
     velocity: Triple,
-    by_state: Matrix,
+    antenna_jacobian: Matrix,
     arm: Triple,
-    swing: Triple,
+    arm_velocity: Triple,
     errors: Matrix,
 ) -> Array:
-    """The non-linear model: the arm turns on the rotation group, and each range is taken anew.
+    """The change of each range or rate for each row of `errors`.
 
-    Of a rate's change, a part in 100,000 is left out, as the time of flight is held.
+    The linear model's part for the antenna's motion is replaced: the arm turns on the rotation group, and
+    each range is taken anew. Of a rate's change, a part in 100,000 is left out: the time of flight is held.
     """
-    slopes, sky = np.empty((6, len(ranges))), np.empty((_SAGNAC + 1, len(ranges)))
+    by_antenna, geometry = np.zeros((6, len(ranges))), np.empty((_GEOMETRY_ROWS, len(ranges)))
+    earth_velocity = np.cross(np.array(EARTH_SPIN), np.array(position))
     for i in range(len(ranges)):
-        signal = ranges[i]
-        direction, distance, _ = sight(signal, position, velocity)
-        slopes[:3, i], slopes[3:, i] = _slopes(signal, direction, distance, velocity, of_rate)
-        relative = plus((float(signal["vx"]), float(signal["vy"]), float(signal["vz"])), velocity, -1.0)
-        sky[:3, i], sky[3:6, i] = scaled(direction, distance), relative
-        sky[_BEFORE, i] = dot(direction, relative) if of_rate else distance
-        sky[_SAGNAC, i] = 1 - dot(direction, cross(EARTH_SPIN, position)) / SPEED_OF_LIGHT
+        unit, distance, _ = sight(ranges[i], position, velocity)
+        direction, relative_velocity = np.array(unit), _relative_velocity(ranges[i], velocity)
+        if of_rate:
+            by_antenna[0:3, i] = _rate_by_position(direction, distance, relative_velocity)
+            by_antenna[3:6, i] = -direction
+        else:
+            by_antenna[0:3, i] = -direction
+        geometry[_LINE_OF_SIGHT : _LINE_OF_SIGHT + 3, i] = direction * distance
+        geometry[_RELATIVE_VELOCITY : _RELATIVE_VELOCITY + 3, i] = relative_velocity
+        geometry[_PREDICTED, i] = float(direction @ relative_velocity) if of_rate else distance
+        geometry[_SAGNAC, i] = 1 - float(direction @ earth_velocity) / SPEED_OF_LIGHT
+
     change: Array = errors @ jacobian.T.copy()
-    moves = errors @ by_state.T.copy()
-    change -= moves @ slopes
+    antenna_errors = errors @ antenna_jacobian.T.copy()
+    change -= antenna_errors @ by_antenna
     for k in range(len(errors)):
-        moved, sped, turn = triple(moves[k], 0), triple(moves[k], 3), triple(errors[k], ATTITUDE)
-        if dot(moved, moved) + dot(sped, sped) != 0:
-            moved = plus(moved, plus(turned(arm, turn), plus(arm, cross(turn, arm), 1.0), -1.0), 1.0)
-            sped = plus(sped, plus(turned(swing, turn), plus(swing, cross(turn, swing), 1.0), -1.0), 1.0)
-            _add_exact_change(change[k], sky, moved, sped, of_rate)
+        move, velocity_change = vector(antenna_errors[k], 0), vector(antenna_errors[k], 3)
+        if move @ move + velocity_change @ velocity_change != 0:
+            turn = vector(errors[k], ATTITUDE)
+            move = move + _beyond_first_order(np.array(arm), turn)
+            velocity_change = velocity_change + _beyond_first_order(np.array(arm_velocity), turn)
+            _add_exact_change(change[k], geometry, move, velocity_change, of_rate)
     return change
 
 
 @kernel
-def _add_exact_change(change: Array, sky: Matrix, moved: Triple, sped: Triple, of_rate: bool) -> None:
+def _beyond_first_order(a: Vector3, turn: Vector3) -> Vector3:
+    """What the linear model leaves out of a vector's rotation."""
+    return rotated(a, turn) - (a + np.cross(turn, a))
+
+
+@kernel
+def _add_exact_change(
+    change: Array, geometry: Matrix, move: Vector3, velocity_change: Vector3, of_rate: bool
+) -> None:
     for i in range(len(change)):
-        line = plus((sky[0, i], sky[1, i], sky[2, i]), moved, -1.0)
+        line = geometry[_LINE_OF_SIGHT : _LINE_OF_SIGHT + 3, i] - move
         if of_rate:
-            relative = plus((sky[3, i], sky[4, i], sky[5, i]), sped, -1.0)
-            change[i] += dot(line, relative) / norm(line) - sky[_BEFORE, i]
+            relative_velocity = geometry[_RELATIVE_VELOCITY : _RELATIVE_VELOCITY + 3, i] - velocity_change
+            change[i] += line @ relative_velocity / np.linalg.norm(line) - geometry[_PREDICTED, i]
         else:
-            change[i] += (norm(line) - sky[_BEFORE, i]) * sky[_SAGNAC, i]
+            change[i] += (np.linalg.norm(line) - geometry[_PREDICTED, i]) * geometry[_SAGNAC, i]

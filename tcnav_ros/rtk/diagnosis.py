@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
-from tcnav_ros.rtk.fixing import LEAST_STRENGTH, strength
+from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
 
-_OLD = 5.0  # s
-_FAR = 20e3  # m
-_WEAK = 35.0  # dB-Hz
-_SHORT_ARC = 20.0  # s
+_OLD_CORRECTION = 5.0  # s, after which its drift outgrows a phase's noise
+_LONG_BASELINE = 20e3  # m, over which a quiet ionosphere differs by a sixth of a cycle
+_WEAK_CN0 = 35.0  # dB-Hz: 10 dB below a sound antenna's median
+_SHORT_ARC = 20.0  # s, which is too little for a float to settle
 
 
 def lacking_phase(ranges: Array) -> str | None:
     """From an epoch's RANGE rows, if too few are differenced. A rover that has no phase expects no fix."""
     if not (own := np.count_nonzero(ranges["arc"])):
         return None
-    if own <= LEAST_STRENGTH:
+    if own <= MIN_INDEPENDENT:
         return f"the rover holds the carrier phase of only {own} of its signals. Check its antenna's view"
     return (
         f"the base gives carrier phase for only {np.count_nonzero(ranges['base_arc'])} of the rover's "
@@ -27,20 +27,20 @@ def lacking_phase(ranges: Array) -> str | None:
 
 def staying_float(ranges: Array, arc_age: Array) -> str:
     """The likeliest cause, from the differenced RANGE rows and how long each arc has lasted (s)."""
-    whole, satellites = ranges["family"] > 0, len(set(ranges["satellite"].tolist()))
-    if strength(ranges, whole) < LEAST_STRENGTH:
+    fixable, satellites = ranges["family"] > 0, len(set(ranges["satellite"].tolist()))
+    if independent_satellites(ranges, fixable) < MIN_INDEPENDENT:
         return (
             f"of the {satellites} satellites whose phase both receivers have, only "
-            f"{len(set(ranges['satellite'][whole].tolist()))} can be fixed, as GLONASS and unresolved half "
+            f"{len(set(ranges['satellite'][fixable].tolist()))} can be fixed, as GLONASS and unresolved half "
             "cycles cannot. Enable more constellations at both, and check the antennas' view"
         )
-    if (age := np.median(ranges["correction_age"])) > _OLD:
+    if (age := np.median(ranges["correction_age"])) > _OLD_CORRECTION:
         return f"the corrections are {age:.0f} s old. Send them each second"
     if (length := np.median(arc_age)) < _SHORT_ARC:
         return f"the phase slips every {max(length, 1):.0f} s or so. Check the view, and for interference"
-    if (cn0 := np.median(ranges["cn0"])) < _WEAK:
+    if (cn0 := np.median(ranges["cn0"])) < _WEAK_CN0:
         return f"the signals are weak, at {cn0:.0f} dB-Hz. Check the antenna, its ground plane and its cable"
-    if (baseline := ranges["baseline"][0]) > _FAR:
+    if (baseline := ranges["baseline"][0]) > _LONG_BASELINE:
         return f"the base is {baseline / 1000:.0f} km away. Choose a nearer one, or raise rtk.ionosphere"
     if satellites == len(ranges):
         return f"one band of {satellites} satellites takes minutes. Add a band or a constellation at both"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,41 @@ from tcnav_ros.gnss.ephemerides import BANDS
 from tcnav_ros.numerics.vectors import inverse
 from tcnav_ros.rtk.integers import decorrelate, failure_chance, restore, search, success_rate
 
-LEAST_STRENGTH = 4
-_ATTEMPTS = 8
-# Of bootstrapping, with few and with twice _PLENTY. Below it, a pass is mostly luck or a wrong model.
-_LEAST_SUCCESS = 0.95, 0.7
-_LARGEST_MISFIT = 3.0  # sigmas, of one arc
-_LEAST_FIRST = 5  # double differences of a first fix
-_DECISIVE = 4.0  # twice the log odds that tell one ionosphere from another
-_PLENTY = 12  # of them, that chance does not fit however they were picked
+MIN_INDEPENDENT = 4  # satellites of a fix: three for the position, and one to check them
+_MAX_ATTEMPTS = 8  # subsets that are tried at one epoch
+_LARGE_SET = 24  # double differences; for each so many, one more satellite is left out at an attempt
+# Of bootstrapping, in a small and in a large set. Below it, a pass is mostly luck or a wrong model.
+_MIN_SUCCESS, _MIN_LARGE_SET_SUCCESS = 0.95, 0.7
+_MAX_W_TEST = 3.0  # sigmas by which one arc may be off its integer
+_MIN_FIRST_FIX = 5  # double differences
+_CONCLUSIVE_SET = 12  # double differences that chance does not fit, however they were picked
+_MIN_KEPT_SHARE = 2 / 3  # of those on offer, in a smaller first fix
+_STORM_MARGIN = 4.0  # twice the log odds that tell one ionosphere from another
+_UNHELD_PENALTY = 1e3  # m^2, which ranks every held arc before the others as a pivot
+
+
+class Floats(NamedTuple):
+    """An epoch's float ambiguities. Each array has an element for each of its RANGE rows."""
+
+    columns: Integers  # of the state
+    held: Flags
+    eligible: Flags  # it may be fixed now
+    multipath: Array  # m^2 that no averaging takes out of the ambiguity
+    storm_sigma: Array  # m that an active ionosphere would add
+
+
+class Fix(NamedTuple):
+    """Double differences whose integers passed. There may be none."""
+
+    rows: Integers
+    pivots: Integers  # the row that each is differenced with
+    residual: Array  # m from each float to its integer
+    suggests_storm: bool  # the floats fit better under an active ionosphere
 
 
 @kernel
-def strength(ranges: Array, chosen: Flags) -> int:
-    """The independent directions among the chosen RANGE rows: satellites, less one for each constellation."""
+def independent_satellites(ranges: Array, chosen: Flags) -> int:
+    """The satellites among the chosen RANGE rows, less one for each constellation's clock."""
     count = 0
     for i in range(len(ranges)):
         is_new, has_partner = bool(chosen[i]), False
@@ -37,95 +60,91 @@ def strength(ranges: Array, chosen: Flags) -> int:
 
 
 @kernel
-def resolve(
-    x: Array,
-    covariance: Array,
-    ranges: Array,
-    columns: Integers,
-    held: Flags,
-    eligible: Flags,
-    lasting: Array,
-    ionosphere: Array,
-    failure_rate: float,
-) -> tuple[Integers, Integers, Array, bool]:
-    """Rows to fix, the row that each is differenced with, and the metres from each float to its integer.
-
-    Last comes whether the floats point to a storm, in which each phase has `ionosphere` more sigma.
-    `lasting` is the variance of each phase's multipath, which no averaging takes out of its ambiguity.
-    Satellites are left out one after another: those that fit no integer first, else the least known.
-    """
-    active, is_first, offered = eligible.copy(), strength(ranges, held) < LEAST_STRENGTH, 0
-    is_active = False
-    for attempt in range(_ATTEMPTS):
-        rows, pivots = _pair(ranges, held, active, lasting)
-        size, both = len(rows), held.copy()
+def resolve(x: Array, covariance: Array, ranges: Array, floats: Floats, failure_rate: float) -> Fix:
+    """Satellites are left out one after another: those that fit no integer first, else the least known."""
+    active = floats.eligible.copy()
+    is_first_fix = independent_satellites(ranges, floats.held) < MIN_INDEPENDENT
+    offered, suggests_storm = 0, False
+    for attempt in range(_MAX_ATTEMPTS):
+        rows, pivots = _pair(ranges, floats, active)
+        size = len(rows)
         offered = max(offered, size)
-        for k in range(size):
-            both[rows[k]] = both[pivots[k]] = True
-        is_few = size < _LEAST_FIRST or (size < _PLENTY and 3 * size < 2 * offered)
-        if not size or (is_first and (is_few or strength(ranges, both) < LEAST_STRENGTH)):
+        if not size or (is_first_fix and not _can_fix_first(ranges, floats, rows, pivots, offered)):
             break
-        floats, spread = _differences(x, covariance, ranges, columns, rows, pivots, lasting)
-        values, lower, variance, basis = decorrelate(floats, spread)
-        doubt = np.zeros(len(ranges))
+        cycles, cycle_covariance = _double_differences(x, covariance, ranges, floats, rows, pivots)
+        values, lower, variance, basis = decorrelate(cycles, cycle_covariance)
+        badness = np.zeros(len(ranges))
         for k in range(size):
-            doubt[rows[k]] = spread[k, k] * ranges[rows[k]]["wavelength"] ** 2
-        if success_rate(variance) > (_LEAST_SUCCESS[0] if size < 2 * _PLENTY else _LEAST_SUCCESS[1]):
+            badness[rows[k]] = cycle_covariance[k, k] * ranges[rows[k]]["wavelength"] ** 2
+        if success_rate(variance) > (_MIN_SUCCESS if size < _LARGE_SET else _MIN_LARGE_SET_SUCCESS):
             best, distances = search(values, lower, variance)
-            gaps = restore(best, basis)
-            is_steady = True
-            if is_first:  # an active ionosphere can pass for a cycle on every band, and a move of 10 cm
-                is_steady, cost = _in_a_storm(floats, spread, ranges, rows, pivots, ionosphere, gaps)
-                if not attempt and cost + _DECISIVE < _cost(distances[0], variance):
-                    is_active = True
-                    if not is_steady:
+            integers, survives_storm = restore(best, basis), True
+            if is_first_fix:  # an active ionosphere can pass for a cycle on every band, and a move of 10 cm
+                survives_storm, cost = _in_a_storm(
+                    cycles, cycle_covariance, ranges, floats, rows, pivots, integers
+                )
+                if not attempt and cost + _STORM_MARGIN < _cost(distances[0], variance):
+                    suggests_storm = True
+                    if not survives_storm:
                         break
+            residual = np.empty(size)
             for k in range(size):
-                gaps[k] -= floats[k]
-            misfit, largest = _misfit(gaps, spread, rows, pivots, held), 0.0
-            for each in misfit:
+                residual[k] = integers[k] - cycles[k]
+            w_tests, largest = _w_tests(residual, cycle_covariance, rows, pivots, floats.held), 0.0
+            for each in w_tests:
                 largest = max(largest, each)
             # Each attempt is another chance to be wrong, and the shares of the rate add up to one.
-            if largest > _LARGEST_MISFIT:
-                doubt = misfit
-            elif is_steady and failure_chance(distances, size) < failure_rate / 2 ** (attempt + 1):
+            if largest > _MAX_W_TEST:
+                badness = w_tests
+            elif survives_storm and failure_chance(distances, size) < failure_rate / 2 ** (attempt + 1):
                 for k in range(size):
-                    gaps[k] *= ranges[rows[k]]["wavelength"]
-                return rows, pivots, gaps, is_active
-        for _ in range(1 + size // 24):
-            _drop_worst(ranges, active, doubt)
-    return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), is_active
+                    residual[k] *= ranges[rows[k]]["wavelength"]
+                return Fix(rows, pivots, residual, suggests_storm)
+        for _ in range(1 + size // _LARGE_SET):
+            _drop_worst(ranges, active, badness)
+    return Fix(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), suggests_storm)
 
 
 @kernel
-def _cost(distance: float, variance: Array) -> float:
+def _can_fix_first(ranges: Array, floats: Floats, rows: Integers, pivots: Integers, offered: int) -> bool:
+    """Whether these double differences, with the arcs that are held, are enough for a fix of the position."""
+    size, chosen = len(rows), floats.held.copy()
+    for k in range(size):
+        chosen[rows[k]] = chosen[pivots[k]] = True
+    if size < _MIN_FIRST_FIX or (size < _CONCLUSIVE_SET and size < _MIN_KEPT_SHARE * offered):
+        return False
+    return independent_satellites(ranges, chosen) >= MIN_INDEPENDENT
+
+
+@kernel
+def _cost(squared_distance: float, variance: Array) -> float:
     """Twice the negative log likelihood of the nearest integers, less a constant."""
+    cost = squared_distance
     for each in variance:
-        distance += math.log(each)
-    return distance
+        cost += math.log(each)
+    return cost
 
 
 @kernel
 def _in_a_storm(
-    floats: Array,
-    spread: Array,
+    cycles: Array,
+    covariance: Array,
     ranges: Array,
+    floats: Floats,
     rows: Integers,
     pivots: Integers,
-    ionosphere: Array,
     integers: Array,
 ) -> tuple[bool, float]:
     """Whether these integers would still be the nearest under a far larger ionosphere, and the cost then."""
-    size, wider = len(rows), spread.copy()
+    size, wider = len(rows), covariance.copy()
     for k in range(size):
         for m in range(size):
-            shared = 0.0
-            for ends in range(4):
-                i, j = pivots[k] if ends & 1 else rows[k], pivots[m] if ends & 2 else rows[m]
-                if ranges[i]["satellite"] == ranges[j]["satellite"]:
-                    shared += ionosphere[i] * ionosphere[j] * (-1.0 if ends == 1 or ends == 2 else 1.0)
+            shared = _storm_covariance(ranges, floats, rows[k], rows[m])
+            shared -= _storm_covariance(ranges, floats, pivots[k], rows[m])
+            shared -= _storm_covariance(ranges, floats, rows[k], pivots[m])
+            shared += _storm_covariance(ranges, floats, pivots[k], pivots[m])
             wider[k, m] += shared / (ranges[rows[k]]["wavelength"] * ranges[rows[m]]["wavelength"])
-    values, lower, variance, basis = decorrelate(floats, wider)
+    values, lower, variance, basis = decorrelate(cycles, wider)
     best, distances = search(values, lower, variance)
     others, is_same = restore(best, basis), True
     for k in range(size):
@@ -134,17 +153,26 @@ def _in_a_storm(
 
 
 @kernel
-def _pair(ranges: Array, held: Flags, active: Flags, lasting: Array) -> tuple[Integers, Integers]:
-    """Each active row with the best of its family: a held one if there is any."""
+def _storm_covariance(ranges: Array, floats: Floats, i: int, j: int) -> float:
+    """Of two phases (m^2). A satellite's bands share its ionosphere."""
+    if ranges[i]["satellite"] != ranges[j]["satellite"]:
+        return 0.0
+    return float(floats.storm_sigma[i] * floats.storm_sigma[j])
+
+
+@kernel
+def _pair(ranges: Array, floats: Floats, active: Flags) -> tuple[Integers, Integers]:
+    """Each active row with its pivot: the least noisy of its family, and a held one if there is any."""
+    held = floats.held
     rows, pivots, size = np.empty(len(ranges), np.int64), np.empty(len(ranges), np.int64), 0
     for i in range(len(ranges)):
         if not active[i]:
             continue
-        pivot, least = i, math.inf
+        pivot, best_rank = i, math.inf
         for j in range(len(ranges)):
-            rank = lasting[j] + (0.0 if held[j] else 1e3)
-            if (held[j] or active[j]) and ranges[j]["family"] == ranges[i]["family"] and rank < least:
-                pivot, least = j, rank
+            rank = floats.multipath[j] + (0.0 if held[j] else _UNHELD_PENALTY)
+            if (held[j] or active[j]) and ranges[j]["family"] == ranges[i]["family"] and rank < best_rank:
+                pivot, best_rank = j, rank
         if pivot != i:
             rows[size], pivots[size] = i, pivot
             size += 1
@@ -152,51 +180,49 @@ def _pair(ranges: Array, held: Flags, active: Flags, lasting: Array) -> tuple[In
 
 
 @kernel
-def _differences(
-    x: Array,
-    covariance: Array,
-    ranges: Array,
-    columns: Integers,
-    rows: Integers,
-    pivots: Integers,
-    lasting: Array,
+def _double_differences(
+    x: Array, covariance: Array, ranges: Array, floats: Floats, rows: Integers, pivots: Integers
 ) -> tuple[Array, Array]:
-    """Double-differenced ambiguities and their covariance, in cycles."""
-    size = len(rows)
-    floats, spread = np.empty(size), np.empty((size, size))
+    """The double-differenced ambiguities and their covariance, in cycles."""
+    columns, size = floats.columns, len(rows)
+    cycles, cycle_covariance = np.empty(size), np.empty((size, size))
     for k in range(size):
         a, p, wavelength = columns[rows[k]], columns[pivots[k]], ranges[rows[k]]["wavelength"]
-        floats[k] = (x[a] - x[p]) / wavelength
+        cycles[k] = (x[a] - x[p]) / wavelength
         for m in range(k + 1):
             b, q = columns[rows[m]], columns[pivots[m]]
             value = (covariance[a, b] - covariance[a, q]) - (covariance[p, b] - covariance[p, q])
-            value += (lasting[rows[k]] if a == b else 0.0) + (lasting[pivots[k]] if p == q else 0.0)
-            spread[k, m] = spread[m, k] = value / (wavelength * ranges[rows[m]]["wavelength"])
-    return floats, spread
+            own = floats.multipath[rows[k]] if a == b else 0.0
+            value += own + (floats.multipath[pivots[k]] if p == q else 0.0)
+            value /= wavelength * ranges[rows[m]]["wavelength"]
+            cycle_covariance[k, m] = cycle_covariance[m, k] = value
+    return cycles, cycle_covariance
 
 
 @kernel
-def _misfit(gaps: Array, spread: Array, rows: Integers, pivots: Integers, held: Flags) -> Array:
-    """By how many sigmas each row's ambiguity is off its integer, given those of the others."""
-    precision = inverse(spread)
-    pull, own = np.zeros(len(held)), np.zeros(len(held))
+def _w_tests(residual: Array, covariance: Array, rows: Integers, pivots: Integers, held: Flags) -> Array:
+    """Baarda's statistic of each phase: the sigmas by which it is off its integer, given the others'."""
+    precision = inverse(covariance)
+    weighted, weight = np.zeros(len(held)), np.zeros(len(held))
     for k in range(len(rows)):
-        own[rows[k]] = precision[k, k]
+        weight[rows[k]] = precision[k, k]
         for m in range(len(rows)):
-            pull[rows[k]] += precision[k, m] * gaps[m]
-            own[pivots[k]] += precision[k, m] if pivots[m] == pivots[k] else 0.0
-        pull[pivots[k]] -= pull[rows[k]]
+            weighted[rows[k]] += precision[k, m] * residual[m]
+            weight[pivots[k]] += precision[k, m] if pivots[m] == pivots[k] else 0.0
+        weighted[pivots[k]] -= weighted[rows[k]]
+    w_tests = np.zeros(len(held))
     for i in range(len(held)):
-        pull[i] = abs(pull[i]) / math.sqrt(own[i]) if own[i] > 0 and not held[i] else 0.0
-    return pull
+        if weight[i] > 0 and not held[i]:
+            w_tests[i] = abs(weighted[i]) / math.sqrt(weight[i])
+    return w_tests
 
 
 @kernel
-def _drop_worst(ranges: Array, active: Flags, doubt: Array) -> None:
+def _drop_worst(ranges: Array, active: Flags, badness: Array) -> None:
     """With its other bands, as a wall that spoils one spoils them all."""
     satellite, largest = -1, -1.0
     for i in range(len(ranges)):
-        if active[i] and doubt[i] > largest:
-            satellite, largest = ranges[i]["satellite"], doubt[i]
+        if active[i] and badness[i] > largest:
+            satellite, largest = ranges[i]["satellite"], badness[i]
     for i in range(len(ranges)):
         active[i] = active[i] and ranges[i]["satellite"] != satellite

@@ -9,14 +9,16 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
 
-_RIVALS = 8  # candidates kept beside the best
+_RIVALS = 8  # candidates kept beside the best; those further behind add little to its failure chance
 _MARGIN = 40.0  # of squared distance behind the best, where a rival's odds are 2e-9
-_MOST_NODES = 20_000  # bounds the time of a search among floats that fit no integers
+_MAX_NODES = 20_000  # bounds the time of a search among floats that fit no integers
+_MIN_VARIANCE = 1e-12  # cycles^2, against rounding in a covariance that is nearly singular
+_SWAP_GAIN = 0.99  # a swap must shrink a variance to this share, or rounding could make swaps go on for ever
 
 
 @kernel
 def decorrelate(floats: Array, covariance: Array) -> tuple[Array, Array, Array, Array]:
-    """An integer change of basis after which the conditional variances are nearly level.
+    """An integer change of basis after which the conditional variances are nearly equal.
 
     Returns the new floats; L and the diagonal of D, where L D L' is their covariance; and the matrix whose
     rows are the new basis: integers = new integers @ basis.
@@ -32,16 +34,16 @@ def decorrelate(floats: Array, covariance: Array) -> tuple[Array, Array, Array, 
             if j < i:
                 scaled[j], lower[i, j] = rest, rest / variance[j]
             else:
-                variance[i] = max(rest, 1e-12)
+                variance[i] = max(rest, _MIN_VARIANCE)
         lower[i, i] = basis[i, i] = 1.0
     k = 1
     while k < size:
-        _subtract(values, lower, basis, k, k - 1)
+        _gauss_transform(values, lower, basis, k, k - 1)
         link = lower[k, k - 1]
         first = variance[k] + link * link * variance[k - 1]
-        if not first < 0.99 * variance[k - 1]:
+        if not first < _SWAP_GAIN * variance[k - 1]:
             for j in range(k - 2, -1, -1):
-                _subtract(values, lower, basis, k, j)
+                _gauss_transform(values, lower, basis, k, j)
             k += 1
             continue
         new_link, kept = link * variance[k - 1] / first, variance[k] / first
@@ -60,7 +62,7 @@ def decorrelate(floats: Array, covariance: Array) -> tuple[Array, Array, Array, 
 
 
 @kernel
-def _subtract(values: Array, lower: Array, basis: Array, i: int, j: int) -> None:
+def _gauss_transform(values: Array, lower: Array, basis: Array, i: int, j: int) -> None:
     """The integer Gauss transformation that brings L[i, j] within a half."""
     if abs(lower[i, j]) > 0.5:
         times = float(math.floor(lower[i, j] + 0.5))
@@ -91,7 +93,7 @@ def search(values: Array, lower: Array, variance: Array) -> tuple[Array, Array]:
     centre, trial, stride = np.empty(size), np.empty(size), np.empty(size)
     above = np.zeros(size)  # the distance of the levels before each
     level, radius, descending = 0, math.inf, True
-    for _ in range(_MOST_NODES):
+    for _ in range(_MAX_NODES):
         if descending:
             middle = values[level]
             for j in range(level):

@@ -14,13 +14,13 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.numerics.triangular import project
 from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus
 
-_MEMORY = 1.0  # s
-_LEAST_SIGMA = 0.01  # m
-_SUSPECT = 3.0  # sigmas
+_MEMORY = 1.0  # s: the interval of the slowest usual receiver
+_MIN_SIGMA = 0.01  # m by which multipath moves a fixed position
+_SUSPECT_SIGMAS = 3.0  # which a sound prediction exceeds once in thousands of epochs
 
 
 class Misfit(NamedTuple):
-    """The level moves of the antenna, summed over a second so that the rate of epochs does not matter."""
+    """The horizontal moves of the antenna, summed over a second, whatever the rate of epochs."""
 
     time: float = -math.inf
     moved: Triple = (0.0, 0.0, 0.0)  # m, in ECEF
@@ -32,11 +32,11 @@ class Misfit(NamedTuple):
 
     @property
     def sigmas(self) -> float:
-        return self.metres / math.sqrt(max(self.variance, 0.0) + _LEAST_SIGMA**2)
+        return self.metres / math.sqrt(max(self.variance, 0.0) + _MIN_SIGMA**2)
 
     @property
     def is_suspect(self) -> bool:
-        return self.sigmas > _SUSPECT
+        return self.sigmas > _SUSPECT_SIGMAS
 
     def after(self, time: float, moved: Triple, variance: float) -> Misfit:
         kept = max(1 - abs(time - self.time) / _MEMORY, 0.0)

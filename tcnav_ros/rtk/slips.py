@@ -10,68 +10,74 @@ from tcnav_ros.compiler.arrays import Array, Matrix
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.layout import POSITION
 from tcnav_ros.numerics.triangular import project
-from tcnav_ros.numerics.vectors import inverse, norm, put, scaled, triple
+from tcnav_ros.numerics.vectors import inverse, vector
 
-_SUSPECT, _SLIPPED, _TAMED = 3.0, 4.0, 2.0  # sigmas
-_LEAST_SLIP = 0.04  # m: a quarter cycle, nearly
-_SLIP_COST, _JOLT_COST = 16.0, 40.0  # twice the log odds against a slip, and against a wrong prediction
-_JOLT = 10.0  # m
+_OUTLIER_SIGMAS = 3.0  # beyond which a phase is weighted down; 0.3% of sound ones are
+_DOWNWEIGHTED_SIGMAS = 2.0  # to which it then stands out
+_SLIP_SIGMAS = 4.0  # beyond which it has slipped, if it is also off by:
+_MIN_SLIP = 0.04  # m: nearly a quarter cycle, the most that multipath can do
+_SLIP_COST = 16.0  # twice the log odds against a slip that has no flag: one in 3,000
+_JUMP_COST = 40.0  # and against a wrong prediction, which takes three slips to outweigh
+_JUMP_SIGMA = 10.0  # m, of such a prediction's error: wide enough to leave the phases free
 
 
 @kernel
 def screen(
-    covariance: Array, residual: Array, jacobian: Array, variance: Array, may_jolt: bool
+    covariance: Array, residual: Array, jacobian: Array, variance: Array, can_tell_jump: bool
 ) -> tuple[Array, float, float]:
-    """Returns variance to add to each phase, infinite if it slipped; a jolt; and a cost like a chi-square.
+    """Returns variance to add to each phase, infinite if it slipped; a jump; and a cost like a chi-square.
 
-    The jolt (m) is by how much the predicted position must be wrong, if that explains more than slips do.
+    The jump (m) is by how much the predicted position must be wrong, if that explains more than slips do.
     """
     count = len(residual)
-    spread = project(jacobian, covariance)[1]
+    innovation_covariance = project(jacobian, covariance)[1]
     for i in range(count):
-        spread[i, i] += variance[i]
-    added, pull = np.zeros(count), np.empty(count)
-    cost = _snoop(inverse(spread), residual.copy(), added, pull)
+        innovation_covariance[i, i] += variance[i]
+    added, _, cost = _snoop(inverse(innovation_covariance), residual.copy())
     slips = 0
     for each in added:
         slips += each == math.inf
-    if slips < 2 or not may_jolt:
+    if slips < 2 or not can_tell_jump:
         return added, 0.0, cost
-    reach = np.empty((count, 3))
+
+    by_jump = np.empty((count, 3))  # the change of each phase for a jump of one sigma along each axis
     for i in range(count):
-        put(reach[i], 0, scaled(triple(jacobian[i], POSITION), _JOLT))
-    spread += reach @ reach.T
-    instead = np.zeros(count)
-    other_cost = _JOLT_COST + _snoop(inverse(spread), residual.copy(), instead, pull)
-    if other_cost >= cost:
+        by_jump[i, 0:3] = vector(jacobian[i], POSITION) * _JUMP_SIGMA
+    innovation_covariance += by_jump @ by_jump.T
+    added_with_jump, weighted, cost_with_jump = _snoop(inverse(innovation_covariance), residual.copy())
+    if _JUMP_COST + cost_with_jump >= cost:
         return added, 0.0, cost
-    return instead, _JOLT * norm(triple(pull @ reach, 0)), other_cost
+    jump = _JUMP_SIGMA * vector(weighted @ by_jump, 0)
+    return added_with_jump, float(np.linalg.norm(jump)), _JUMP_COST + cost_with_jump
 
 
 @kernel
-def _snoop(precision: Matrix, residual: Array, added: Array, pull: Array) -> float:
-    """Baarda's data snooping: the worst phase is dropped or weighted down, until none stands out."""
+def _snoop(precision: Matrix, residual: Array) -> tuple[Array, Array, float]:
+    """Baarda's data snooping: the worst phase is dropped or weighted down, until none stands out.
+
+    Returns the added variances, the final precision times the residuals, and the cost. Changes its arguments.
+    """
     count, cost = len(residual), 0.0
+    added, weighted = np.zeros(count), np.empty(count)
     for turn in range(count + 1):
-        worst, size = 0, 0.0
-        pull[:] = precision @ residual
+        weighted[:] = precision @ residual
+        worst, w_test = 0, 0.0
         for i in range(count):
-            total = pull[i]
-            if added[i] < math.inf and precision[i, i] > 0 and total**2 > size**2 * precision[i, i]:
-                worst, size = i, abs(total) / math.sqrt(precision[i, i])
-        if size < _SUSPECT or turn == count:
+            if added[i] < math.inf and precision[i, i] > 0 and weighted[i] ** 2 > w_test**2 * precision[i, i]:
+                worst, w_test = i, abs(weighted[i]) / math.sqrt(precision[i, i])
+        if w_test < _OUTLIER_SIGMAS or turn == count:
             break
-        own, column = precision[worst, worst], precision[worst].copy()
-        if size > _SLIPPED and abs(pull[worst]) > _LEAST_SLIP * own:
-            more, residual[worst] = math.inf, 0.0
+        weight, column = precision[worst, worst], precision[worst].copy()
+        if w_test > _SLIP_SIGMAS and abs(weighted[worst]) > _MIN_SLIP * weight:
+            extra, residual[worst] = math.inf, 0.0
         else:
-            more = ((size / _TAMED) ** 2 - 1) / own
-        added[worst] += more
-        cost += min(size**2 - _TAMED**2, _SLIP_COST)
-        for i in range(count):
-            share = column[i] / (1 / more + own)
+            extra = ((w_test / _DOWNWEIGHTED_SIGMAS) ** 2 - 1) / weight
+        added[worst] += extra
+        cost += min(w_test**2 - _DOWNWEIGHTED_SIGMAS**2, _SLIP_COST)
+        for i in range(count):  # the precision with that variance added (Sherman and Morrison)
+            gain = column[i] / (1 / extra + weight)
             for j in range(count):
-                precision[i, j] -= share * column[j]
+                precision[i, j] -= gain * column[j]
     for i in range(count):
-        cost += pull[i] * residual[i]
-    return cost
+        cost += weighted[i] * residual[i]
+    return added, weighted, cost

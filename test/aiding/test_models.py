@@ -19,6 +19,7 @@ from tcnav_ros.inertial.samples import window
 from tcnav_ros.layout import CLOCK_BIAS, CLOCK_DRIFT
 from tcnav_ros.navigator.estimator.model import lead
 from tcnav_ros.rtk.carrier import CarrierPhase
+from tcnav_ros.rtk.phases import select_phases
 from tcnav_ros.settings import Settings
 
 ARM = (1.0, -0.5, 1.5)
@@ -73,9 +74,9 @@ class Scene:
         return antenna_of(state, self.imu, ARM, lead(state))
 
     def take_phase(self, epoch):
-        self.phase.choose(epoch.ranges)
-        self.phase.grow(self.state)
-        self.phase.prepare(self.state, self.antenna(self.state), epoch.tag)
+        phases = select_phases(epoch.ranges, SETTINGS)
+        allocated = self.phase.allocate(self.state, self.errors.atmosphere, phases, epoch.tag)
+        self.screened = self.phase.screen(self.state, allocated, self.antenna(self.state))
 
     def ranges(self, state):
         variance = self.ones(self.epoch.ranges)
@@ -87,7 +88,7 @@ class Scene:
 
     def carrier(self, state):
         """Between signals, as the receiver's clock is estimated anew at each epoch."""
-        seen = self.phase.observe(state, self.antenna(state))
+        seen = self.phase.observe(state, self.screened, self.antenna(state))
         return SimpleNamespace(residual=np.diff(seen.residual), jacobian=np.diff(seen.jacobian, axis=0))
 
     def fix_position(self, state):

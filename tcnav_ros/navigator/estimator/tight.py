@@ -26,15 +26,16 @@ from tcnav_ros.navigator.plugins import GnssPlugins, checked
 from tcnav_ros.noise import Innovations
 from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.rtk import diagnosis
-from tcnav_ros.rtk.carrier import CarrierPhase, summary
+from tcnav_ros.rtk.carrier import CarrierPhase, Screened
+from tcnav_ros.rtk.datum import summary
 from tcnav_ros.rtk.misfit import Misfit, level_move, level_spread
+from tcnav_ros.rtk.phases import select_phases
 from tcnav_ros.signals import Carrier
 
-_UNTURNING = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)  # will do for the antenna's position
-# Doppler is a tracking loop's mean, and misses the velocity of a shake. Only beside phase does that matter.
-_SHAKE_LASTS = 0.1  # s
-_CONFIRMATION_LASTS = 10.0  # s for which a fix outweighs pseudoranges
-_PATIENCE = 60.0  # s with a base and no fix, after which the cause is named
+# Doppler is a tracking loop's mean, and misses a vibration's velocity. Only beside phase does that matter.
+_VIBRATION_TIME = 0.1  # s over which an acceleration builds up such a velocity
+_FIX_OUTWEIGHS_CODE = 10.0  # s for which an IMU carries a fix better than pseudoranges can check it
+_SLOW_FIX = 60.0  # s with a base and no fix, after which the cause is named; most fixes take seconds
 
 
 class Weights(NamedTuple):
@@ -48,13 +49,16 @@ class Weights(NamedTuple):
 class TightModel(EpochModel):
     def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self._errors, self._phase = RangeErrors(plugins.settings), CarrierPhase(plugins.settings)
+        self._screened: Screened | None = None  # the present epoch's phases, if it has any
+        self._velocity = (0.0, 0.0, 0.0)  # before the present epoch's update
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
         self._misfit = Misfit()
         super().__init__(plugins, log)
 
     def configure(self, plugins: GnssPlugins) -> None:
         super().configure(plugins)
-        self._errors.settings = self._phase.settings = self.settings
+        self._errors.configure(self.settings)
+        self._phase.settings = self.settings
 
     def fork(self) -> TightModel:
         other = copy.copy(self)
@@ -62,24 +66,28 @@ class TightModel(EpochModel):
         return other
 
     def prepare(self, state: State, epoch: RawEpoch) -> bool:
-        jumped, phase = self._errors.prepare(state, epoch.corrected), self._phase
-        phase.choose(epoch.corrected.ranges if self.plugins.uses_phase else epoch.corrected.ranges[:0])
-        if phase.ready:
-            if phase.is_based:
-                arm.estimate_arm(state, self.settings)
-            phase.grow(state)
-            phase.prepare(state, self.antenna(state, epoch, _UNTURNING), epoch.tag, self._errors.discount)
+        errors, self._screened = self._errors, None
+        jumped = errors.prepare(state, epoch.corrected)
+        phases = select_phases(epoch.corrected.ranges, self.settings) if self.plugins.uses_phase else None
+        if phases is None:
+            self._phase.skip()
+            return jumped
+        if phases.is_differenced:
+            arm.estimate_arm(state, self.settings)
+        allocated = self._phase.allocate(state, errors.atmosphere, phases, epoch.tag)
+        antenna = self.antenna(state, epoch, arm.STILL)  # its position needs no IMU sample
+        self._screened = self._phase.screen(state, allocated, antenna, errors.multipath_factor)
         return jumped
 
     def forget_position(self) -> None:
-        self._phase.let_go()
+        self._phase.reset_ambiguities()
 
     def weigh(self, state: State, epoch: RawEpoch, imu: Window) -> Weights:
         plugins, ranges = self.plugins, epoch.corrected.ranges
         rated = ranges if rated_count(ranges) == len(ranges) else chosen(ranges, np.isfinite(ranges["rate"]))
         range_variance, rate_variance = plugins.range_variance(ranges), plugins.rate_variance(rated)
-        if self._phase.is_based:  # the shake is common to all signals, and has three directions
-            rate_variance = rate_variance + (_SHAKE_LASTS * imu.accel_spread) ** 2 * len(rated) / 3
+        if self._is_differenced:  # the vibration is common to all signals, and has three directions
+            rate_variance = rate_variance + (_VIBRATION_TIME * imu.accel_spread) ** 2 * len(rated) / 3
         if not (plugins.range_noise.adaptive or plugins.shrinker):
             return Weights(rated, range_variance, rate_variance)
         antenna, shrunk_by, innovations = self.antenna(state, epoch, imu), None, list[Innovations]()
@@ -107,24 +115,26 @@ class TightModel(EpochModel):
         code = satellites.pseudoranges(state, self._errors, antenna, corrected, weights.range_variance)
         code.likelihood, code.repeats = (
             self.plugins.range_likelihood,
-            now.position_repeats * self._errors.discount,
+            now.position_repeats * self._errors.multipath_factor,
         )
         if weights.shrunk_by is not None:
             code.residual = code.residual - weights.shrunk_by
         doppler = satellites.range_rates(state, antenna, weights.rated, weights.rate_variance)
         doppler.likelihood, doppler.repeats = self.plugins.rate_likelihood, now.velocity_repeats
         *rates, ranges = fuse([doppler, code] if len(weights.rated) else [code], now.filter).fits
-        self._errors.learn(state, ranges.residual)
-        misfit = None
-        if self._phase.ready:
-            placed = self.antenna(state, epoch, now.imu)
-            misfit = self._fuse_phase(state, placed, fuse)
-            if self._phase.is_based and (integers := self._phase.resolve(state, placed, ranges.residual)):
-                fuse([integers], None, 0.0)
-        self._carrier = self._phase.carrier(state, antenna)
-        if self._carrier is Carrier.FIXED and not self._phase.doubt:
+        self._errors.follow_reflections(state, ranges.residual)
+        misfit, self._carrier = None, Carrier.NONE
+        if screened := self._screened:
+            updated = self.antenna(state, epoch, now.imu)
+            misfit = self._fuse_phase(state, screened, updated, fuse)
+            if self._is_differenced:
+                resolution = self._phase.resolve(state, screened, updated, ranges.residual)
+                if resolution.constraint:
+                    fuse([resolution.constraint], None, 0.0)
+                self._carrier = self._phase.status(state, screened, resolution, antenna)
+        if self._carrier is Carrier.FIXED and not self._phase.wrong_fix_sigma(screened):
             self._confirmed_at = epoch.tag
-        is_fixed = epoch.tag - self._confirmed_at < _CONFIRMATION_LASTS
+        is_fixed = epoch.tag - self._confirmed_at < _FIX_OUTWEIGHS_CODE
         return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed, misfit)
 
     def conclude(self, state: State, update: Update, weights: Weights, status: FilterStatus) -> FilterStatus:
@@ -141,10 +151,11 @@ class TightModel(EpochModel):
         used = report_ranges(
             epoch.signals, epoch.corrected.ranges, code.residual, weights.range_variance, code.weight
         )
-        measured, least_level = math.nan, self.settings["protection.factor"] * self._phase.doubt
+        measured = math.nan
+        least_level = self.settings["protection.factor"] * self._phase.wrong_fix_sigma(self._screened)
         if epoch.corrected.corrected is not None:
             measured = state.time - max(_least_age(epoch.corrected.ranges), 0.0)
-        self._explain(epoch, self._carrier)
+        self._report_carrier(epoch, self._carrier)
         return FilterStatus(
             status.heading_valid, status.at_rest, status.is_inertial, state.time if used else status.updated,
             used, epoch.signals, self._carrier, measured, least_level,
@@ -155,7 +166,7 @@ class TightModel(EpochModel):
 
         Unless the covariance follows, millimetre phases take each such change as news of the offset.
         """
-        if self._phase.is_based and "time_offset" in state.blocks:
+        if self._is_differenced and "time_offset" in state.blocks:
             rows = np.eye(3, len(state.x), POSITION)
             rows[:, state.blocks["time_offset"]] = self._velocity - state.x[block(VELOCITY)]
             state.derive(block(POSITION), rows)
@@ -163,35 +174,43 @@ class TightModel(EpochModel):
     def summarise(self, state: State) -> State:
         return summary(state)
 
-    def _fuse_phase(self, state: State, placed: arm.Antenna, fuse: Fuse) -> Misfit | None:
+    @property
+    def _is_differenced(self) -> bool:
+        """Whether the present epoch has phases that are differenced with a base's."""
+        return self._screened is not None and self._screened.allocated.phases.is_differenced
+
+    def _fuse_phase(
+        self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse
+    ) -> Misfit | None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
-        phase, (position, _, jacobian, *_) = self._phase, placed
-        is_watched = phase.is_based and state.motion.is_inertial
+        position, jacobian = antenna.position, antenna.jacobian
+        is_watched = self._is_differenced and state.motion.is_inertial
         before = level_spread(position, jacobian, state.covariance) if is_watched else 0.0
-        error = fuse([phase.observe(state, placed)], None, -phase.cost / 2).error
+        error = fuse([self._phase.observe(state, screened, antenna)], None, screened.log_likelihood).error
         if not is_watched:
             return None
-        # A jolt widened the covariance only once the miss had been seen.
-        expected = 0.0 if phase.jolt else before - level_spread(position, jacobian, state.covariance)
+        expected = before - level_spread(position, jacobian, state.covariance)
+        if screened.position_jump:  # it widened the covariance only once the miss had been seen
+            expected = 0.0
         self._misfit = self._misfit.after(state.time, level_move(position, jacobian, error), expected)
         return self._misfit
 
-    def _explain(self, epoch: RawEpoch, carrier: Carrier) -> None:
+    def _report_carrier(self, epoch: RawEpoch, carrier: Carrier) -> None:
         """Count slips, and name what keeps a rover that has a base from a fix."""
-        phase = self._phase
-        if phase.slips:
-            self.log.counters["cycle_slips"] += phase.slips
-        if phase.is_released:
-            text = "Most satellites contradicted the fixed integers, so they were let go."
+        screened = self._screened
+        if screened and screened.slips:
+            self.log.counters["cycle_slips"] += screened.slips
+        if screened and screened.allocated.was_reset:
+            text = "Most satellites contradicted the fixed integers, so they were reset."
             self.log.fault("rtk_wrong_fix", f"{text} If this repeats, look for multipath at both antennas.")
-        phase.slips, phase.is_released = 0, False
         if carrier is Carrier.FIXED or epoch.corrected.corrected is None or not self.settings["rtk.enabled"]:
             self._unfixed_since = math.nan
         elif not self._unfixed_since <= epoch.tag:
             self._unfixed_since = epoch.tag
-        elif epoch.tag - self._unfixed_since > _PATIENCE:
-            if carrier is Carrier.FLOAT:
-                cause: str | None = diagnosis.staying_float(phase.ranges, phase.arc_ages)
+        elif epoch.tag - self._unfixed_since > _SLOW_FIX:
+            if screened and carrier is Carrier.FLOAT:
+                ranges, ages = screened.allocated.phases.ranges, self._phase.arc_ages(screened)
+                cause: str | None = diagnosis.staying_float(ranges, ages)
             else:
                 cause = diagnosis.lacking_phase(epoch.corrected.ranges)
             if cause:

@@ -54,7 +54,7 @@ class BaseIntake:
             base.restart((x, y, z))
             self._station = epoch.station
             self._forget_faults()
-        ranges = receiver.ranger.correct(time, *receiver.ranger.locate(time, epoch.signals), (x, y, z))
+        ranges = receiver.base_ranges(time, epoch.signals, (x, y, z))
         if not settings["rtk.enabled"]:
             ranges["phase"] = math.nan
         move, sigma = base.update(time, ranges)

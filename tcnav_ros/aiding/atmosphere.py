@@ -1,0 +1,144 @@
+"""States for what the broadcast models, or a base's corrections, leave of the atmosphere's delays."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcnav_ros.aiding.state_pool import FREE, POOL_FIELDS, grown
+from tcnav_ros.compiler.arrays import Array, Integers
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.gnss.atmosphere import pierce_angle
+from tcnav_ros.gnss.ephemerides import SATELLITES
+from tcnav_ros.inertial.blocks import Block
+from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import ABSENT, Layout
+
+CODE, PHASE = 1.0, -1.0  # the ionosphere delays the code, and advances the phase by as much
+
+_REGIONAL_TIME = 3600.0  # s: the ionosphere of a region follows the Sun
+_MEGAMETRES_PER_SEMICIRCLE = 20.0  # on the Earth; range_error.ionosphere_slope is per 1000 km
+_SLANT = Block("slant_ionosphere", 1.0, correlation_time=200.0)  # travelling disturbances pass in minutes
+_SLANT_POOL = np.dtype(POOL_FIELDS)
+_TROPOSPHERE = Block("troposphere", 1.0, correlation_time=3600.0)  # water vapour follows the weather
+
+_UNCORRECTED_SLANT_SIGMA = 0.05  # m of vertical L1 delay that changes within minutes
+_UNCORRECTED_WET_SIGMA = 0.1  # m at the zenith, by which a standard atmosphere is wrong
+_WET_GRADIENT = 5e-7  # m at the zenith for each metre of baseline
+_SITE_SIGMA = 0.003  # m: slow multipath and the antennas' patterns, which a slant state also takes up
+
+_MAX_ACTIVITY = 10.0  # a storm's gradient over rtk.ionosphere
+_ACTIVITY_TIME = 60.0  # s over which the activity follows the slant states
+_MAX_ACTIVITY_GAIN = 0.1  # of one epoch, however long after the last it comes
+_EXPECTED_SQUARE = 0.5  # of the estimate of a unit state of which half the variance is observed
+_MAX_EXCESS_SQUARE = 2.0  # so that one satellite's multipath does not make a storm
+
+
+class Delays(NamedTuple):
+    """What a measurement model needs to know of the atmosphere's states."""
+
+    slant_column: Integers  # by satellite: its slant state, or ABSENT
+    gradient: float  # m of vertical L1 delay that a base leaves for each metre of baseline, one sigma
+
+
+class Atmosphere:
+    """Keeps the atmosphere's blocks of one state.
+
+    A regional ionosphere, a vertical delay with a slope, serves signals that no base corrects. Each
+    satellite whose phase is used has a slant state as well. The slant and troposphere states have unit
+    variance, and are scaled to metres in each row, as their size depends on the baseline.
+    """
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.settings = settings
+        self.activity = 1.0  # the ionosphere's gradient over rtk.ionosphere
+        self._slants = np.zeros(0, _SLANT_POOL)
+        self._slant_column = np.full(SATELLITES, ABSENT)
+
+    def copy(self) -> Atmosphere:
+        other = copy.copy(self)
+        other._slants, other._slant_column = self._slants.copy(), self._slant_column.copy()
+        return other
+
+    @property
+    def delays(self) -> Delays:
+        return Delays(self._slant_column, float(self.settings["rtk.ionosphere"] * 1e-6 * self.activity))
+
+    def declare_regional(self, state: State) -> None:
+        if state.layout.ionosphere == ABSENT and (sigma := self.settings["range_error.ionosphere"]):
+            slope = self.settings["range_error.ionosphere_slope"]
+            state.declare(Block("ionosphere", sigma, correlation_time=_REGIONAL_TIME, reported=True))
+            state.declare(Block("ionosphere_slope", slope, size=2, correlation_time=_REGIONAL_TIME))
+
+    def allocate_slants(self, state: State, satellites: Integers, tag: float) -> None:
+        """Give the satellite of each signal a slant state. A new one takes that which was longest unused."""
+        state.declare(_TROPOSPHERE)
+        if (lacking := len(set(satellites.tolist())) - len(self._slants)) > 0:
+            self._slants = grown(self._slants, state, _SLANT._replace(size=lacking + 1))
+        new = _lend_slants(satellites, self._slants, self._slant_column, tag)
+        if len(new):
+            state.restart_each(new, np.zeros(len(new)), _SLANT.sigma)
+
+    def follow_activity(self, state: State, satellites: Integers, interval: float) -> None:
+        """Scale the gradient to the slant states of satellites whose integers are held, which show it."""
+        slants = state.x[self._slant_column[satellites]]
+        excess = min(float(slants @ slants) / len(slants) - _EXPECTED_SQUARE, _MAX_EXCESS_SQUARE)
+        gain = min(interval / _ACTIVITY_TIME, _MAX_ACTIVITY_GAIN)
+        self.activity = min(max(self.activity * math.exp(excess * gain), 1.0), _MAX_ACTIVITY)
+
+    def double_activity(self) -> bool:
+        """Returns whether it could rise. The slant states then start anew, at their next allocation."""
+        if self.activity >= _MAX_ACTIVITY:
+            return False
+        self.activity = min(2 * self.activity, _MAX_ACTIVITY)
+        self._slants["owner"], self._slant_column[:] = FREE, ABSENT
+        return True
+
+
+@kernel
+def _lend_slants(satellites: Integers, slants: Array, slant_column: Integers, tag: float) -> Integers:
+    """Returns the columns that changed owner."""
+    for k in range(len(slants)):
+        for satellite in satellites:
+            if slants[k]["owner"] == satellite:
+                slants[k]["seen"] = tag
+    new, count = np.empty(len(satellites), np.int64), 0
+    for satellite in satellites:
+        if slant_column[satellite] != ABSENT:
+            continue
+        oldest = 0
+        for k in range(len(slants)):
+            if slants[k]["seen"] < slants[oldest]["seen"]:
+                oldest = k
+        slant = slants[oldest]
+        if slant["owner"] != FREE:
+            slant_column[slant["owner"]] = ABSENT
+        slant["owner"], slant["seen"] = satellite, tag
+        slant_column[satellite] = new[count] = slant["column"]
+        count += 1
+    return new[:count]
+
+
+@kernel
+def set_regional_partials(row: Array, signal: Array, layout: Layout) -> None:
+    """Write a pseudorange's derivatives by the regional ionosphere into its row of a Jacobian."""
+    if layout.ionosphere != ABSENT:
+        distance = _MEGAMETRES_PER_SEMICIRCLE * pierce_angle(signal["elevation"])
+        row[layout.ionosphere] = signal["ionosphere"]
+        row[layout.ionosphere_slope] = signal["ionosphere"] * distance * math.sin(signal["azimuth"])
+        row[layout.ionosphere_slope + 1] = signal["ionosphere"] * distance * math.cos(signal["azimuth"])
+
+
+@kernel
+def set_local_partials(row: Array, signal: Array, layout: Layout, delays: Delays, mapping: float) -> None:
+    """Write a phase's derivatives by its slant ionosphere and the troposphere into its row of a Jacobian."""
+    slant_sigma, wet_sigma = _UNCORRECTED_SLANT_SIGMA, _UNCORRECTED_WET_SIGMA
+    if signal["base_arc"]:
+        slant_sigma = math.sqrt(_SITE_SIGMA**2 + (delays.gradient * signal["baseline"]) ** 2)
+        wet_sigma = _WET_GRADIENT * signal["baseline"]
+    row[delays.slant_column[signal["satellite"]]] = PHASE * signal["ionosphere"] * slant_sigma
+    row[layout.troposphere] = mapping * wet_sigma

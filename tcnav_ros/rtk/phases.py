@@ -1,0 +1,95 @@
+"""Which of an epoch's carrier phases are used, and their measurement model.
+
+A phase is the rover's less the base's, or the rover's alone. One clock, estimated anew at each epoch, serves
+all of them. That equals double differencing, and leaves each phase a noise of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcnav_ros.aiding.atmosphere import Delays, set_local_partials
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Triple
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
+from tcnav_ros.gnss.atmosphere import troposphere_mapping, zenith_troposphere
+from tcnav_ros.gnss.ranges import sight
+from tcnav_ros.layout import Layout
+from tcnav_ros.numerics.vectors import vector
+
+MIN_PHASES = 3  # with fewer, the clock takes up nearly all that they say
+_MAX_PHASES = 96  # which bounds the cost of an update
+_NOMINAL_CN0 = 42.0  # dB-Hz, for which rtk.phase_sigma is given
+_MIN_SINE = 0.15  # of the elevation: below 9 degrees the noise grows no further
+_SCALE_HEIGHT = 7500.0  # m, of the troposphere's delay
+
+
+class Phases(NamedTuple):
+    """The phases of one epoch that are used."""
+
+    ranges: Array  # RANGE rows
+    rows: Integers  # where they are among all of the epoch's
+    is_differenced: bool  # with a base's
+
+
+def select_phases(ranges: Array, settings: Mapping[str, Any]) -> Phases | None:
+    """The RANGE rows with a base's phase or, if those are too few, the rows without. None if too few."""
+    if not (settings["phase.enabled"] or settings["rtk.enabled"]) or not any(ranges["arc"].tolist()):
+        return None
+    rows = ranges["base_arc"].nonzero()[0]
+    is_differenced = len(rows) >= MIN_PHASES and settings["rtk.enabled"]
+    if not is_differenced:
+        rows = ((ranges["arc"] != 0) & (ranges["base_arc"] == 0)).nonzero()[0]
+        if len(rows) < MIN_PHASES or not settings["phase.enabled"]:
+            return None
+    if len(rows) > _MAX_PHASES:  # those that can be fixed come first, and then the highest
+        rank = ranges["elevation"][rows] + math.pi * (ranges["family"][rows] > 0)
+        rows = np.sort(rows[np.argsort(-rank)[:_MAX_PHASES]])
+    return Phases(ranges.take(rows), rows, is_differenced)
+
+
+@kernel
+def phase_variance(ranges: Array, sigma: float) -> Array:
+    """Half of it follows the elevation and half the C/N0. `sigma` (m) is of a nominal signal overhead."""
+    variance = np.empty(len(ranges))
+    for i in range(len(ranges)):
+        signal = ranges[i]
+        by_elevation = 1 / max(math.sin(signal["elevation"]), _MIN_SINE) ** 2
+        by_cn0 = 10 ** ((_NOMINAL_CN0 - signal["cn0"]) / 10)
+        variance[i] = sigma**2 * (by_elevation + by_cn0) / 2 + signal["staleness"] ** 2
+    return variance
+
+
+@kernel
+def linearise(
+    x: Array,
+    layout: Layout,
+    delays: Delays,
+    ranges: Array,
+    ambiguity_columns: Integers,
+    position: Triple,
+    antenna_jacobian: Matrix,
+) -> tuple[Array, Array]:
+    """Residuals and their Jacobian: phase = distance + clock + ambiguity + troposphere - ionosphere."""
+    residual, jacobian = np.empty(len(ranges)), np.zeros((len(ranges), len(x)))
+    by_position = np.empty((len(ranges), 3))
+    geodetic = geodetic_of(position)
+    up, zenith_delay = vector(enu_axes(geodetic)[2], 0), zenith_troposphere(geodetic)
+    for i in range(len(ranges)):
+        signal, row = ranges[i], jacobian[i]
+        unit, distance, _ = sight(signal, position, (0.0, 0.0, 0.0))
+        direction = np.array(unit)
+        # The intake took the troposphere out at a rough place, and 10 m of height are a centimetre of it.
+        mapping = troposphere_mapping(math.asin(min(float(direction @ up), 1.0)))
+        troposphere = zenith_delay * mapping
+        residual[i] = signal["phase"] - distance + signal["troposphere"] - troposphere
+        by_position[i, 0:3] = -direction - up * (troposphere / _SCALE_HEIGHT)
+        row[ambiguity_columns[i]] = row[layout.phase_clock] = 1.0
+        set_local_partials(row, signal, layout, delays, mapping)
+    residual -= jacobian @ x
+    jacobian += by_position @ antenna_jacobian[:3]
+    return residual, jacobian

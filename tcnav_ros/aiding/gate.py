@@ -11,42 +11,60 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
 
-_SIGMAS, _RETURN_SIGMAS = 5.0, 3.0
-_LEFT_OUT, _MOST_DOUBT = 1.0, 2.0  # s of disagreement, after which it must agree for as long
-_LONGEST_STEP = 1.0  # s
-_RELEARN, _RELEARN_UNTRIED = 30.0, 3.0  # s of disagreement
-_MOST_CAUTION, _FORGIVEN = 30.0, 120.0  # and the s in which it fades
-_TRIED = 2.0  # s of agreement
+# Sigmas of the innovation. The first passes the heavy tails of a sound source. The second is stricter, so
+# that a source near the limit does not come and go.
+_REJECT_SIGMAS, _READMIT_SIGMAS = 5.0, 3.0
+_EXCLUDE_AFTER = 1.0  # s of disagreement. Until then, only single observations are rejected
+_MAX_DEBT = 2.0  # s: however long it has disagreed, this much agreement brings a source back
+_MAX_STEP = 1.0  # s that one observation can count for, so that a gap is not taken for evidence
+_PROVEN_AFTER = 2.0  # s of agreement, which show that the source's calibration was once right
+# s of disagreement before its own states are learnt anew. A proven source more likely has a passing fault.
+_RELEARN_PROVEN_AFTER, _RELEARN_UNPROVEN_AFTER = 30.0, 3.0
+# Each exclusion multiplies the waits by this, up to the limit, so that an erratic source stays out.
+_BACKOFF_FACTOR, _MAX_BACKOFF = 3.0, 30.0
+_BACKOFF_DECAY_TIME = 120.0  # s of agreement
 
 
 class Gate:
     """One for each source."""
 
     def __init__(self) -> None:
-        self._time, self._doubt, self._agreed = -math.inf, 0.0, 0.0
-        self._out_for, self._caution = 0.0, 1.0  # s, and a factor that grows each time that it is left out
-        self.is_faulty = False
+        self._time = -math.inf
+        self._debt = 0.0  # s of disagreement that agreement has not yet made up for
+        self._disagreed_for = 0.0  # s, since the debt was last nil
+        self._agreed_for = 0.0  # s in all
+        self._backoff = 1.0
+        self.is_faulty = False  # it has disagreed for longer than its `patience`
 
     def admits(self, aid: Aid, seen: Sequence[tuple[State, Observation]]) -> bool:
         """`seen` holds each heading hypothesis, best first."""
-        state = seen[0][0]
-        step, self._time = min(state.time - self._time, _LONGEST_STEP), state.time
+        leader = seen[0][0]
+        step, self._time = min(leader.time - self._time, _MAX_STEP), leader.time
         sigmas = min(innovation_sigmas(o.residual, o.jacobian, o.variance, s.covariance) for s, o in seen)
-        is_out = self._out_for > _LEFT_OUT
-        agrees = sigmas < (_RETURN_SIGMAS if is_out else _SIGMAS)
-        self._doubt = min(max(self._doubt + (-step / self._caution if agrees else step), 0.0), _MOST_DOUBT)
-        if is_out and not self._doubt:
-            self._caution = min(3 * self._caution, _MOST_CAUTION)
-        elif agrees and not is_out:
-            self._caution = max(self._caution * (1 - step / _FORGIVEN), 1.0)
-        self._out_for = self._out_for + step * (not agrees) if self._doubt else 0.0
-        self._agreed += step * (agrees and not state.heading_unproven)
-        self.is_faulty = not agrees and self._out_for > aid.patience
-        patience = (_RELEARN if self._agreed > _TRIED else _RELEARN_UNTRIED) * self._caution
-        if self._out_for > patience and self.is_faulty:
+        is_excluded = self._disagreed_for > _EXCLUDE_AFTER
+        agrees = sigmas < (_READMIT_SIGMAS if is_excluded else _REJECT_SIGMAS)
+        if agrees:
+            self._count_agreement(step, is_excluded)
+            self._agreed_for += 0.0 if leader.heading_unproven else step
+        else:
+            self._debt = min(self._debt + step, _MAX_DEBT)
+            self._disagreed_for += step
+
+        self.is_faulty = not agrees and self._disagreed_for > aid.patience
+        wait = _RELEARN_PROVEN_AFTER if self._agreed_for > _PROVEN_AFTER else _RELEARN_UNPROVEN_AFTER
+        if self.is_faulty and self._disagreed_for > wait * self._backoff:
             for state, observation in seen:
                 aid.relearn(state, observation)
-        return agrees and not is_out
+        return agrees and not is_excluded
+
+    def _count_agreement(self, step: float, is_excluded: bool) -> None:
+        self._debt = max(self._debt - step / self._backoff, 0.0)
+        if not is_excluded:
+            self._backoff = max(self._backoff * (1 - step / _BACKOFF_DECAY_TIME), 1.0)
+        elif not self._debt:
+            self._backoff = min(_BACKOFF_FACTOR * self._backoff, _MAX_BACKOFF)
+        if not self._debt:
+            self._disagreed_for = 0.0
 
 
 @kernel

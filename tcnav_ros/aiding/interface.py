@@ -35,7 +35,7 @@ class Aid(ABC):
 
     # With a complaint, it is left out while it is far from the state, and named once that has lasted.
     complaint: Notice | None = None
-    patience = 5.0  # s
+    patience = 5.0  # s of disagreement before it is named
     needs: type | None = None  # it is asked only when there is a new reading of this type
     notice: Notice | None = None  # set it to report a fault; it is cleared once it has been passed on
 
@@ -50,4 +50,4 @@ class Aid(ABC):
         """None if there is nothing to say now."""
 
     def relearn(self, state: State, observation: Observation) -> None:  # noqa: B027
-        """It has been left out for long: let go of any state of its own that may be to blame."""
+        """It has been left out for long: restart any state of its own that may be to blame."""

@@ -12,7 +12,8 @@ from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.numerics.vectors import dot, rotate, triple
 
-_EVERY, _LONGEST = 0.95, 3.0  # s
+_MIN_INTERVAL = 0.95  # s: once a second, allowing for jitter
+_MAX_INTERVAL = 3.0  # s between two fixes, beyond which the chord is much shorter than the way
 
 
 class Speed(NamedTuple):
@@ -31,27 +32,27 @@ class Speedometer:
     def read(self, time: float, here: Estimate | None, solve: Callable[[], Estimate | None]) -> Speed | None:
         """At most once a second. `here` is a finished fix's position, and `solve` gives the velocity."""
         span = time - self._time
-        if 0 <= span < _EVERY:
+        if 0 <= span < _MIN_INTERVAL:
             return None
         before, self._position, self._time, velocity = self._position, here, time, solve()
         if velocity is not None and (here is not None or velocity.redundancy > 0):
-            return Speed(time, *_level(velocity.vector, velocity, here))
-        if before is None or here is None or not 0 < span < _LONGEST:
+            return Speed(time, *_horizontal_length(velocity.vector, velocity, here))
+        if before is None or here is None or not 0 < span < _MAX_INTERVAL:
             return None
         x, y, z = (now - then for now, then in zip(here.vector, before.vector, strict=True))
-        distance, sigma = _level((x, y, z), here, here)
+        distance, sigma = _horizontal_length((x, y, z), here, here)
         return Speed(time - span / 2, distance / span, math.sqrt(2) * sigma / span)
 
 
-def _level(vector: Triple, of: Estimate, place: Estimate | None) -> tuple[float, float]:
+def _horizontal_length(vector: Triple, estimate: Estimate, place: Estimate | None) -> tuple[float, float]:
     """A vector's length and sigma. Where the place is given, its vertical part is left out."""
-    return _length(vector, of.covariance, place.vector if place else (0.0, 0.0, 0.0), place is not None)
+    return _length(vector, estimate.covariance, place.vector if place else (0.0, 0.0, 0.0), place is not None)
 
 
 @kernel
-def _length(vector: Triple, covariance: Matrix3, place: Triple, is_level: bool) -> tuple[float, float]:
+def _length(vector: Triple, covariance: Matrix3, place: Triple, is_horizontal: bool) -> tuple[float, float]:
     variance, square = covariance[0, 0] + covariance[1, 1] + covariance[2, 2], dot(vector, vector)
-    if not is_level:
+    if not is_horizontal:
         return math.sqrt(square), math.sqrt(variance / 3)
     up = triple(enu_axes(geodetic_of(place))[2], 0)
     variance -= dot(up, rotate(covariance, up))

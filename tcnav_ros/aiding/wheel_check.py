@@ -6,42 +6,70 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from tcnav_ros.aiding.speedometer import Speed
 from tcnav_ros.inertial.matching import Match
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.solution import Level, Notice
 
-_UNITS = {1.0: "m/s", 3.6: "km/h", 2.23694: "miles an hour"}  # readings for each m/s
-_SHARE, _MARGIN = 0.15, 0.1  # of the speed, and m/s, by which a sound wheel may be off
-_DELAY = 1.0  # s, likewise
-_LEFT_OUT, _NAMED, _MOST_DOUBT = 2.0, 6.0, 7.0  # s of disagreement. A skid is over sooner than the second
-_PROOF = 4  # looks that must give one ratio
-_SIGN_SPAN = 0.55  # s
+_UNITS = {1.0: "m/s", 3.6: "km/h", 2.23694: "miles an hour"}  # by the reading for 1 m/s
+
+# How far a sound wheel may be from GNSS's speed.
+_SCALE_TOLERANCE = 0.15  # of the speed: a wrong tyre size, or slip
+_SPEED_TOLERANCE = 0.1  # m/s: a coarse sensor's step
+_GNSS_SIGMAS = 3.0
+_MAX_DELAY = 1.0  # s by which either may be late
+_WHEEL_ARM = 0.5  # m from the IMU to the wheel, which in a turn has another speed than the antenna
+
+# Counts of comparisons that failed, less those that passed. There is one a second.
+_EXCLUDE_AT = 2
+_NAME_AT = 6  # a skid is over sooner
+_MAX_FAILURES = 7
+
+_UNIT_COMPARISONS = 4  # that must all give a unit's ratio
+_UNIT_TOLERANCE = 0.08  # of that ratio, at their median: about half of what each one is allowed
+
+_HISTORY_STEPS = 15  # three seconds, which cover the age of a speed from two fixes
+_SIGN_INTERVAL = 0.55  # s, three steps: the change of a coarse speed over less is mostly rounding
+# The wheel is reversed if the IMU's acceleration is further than this from what the wheel implies.
+_REVERSED_ANGLE, _REVERSED_SIGMAS = 2.0, 3.0  # rad, which is well past a right angle, and sigmas more
+
+
+class _Step(NamedTuple):
+    time: float  # of its end
+    span: float  # s
+    reading: float  # the mean, as it was given
+    imu: Window
+
+
+class _Failure(NamedTuple):
+    reading: float  # as it was given
+    gnss_speed: float  # m/s
 
 
 class WheelCheck:
-    """`factor` mends the readings. `is_out` stands while they are not to be used, and `notice` says why."""
+    """`factor` mends the readings. While `is_excluded` they are not to be used, and `notice` says why."""
 
     def __init__(self) -> None:
-        self.factor, self.is_out = 1.0, False
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=15)  # time, reading and turn rate
-        self._looks: deque[tuple[float, float]] = deque(maxlen=_PROOF)  # reading and speed, that disagreed
-        self._doubt, self._match = 0.0, Match()
-        self._spans: list[tuple[float, float, Window]] = []
+        self.factor, self.is_excluded = 1.0, False
+        self._history: deque[_Step] = deque(maxlen=_HISTORY_STEPS)
+        self._latest_failures: deque[_Failure] = deque(maxlen=_UNIT_COMPARISONS)
+        self._failure_count = 0
+        self._sign_steps: list[_Step] = []  # of the interval that the sign's check is gathering
+        self._sign_fit = Match()
 
     @property
     def notice(self) -> Notice | None:
-        if self._doubt >= _NAMED:
-            readings = [reading for reading, _ in self._looks]
-            if max(readings) - min(readings) < 1e-9:
+        if self._failure_count >= _NAME_AT:
+            readings, latest = [each.reading for each in self._latest_failures], self._latest_failures[-1]
+            if math.isclose(max(readings), min(readings), abs_tol=1e-9):  # means differ by rounding
                 return _warn(
                     "wheel_stuck", f"is stuck at {readings[0]:.2f}, and is left out. Check its sensor."
                 )
             return _warn(
                 "wheel_disagrees",
-                f"reads {readings[-1]:.2f} where GNSS has {self._looks[-1][1]:.2f} m/s, and is left out "
+                f"reads {latest.reading:.2f} where GNSS has {latest.gnss_speed:.2f} m/s, and is left out "
                 "until they agree. Check its unit and the wheel's radius, and for slip.",
             )
         if abs(self.factor) != 1:
@@ -51,52 +79,62 @@ class WheelCheck:
             return _warn("wheel_reversed", "is negative going forward, and is negated. Correct its sign.")
         return None
 
-    def take(self, time: float, reading: float, span: float, imu: Window) -> None:
-        """The mean reading over a step."""
-        self._recent.append((time, reading, imu.gyro[2]))
-        self._spans.append((time, span, imu))
-        if time - self._spans[0][0] < _SIGN_SPAN:
-            return
-        (start, *_), *spans = self._spans
-        before, self._spans = self._recent[-min(len(self._spans), len(self._recent))][1], self._spans[-1:]
-        before, after, total = before * self.factor, reading * self.factor, sum(each[1] for each in spans)
-        forward, left, turning = (
-            sum(each[1] * (*each[2].accel[:2], each[2].gyro[2])[axis] for each in spans) / total
-            for axis in range(3)
-        )
-        implied = complex((after - before) / (time - start), (before + after) / 2 * turning)
-        # Only readings that claim reversing are heard, since a sensor with no sign never does.
-        is_heard = before + after < 0 and before * after >= 0
-        self._match.add(total, implied, complex(forward, left), counts=is_heard)
-        if self._match.is_one_way and abs(self._match.angle) > 2 + 3 * self._match.sigma:
-            self.factor, self._match = -self.factor, Match()
+    def add(self, time: float, reading: float, span: float, imu: Window) -> None:
+        """Take the mean reading over a step."""
+        step = _Step(time, span, reading, imu)
+        self._history.append(step)
+        self._sign_steps.append(step)
+        if time - self._sign_steps[0].time >= _SIGN_INTERVAL:
+            self._check_sign(*self._sign_steps)
+            self._sign_steps = [step]
 
-    def compare(self, speed: Speed, settings: Mapping[str, Any]) -> None:
-        near = [each for each in self._recent if each[0] > speed.time - _DELAY]
-        if not near:
+    def _check_sign(self, start: _Step, *steps: _Step) -> None:
+        """Compare the IMU's mean acceleration since `start` with that which the readings imply."""
+        span = sum(each.span for each in steps)
+        forward = sum(each.span * each.imu.accel[0] for each in steps) / span
+        left = sum(each.span * each.imu.accel[1] for each in steps) / span
+        yaw_rate = sum(each.span * each.imu.gyro[2] for each in steps) / span
+        before, after = start.reading * self.factor, steps[-1].reading * self.factor
+        implied = complex((after - before) / (steps[-1].time - start.time), (before + after) / 2 * yaw_rate)
+        # Only readings that claim reversing count, since a sensor with no sign never does.
+        claims_reversing = before + after < 0 and before * after >= 0
+        fit = self._sign_fit
+        fit.add(span, implied, complex(forward, left), counts=claims_reversing)
+        if fit.is_one_way and abs(fit.angle) > _REVERSED_ANGLE + _REVERSED_SIGMAS * fit.sigma:
+            self.factor, self._sign_fit = -self.factor, Match()
+
+    def compare(self, gnss: Speed, settings: Mapping[str, Any]) -> None:
+        """Check the size of the latest readings against a speed from GNSS."""
+        steps = [each for each in self._history if each.time > gnss.time - _MAX_DELAY]
+        if not steps:
             return
-        sizes = [abs(reading * self.factor) for _, reading, _ in near]
-        swing = max(abs(each[2]) for each in near) * (math.hypot(*settings["gnss.antenna_offset"][:2]) + 0.5)
-        margin = _MARGIN + 3 * speed.sigma + swing + max(sizes) - min(sizes)
-        least = min(sizes) * (1 - _SHARE) - margin
-        if not least < speed.value < max(*sizes, settings["wheel.least_speed"]) * (1 + _SHARE) + margin:
-            self._doubt = min(self._doubt + 1, _MOST_DOUBT)
-            self._looks.append((min(near, key=lambda each: abs(each[0] - speed.time))[1], speed.value))
+        speeds = [abs(each.reading * self.factor) for each in steps]
+        arm = math.hypot(*settings["gnss.antenna_offset"][:2]) + _WHEEL_ARM
+        from_turning = max(abs(each.imu.gyro[2]) for each in steps) * arm
+        margin = _SPEED_TOLERANCE + _GNSS_SIGMAS * gnss.sigma + from_turning + max(speeds) - min(speeds)
+        lowest = min(speeds) * (1 - _SCALE_TOLERANCE) - margin
+        highest = max(*speeds, settings["wheel.least_speed"]) * (1 + _SCALE_TOLERANCE) + margin
+        if not lowest < gnss.value < highest:
+            self._failure_count = min(self._failure_count + 1, _MAX_FAILURES)
+            nearest = min(steps, key=lambda each: abs(each.time - gnss.time))
+            self._latest_failures.append(_Failure(nearest.reading, gnss.value))
             self._find_unit()
-        elif speed.value > margin or not self.is_out:  # standing still proves nothing
-            self._doubt = max(min(self._doubt, _LEFT_OUT + 1) - 1, 0.0)
-        self.is_out = self._doubt >= _LEFT_OUT or (self.is_out and self._doubt > 0)
+        elif gnss.value > margin or not self.is_excluded:  # standing still proves nothing
+            self._failure_count = max(min(self._failure_count - 1, _EXCLUDE_AT), 0)
+        self.is_excluded = self._failure_count >= _EXCLUDE_AT or (
+            self.is_excluded and self._failure_count > 0
+        )
 
     def _find_unit(self) -> None:
-        ratios = [abs(reading) / speed for reading, speed in self._looks if speed]
-        if self._doubt < _PROOF or len(ratios) < _PROOF or len({each[0] for each in self._looks}) < 2:
+        ratios = [abs(each.reading) / each.gnss_speed for each in self._latest_failures if each.gnss_speed]
+        is_stuck = len({each.reading for each in self._latest_failures}) == 1
+        if is_stuck or min(self._failure_count, len(ratios)) < _UNIT_COMPARISONS:
             return
         for unit in _UNITS:
-            if abs(median(ratios) / unit - 1) < 0.08 and all(
-                abs(each / unit - 1) < _SHARE for each in ratios
-            ):
-                self.factor, self._doubt = math.copysign(1 / unit, self.factor), _LEFT_OUT
-                self._looks.clear()
+            each_fits = all(abs(ratio / unit - 1) < _SCALE_TOLERANCE for ratio in ratios)
+            if each_fits and abs(median(ratios) / unit - 1) < _UNIT_TOLERANCE:
+                self.factor, self._failure_count = math.copysign(1 / unit, self.factor), _EXCLUDE_AT
+                self._latest_failures.clear()
 
 
 def _warn(code: str, what: str) -> Notice:

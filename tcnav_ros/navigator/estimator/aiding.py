@@ -22,24 +22,26 @@ from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.navigator.estimator.buffers import Job, between
 from tcnav_ros.navigator.events import Epoch, FixEpoch
 from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.solution import Notice
 
-_LATEST = 1.0  # s by which a reading may come after the filter has passed its time
+_MAX_LATENESS = 1.0  # s by which a reading may come after the filter has passed its time, and still be used
 
 
 class MotionSensing:
-    """What it knows of the wheel outlasts a restart."""
+    """Gathers each step's `Motion`, and gates the observations. Its check of the wheel outlasts a restart."""
 
     def __init__(self, log: FaultLog) -> None:
         self._log, self._wheel, self._speedometer = log, WheelCheck(), Speedometer()
         self.restart(-math.inf)
 
     def restart(self, time: float) -> None:
-        self.time, self._began, self._rest = time, time, RestDetector()
-        self._taken: dict[type, Any] = {}  # the latest reading of each sensor
+        self.time, self._start_time, self._rest = time, time, RestDetector()
+        self._latest: dict[type, Any] = {}  # the latest reading of each type that a step has taken
         self._gates: defaultdict[type, Gate] = defaultdict(Gate)
         self._gnss: Epoch | None = None
 
     def note(self, epoch: Epoch) -> None:
+        """Keep an epoch for the next step's checks of the wheel and of rest."""
         self._gnss = epoch
 
     def sense(self, states: Sequence[State], job: Job, settings: Mapping[str, Any]) -> Motion:
@@ -48,19 +50,9 @@ class MotionSensing:
         motion = Motion(time - self.time, window(job.imu, self.time, time), samples=job.imu)
         self.time, self._gnss = time, None
         if job.readings:
-            self._read(motion, job)
-        if speeds := motion.readings.get(WheelSpeed):
-            motion.wheel_age = sum(time - each.time for each in speeds) / len(speeds)
-            reading, factor = sum(each.speed for each in speeds) / len(speeds), self._wheel.factor
-            if settings["recovery.enabled"]:
-                self._wheel.take(time, reading, motion.span, motion.imu)
-            is_mended = self._wheel.factor != factor and len(states) == 1 and not state.heading_unknown
-            if is_mended and forward_speed(state) * reading * factor > 0:  # the wrong sign gave the heading
-                forget_heading(state, settings)
-        if WheelSpeed in self._taken and settings["recovery.enabled"]:
-            self._check_wheel(states, epoch, settings)
-        if speeds and not self._wheel.is_out:
-            motion.wheel_speed = reading * self._wheel.factor
+            self._take_readings(motion, job)
+        if WheelSpeed in self._latest:
+            self._sense_wheel(states, motion, epoch, settings)
         if settings["rest.enabled"] or state.heading_unknown:
             if self._rest.plausible and epoch:
                 self._rest.learn(state, epoch.velocity())
@@ -75,36 +67,57 @@ class MotionSensing:
         for aid in aids:
             found = {at: each for at, state in enumerate(states) if (each := aid.observe(state, motion))}
             if aid.notice:
-                self._log.fault(aid.notice.code, aid.notice.message, aid.notice.level)
+                self._report(aid.notice)
                 aid.notice = None
             if 0 in found and (notice := aid.complaint):
                 gate = self._gates[type(aid)]
                 if not gate.admits(aid, [(states[at], each) for at, each in found.items()]):
                     if gate.is_faulty:
-                        self._log.fault(notice.code, notice.message, notice.level)
+                        self._report(notice)
                     continue
             for at in found:
                 seen.setdefault(at, []).append(found[at])
         return seen
 
-    def _read(self, motion: Motion, job: Job) -> None:
+    def _take_readings(self, motion: Motion, job: Job) -> None:
         """Each reading is taken once, even if it came late."""
-        motion.earlier, fresh = dict(self._taken), {}
-        for kind, readings in between(job.readings, max(self.time - _LATEST, self._began), self.time).items():
-            after = self._taken[kind].time if kind in self._taken else -math.inf
-            if readings[-1].time > after:
-                fresh[kind], self._taken[kind] = (
-                    [each for each in readings if each.time > after],
-                    readings[-1],
-                )
+        motion.earlier, fresh = dict(self._latest), {}
+        start = max(self.time - _MAX_LATENESS, self._start_time)
+        for kind, readings in between(job.readings, start, self.time).items():
+            taken_until = self._latest[kind].time if kind in self._latest else -math.inf
+            if readings[-1].time > taken_until:
+                fresh[kind] = [each for each in readings if each.time > taken_until]
+                self._latest[kind] = readings[-1]
         motion.readings = fresh
 
-    def _check_wheel(self, states: Sequence[State], epoch: Epoch | None, settings: Mapping[str, Any]) -> None:
-        wheel, was_out = self._wheel, self._wheel.is_out
-        here = epoch.fix.position if isinstance(epoch, FixEpoch) else None
-        if epoch and (speed := self._speedometer.read(epoch.time, here, epoch.velocity)):
+    def _sense_wheel(
+        self, states: Sequence[State], motion: Motion, epoch: Epoch | None, settings: Mapping[str, Any]
+    ) -> None:
+        """Give the motion its mean wheel speed, mended in unit and sign, unless the wheel is at fault."""
+        wheel, leader, is_checked = self._wheel, states[0], settings["recovery.enabled"]
+        if speeds := motion.readings.get(WheelSpeed):
+            motion.wheel_age = sum(self.time - each.time for each in speeds) / len(speeds)
+            reading, old_factor = sum(each.speed for each in speeds) / len(speeds), wheel.factor
+            if is_checked:
+                wheel.add(self.time, reading, motion.span, motion.imu)
+            has_flipped = wheel.factor != old_factor and len(states) == 1 and not leader.heading_unknown
+            if has_flipped and forward_speed(leader) * reading * old_factor > 0:
+                forget_heading(leader, settings)  # it was chosen by the wrong sign
+        if is_checked and epoch:
+            self._compare_wheel(states, epoch, settings)
+        if speeds and not wheel.is_excluded:
+            motion.wheel_speed = reading * wheel.factor
+
+    def _compare_wheel(self, states: Sequence[State], epoch: Epoch, settings: Mapping[str, Any]) -> None:
+        wheel, was_excluded = self._wheel, self._wheel.is_excluded
+        position = epoch.fix.position if isinstance(epoch, FixEpoch) else None
+        if speed := self._speedometer.read(epoch.time, position, epoch.velocity):
             wheel.compare(speed, settings)
             if notice := wheel.notice:
-                self._log.fault(notice.code, notice.message, notice.level)
-        for state in states if wheel.is_out and not was_out else ():
-            forget_wheel(state, settings)
+                self._report(notice)
+        if wheel.is_excluded and not was_excluded:
+            for state in states:
+                forget_wheel(state, settings)
+
+    def _report(self, notice: Notice) -> None:
+        self._log.fault(notice.code, notice.message, notice.level)

@@ -13,8 +13,9 @@ from tcnav_ros.inertial.samples import COLUMNS, TIME
 from tcnav_ros.measurements import Reading
 from tcnav_ros.navigator.events import Clocks, Epoch
 
-TICK = 0.2  # s between looks at the sources of aiding
-_MOST_ROWS = 2**17
+TICK = 0.2  # s between updates from the sources of aiding: their errors last longer, so more adds little
+_MAX_ROWS = 2**17  # of each buffer: two minutes at 1 kHz. It bounds the memory while no filter takes any
+_FIRST_CAPACITY = 2048  # rows, which hold the usual delay of the filter without growing
 _time = itemgetter(0)
 
 
@@ -34,12 +35,13 @@ class Readings(list[Reading]):
     def add(self, reading: Reading) -> bool:
         """False if its sensor has one for that time, or there is no room."""
         first, place = bisect_left(self, reading.time, key=_time), bisect_right(self, reading.time, key=_time)
-        if len(self) >= _MOST_ROWS or type(reading) in map(type, self[first:place]):
+        if len(self) >= _MAX_ROWS or type(reading) in map(type, self[first:place]):
             return False
         self.insert(place, reading)
         return True
 
     def keep(self, after: float) -> None:
+        """Drop all but those after this time."""
         del self[: bisect_right(self, after, key=_time)]
 
 
@@ -55,7 +57,7 @@ class Samples:
     """IMU samples as rows, in order. Those before `needed_from` make way for new ones."""
 
     def __init__(self) -> None:
-        self.needed_from, self._rows, self._count = -np.inf, np.empty((2048, COLUMNS)), 0
+        self.needed_from, self._rows, self._count = -np.inf, np.empty((_FIRST_CAPACITY, COLUMNS)), 0
         self.rows = self._rows[:0]
 
     def __len__(self) -> int:
@@ -63,7 +65,7 @@ class Samples:
 
     def extend(self, rows: Array) -> None:
         if self._count + len(rows) > len(self._rows):
-            self._replace(np.concatenate([self.needed()[-_MOST_ROWS // 2 :], rows]))
+            self._replace(np.concatenate([self.needed()[-_MAX_ROWS // 2 :], rows]))
         else:
             start, self._count = self._count, self._count + len(rows)
             self._rows[start : self._count] = rows
@@ -83,6 +85,7 @@ class Samples:
         return self.rows[max(int(np.searchsorted(self.rows[:, TIME], self.needed_from)) - 1, 0) :].copy()
 
     def keep(self, after: float) -> None:
+        """Drop all but those after this time."""
         self._replace(self.rows[self.rows[:, TIME] > after])
         self.needed_from = -np.inf
 

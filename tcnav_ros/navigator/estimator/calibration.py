@@ -14,13 +14,6 @@ from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION
 from tcnav_ros.navigator.faults import FaultLog
 
-# Sensors that have yet to declare their blocks.
-_UNDECLARED = {
-    **dict.fromkeys(("mount_pitch", "mount_yaw", "axle_distance", "heading_offset"), Kept.WHILE_IMU_STAYS),
-    **dict.fromkeys(("wheel_side", "odometry_pitch", "odometry_yaw"), Kept.WHILE_IMU_STAYS),
-    **dict.fromkeys((f"wheel_{each}" for each in ("scale", "delay", "turn_scale", "pull")), Kept.ALWAYS),
-    **dict.fromkeys(("odometry_scale", "odometry_delay"), Kept.ALWAYS),
-}
 _NOTE_PERIOD = 10.0  # s
 _NOTES_KEPT = 3  # the oldest is used, as a fault is noticed after it has done harm
 _HARM_TIME = 5.0  # s before a restart in which its cause may have bent the calibration
@@ -59,7 +52,7 @@ class Memory:
 
     def stop(self, state: State) -> None:
         """The filter has ended with this state. What it noted since a fault may have begun is dropped."""
-        self._outlasts_turn |= {label for label, _, kept in _parts(state) if kept is Kept.ALWAYS}
+        self._outlasts_turn |= {label for label, _, kept in state.calibration() if kept is Kept.ALWAYS}
         keep = self._settled + (self._fresh > 1 or abs(state.time - self._noted) > _HARM_TIME)
         while len(self._notes) > min(keep, 1):
             self._notes.pop()
@@ -77,7 +70,7 @@ class Memory:
                 tuple(_SIGMA_FACTOR * state.sigma(index) for index in range(where.start, where.stop)),
                 recent=True,
             )
-            for label, where, _ in _parts(state)
+            for label, where, _ in state.calibration()
         }
         self._fresh += 1
         self._notes.append({**(self._notes[-1] if self._notes else {}), **note})
@@ -130,15 +123,6 @@ class Memory:
         if code not in self._told:
             self._told.add(code)
             self._log.fault(code, text)
-
-
-def _parts(state: State) -> list[tuple[str, slice, Kept]]:
-    rest = [
-        (name, slice(at, at + 1), _UNDECLARED[name])
-        for name, at in state.blocks.items()
-        if name in _UNDECLARED
-    ]
-    return [*state.calibration(), *rest]
 
 
 def _beyond(learnt: Learnt, limit: float) -> float | None:

@@ -22,12 +22,14 @@ MAX_COLUMNS = 2000
 SAMPLE_ROWS = 100
 MAPPED = (-1, 0)  # the rank of a column that the campaign names
 LARGEST_VALUE = 1e20  # beyond nanoseconds since 1970, and safe to square
-# `ros2 topic echo --csv` writes no header. By a row's width: Imu, Odometry, TwistStamped and NavSatFix.
+# `ros2 topic echo --csv` writes no header. By a row's width: Imu, Odometry, TwistStamped, NavSatFix and
+# FluidPressure.
 _ECHOED = {
     40: {17: "gx gy gz", 29: "ax ay az"},
     89: {5: "x y z qx qy qz qw", 48: "speed", 53: "yaw_rate"},
     9: {4: "speed", 9: "yaw_rate"},
     18: {6: "latitude_deg longitude_deg height_m var_east_m2", 13: "var_north_m2", 17: "var_up_m2"},
+    5: {4: "pressure"},
 }
 _Found = dict[str, list["Column"]]  # by Role.key, the best first
 ColumnMap = Mapping[str, "str | int"]  # a column's name, or its number counted from 1, by Role.key

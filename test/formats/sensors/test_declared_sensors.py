@@ -50,6 +50,13 @@ def test_a_tables_pressure_is_read_in_pascals(tmp_path, header, cells):
     assert [each.pressure for each in read(tmp_path, header, cells)] == pytest.approx([98_765] * 2, abs=0.1)
 
 
+def test_ros2_topic_echo_needs_no_header(tmp_path):
+    second = gpstime.to_stamp(NEAR)[0]
+    (tmp_path / "air.csv").write_text("".join(f"{second},{n}00000000,imu,98765.0,0.0\n" for n in (1, 2)))
+    first, _ = read_pressures(BarometerTable(tmp_path / "air.csv"), NEAR, ReadLog())
+    assert first.pressure == 98_765 and abs(first.time - NEAR) < 20
+
+
 def test_the_campaign_may_give_the_unit_but_not_contradict_the_header(tmp_path):
     assert read(tmp_path, "pressure", "987.65", pressure_unit="mbar")[0] == (NEAR, 98_765, 0)
     with pytest.raises(InputError, match="it is in kPa, not hPa"):

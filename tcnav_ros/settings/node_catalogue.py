@@ -66,6 +66,8 @@ _SETTINGS = (
       "If given, it replaces the translation in /tf_static.", -100, 100),
     S("imu.accel_unit", "m/s^2", "", "The unit of linear_acceleration.", choices=("m/s^2", "g")),
     S("imu.gyro_unit", "rad/s", "", "The unit of angular_velocity.", choices=("rad/s", "deg/s")),
+    S("imu.absolute_heading", False, "", "The orientation in imu/data is tied to north, so its yaw is fused "
+      "as a heading. Most IMUs' yaw starts anywhere and drifts."),
     S("heading.convention", "auto", "", "The angle on the topic heading: enu is anticlockwise from east, and "
       "compass clockwise from north. auto goes by the type.", choices=("auto", "enu", "compass")),
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 WHEELED = ("car", "differential")  # these stay upright, and go where they point
+_AFLOAT = {"side_slip.enabled": False, "wheel.enabled": False, "rest.enabled": False}
 PLATFORMS: dict[str, dict[str, Any]] = {
     "car": {},
     "differential": {
@@ -21,6 +22,10 @@ PLATFORMS: dict[str, dict[str, Any]] = {
         "gnss_only.accel_time": 0.5,
     },
     "generic": {"side_slip.enabled": False, "gnss_only.accel_sigma": 2.5, "gnss_only.accel_time": 1.0},
+    # A steady hover is not rest, and a multirotor turns and climbs harder than any vehicle on the ground.
+    "air": {**_AFLOAT, "gnss_only.accel_sigma": 4.0, "gnss_only.accel_time": 1.0},
+    # A boat drifts and swings even at its mooring. Its accelerations are those of the waves.
+    "marine": {**_AFLOAT, "gnss_only.accel_sigma": 1.0, "gnss_only.accel_time": 2.0},
 }
 
 _THESIS: dict[str, Any] = {

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Matrix3, Triple
+from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, Builder, time_of
 from tcnav_ros.formats.ros.motion import TWIST
 from tcnav_ros.measurements import PositionFix
@@ -18,7 +18,10 @@ FIX = "sensor_msgs/msg/NavSatFix"
 
 _NO_FIX, _PLAIN, _SBAS, _GBAS = -1, 0, 1, 2
 STATUS_OF = {Carrier.NONE: _PLAIN, Carrier.FLOAT: _SBAS, Carrier.FIXED: _GBAS}
-_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
+_COVARIANCE_UNKNOWN, _COVARIANCE_APPROXIMATED, _COVARIANCE_KNOWN = 0, 1, 3
+# m east, north and up: the best that a fix from code does. A driver that approximates the covariance
+# multiplies the DOP by a guess, and nmea_navsat_driver's guess for differential code is 0.1 m.
+_LEAST_CODE_SIGMA = np.array([1.0, 1.0, 2.0])
 _SERVICE_GPS = 1
 # The status cannot say all four of these, so our own messages add them in the top two bits of `service`.
 _STATED = (None, Carrier.NONE, Carrier.FLOAT, Carrier.FIXED)
@@ -37,9 +40,16 @@ def decode_fix(message: Any, arrival: float | None = None) -> PositionFix | None
     covariance = None
     if message.position_covariance_type != _COVARIANCE_UNKNOWN:
         covariance = np.array(message.position_covariance, dtype=float).reshape(3, 3)
+        if message.position_covariance_type == _COVARIANCE_APPROXIMATED and message.status.status != _GBAS:
+            np.fill_diagonal(covariance, _raised(covariance.diagonal(), _LEAST_CODE_SIGMA**2))
     geodetic = math.radians(message.latitude), math.radians(message.longitude), message.altitude
     carrier = _carrier(message.status, covariance)
     return PositionFix(time_of(message, arrival), geodetic, covariance, carrier=carrier)
+
+
+def _raised(variances: Array, least: Array) -> Array:
+    """What is not positive is left as it is, to be taken as unknown or named as impossible."""
+    return np.where(variances > 0, np.maximum(variances, least), variances)
 
 
 def _carrier(status: Any, covariance: Matrix3 | None) -> Carrier | None:

@@ -24,6 +24,7 @@ class Mounts:
         self._offset_is_given = "imu.offset" in given
         self._odometry_offset_is_given = "odometry.offset" in given
         self.heading_convention: str = options["heading.convention"]
+        self.imu_gives_heading: bool = options["imu.absolute_heading"]
         self._accel_scale = STANDARD_GRAVITY if options["imu.accel_unit"] == "g" else 1.0
         self._gyro_scale = math.radians(1) if options["imu.gyro_unit"] == "deg/s" else 1.0
         self._declared = euler2mat(*np.radians(options["imu.rotation"])) @ rot_body_sensor(

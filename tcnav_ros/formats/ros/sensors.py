@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.measurements import Measurement
 
 SENSOR_ROLES = (*SENSOR_FORMATS, "fix", "fix_velocity")
+IMU_HEADING_PERIOD = 0.1  # s; an IMU's own heading errs slowly, so more readings would add nothing
 
 
 class SensorDecoder:
@@ -19,6 +21,7 @@ class SensorDecoder:
     def __init__(self, mounts: Mounts) -> None:
         self._decoders = {name: each.make_decoder(mounts) for name, each in SENSOR_FORMATS.items()}
         self._fixes = FixJoiner()
+        self._imu_gives_heading, self._imu_heading_at = mounts.imu_gives_heading, -math.inf
         self.blanks: dict[str, int] = {}
         self.blank_now: set[str] = set()  # the roles whose latest message was such
 
@@ -33,6 +36,13 @@ class SensorDecoder:
         readings = self._decoders[role](message, arrival)
         self._count_blank(role, not readings)
         return readings
+
+    def takes_heading_of_imu(self, time: float) -> bool:
+        """Whether the Imu message of this stamp is also to be decoded in the role of a heading."""
+        if not self._imu_gives_heading or abs(time - self._imu_heading_at) < 0.95 * IMU_HEADING_PERIOD:
+            return False
+        self._imu_heading_at = time
+        return True
 
     def _count_blank(self, role: str, is_blank: bool) -> None:
         if is_blank:

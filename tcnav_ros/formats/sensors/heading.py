@@ -7,6 +7,7 @@
 | QuaternionStamped with tilt | IMUs | Yaw from east |
 | Float64, Float32 | mavros (compass_hdg) | Degrees clockwise from north |
 | UBXNavRelPosNED | ublox_dgnss | Of the line from a moving base's antenna to the rover's |
+| NavRELPOSNED9 | ublox_gps (navrelposned) | The same |
 """
 
 from __future__ import annotations
@@ -38,10 +39,15 @@ HEADING_TYPES = (
     "std_msgs/msg/Float64",
     "std_msgs/msg/Float32",
     "ublox_ubx_msgs/msg/UBXNavRelPosNED",
+    "ublox_msgs/msg/NavRELPOSNED9",
 )
 _USELESS = 1.0  # rad^2; ublox_gps gives 1000 while its heading is not valid
 _UBX_ANGLE = math.radians(1e-5)
 _CARRIER_FIXED = 2
+# Of UBX-NAV-RELPOSNED's flags: the two bits of carrSoln, isMoving and relPosHeadingValid.
+_CARRIER_SHIFT, _IS_MOVING, _HEADING_VALID = 3, 1 << 5, 1 << 8
+_UBLOX_GPS_TILT_VARIANCE = 1000.0
+_OLD_UBLOX_GPS_UNIT = 1e-4  # what it takes UBX's unit of accuracy for
 _SD = "(sd|std|stddev|sigma|acc|accuracy)"
 _HEADING_SIGMA = names.Role(
     "sd_heading_deg", (f"{_SD}(heading|hdg)|(heading|hdg){_SD}", "sd|sigma"), units.ANGLE, False
@@ -73,10 +79,7 @@ def decode_heading(
 
 def _attitude(message: Any, convention: str) -> tuple[Matrix3, float] | None:
     if hasattr(message, "rel_pos_heading"):
-        # From a base that stands still it is the bearing to the vehicle, and with float ambiguities it can
-        # be tens of degrees off.
-        is_valid = message.rel_pos_heading_valid and message.is_moving
-        if not is_valid or message.carr_soln.status != _CARRIER_FIXED:
+        if not _is_fixed_on_moving_base(message):
             return None
         return _level(message.rel_pos_heading * _UBX_ANGLE), message.acc_heading * _UBX_ANGLE
     if hasattr(message, "data"):
@@ -94,6 +97,8 @@ def _attitude(message: Any, convention: str) -> tuple[Matrix3, float] | None:
         raise InputError("its driver gives no orientation (orientation_covariance starts with -1)")
     else:
         turn, variance = message.orientation, message.orientation_covariance[8]
+        if (sigma := _old_ublox_gps_sigma(message)) is not None:
+            return (_level(2 * math.atan2(turn.z, turn.w) + math.pi / 2), sigma) if sigma else None
     # The identity with no variance is what a driver sends that never fills the field in.
     is_blank = turn.x == turn.y == turn.z == variance == 0
     if is_blank or not (
@@ -102,6 +107,34 @@ def _attitude(message: Any, convention: str) -> tuple[Matrix3, float] | None:
         return None
     rotation = quat2mat((turn.w, turn.x, turn.y, turn.z))
     return _level(math.atan2(rotation[1, 0], rotation[0, 0])) if is_compass else rotation, math.sqrt(variance)
+
+
+def _is_fixed_on_moving_base(message: Any) -> bool:
+    """Whether the angle is a heading.
+
+    From a base that stands still it is the bearing to the vehicle, and with float ambiguities it can be tens
+    of degrees off.
+    """
+    if hasattr(message, "flags"):
+        is_valid = message.flags & _HEADING_VALID and message.flags & _IS_MOVING
+        carrier = message.flags >> _CARRIER_SHIFT & 3
+    else:
+        is_valid, carrier = message.rel_pos_heading_valid and message.is_moving, message.carr_soln.status
+    return bool(is_valid and carrier == _CARRIER_FIXED)
+
+
+def _old_ublox_gps_sigma(message: Any) -> float | None:
+    """The heading's true sigma if ublox_gps 2.3.0 sent this Imu, and else None.
+
+    That release's yaw is the compass's heading less 90 degrees, where later ones send 90 degrees less the
+    heading. Its sigma gives it away: it is the receiver's whole number, in a wrong unit.
+    """
+    covariance = message.orientation_covariance
+    is_ublox_gps = covariance[0] == _UBLOX_GPS_TILT_VARIANCE and message.angular_velocity_covariance[0] == -1
+    if not (is_ublox_gps and 0 <= covariance[8] < math.inf):
+        return None
+    count = math.sqrt(covariance[8]) / _OLD_UBLOX_GPS_UNIT
+    return round(count) * _UBX_ANGLE if abs(count - round(count)) <= 1e-13 * count else None
 
 
 def _level(heading: float) -> Matrix3:

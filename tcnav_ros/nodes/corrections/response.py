@@ -46,8 +46,9 @@ class Response:
             self.status = 401
         elif not status and (is_whole or len(line) > 64):
             raise BadResponse("the answer is not NTRIP; check the port, and try ntrips:// or tcp://")
-        elif status and is_whole and not status[1].startswith(b"HTTP"):
-            # Whether headers or an empty line follow depends on the caster. Both readers skip them.
+        elif status and is_whole and (not status[1].startswith(b"HTTP") or status[2] != b"200"):
+            # Whether headers or an empty line follow depends on the caster. Both readers skip them, and a
+            # refusal needs none: RTKLIB's caster closes the connection straight after the line of its 401.
             self.status, self.is_table = int(status[2]) or 500, status[1] == b"SOURCETABLE"
             return rest
         elif status and (end := _HEAD_END.search(self._head, len(self._head) - len(rest) - 2)):

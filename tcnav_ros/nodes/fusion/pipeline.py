@@ -9,6 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu
 
 from tcnav_ros.calibration import Calibration
 from tcnav_ros.formats.ros import messages
@@ -96,6 +98,8 @@ class Pipeline:
             self._open_step = None
         outputs.imu.publish(stamp, sample, mounts, 1 / self._imu_period, self.navigator.settings)
         self._add_held_epoch()
+        if self.sensors.takes_heading_of_imu(instant):
+            self.on_sensor("heading", deserialize_message(data, Imu))
 
     def on_observations(self, data: bytes) -> None:
         message, signals = read_observations(data)

@@ -68,6 +68,16 @@ def relative_position(carrier=2, is_moving=True):
     )
 
 
+def relposned9(flags=0b1_0011_0111):
+    return make("ublox_msgs/msg/NavRELPOSNED9", rel_pos_heading=30_00000, acc_heading=50000, flags=flags)
+
+
+def navheading(degrees, variance):
+    message = imu(turned(0, 0, degrees), variance)
+    message.angular_velocity_covariance[0] = -1
+    return message
+
+
 @pytest.mark.parametrize("type_name", messages.TYPES["wheel"])
 def test_a_yaw_rate_counts_from_the_first_that_is_not_zero(type_name):
     sensors = decoder()
@@ -99,7 +109,11 @@ def test_a_bases_number_survives_the_round_trip(station):
 @pytest.mark.parametrize(
     ("message", "sigma", "convention"),
     [
-        pytest.param(imu(turned(0, 0, 60)), 0.01, "auto", id="ublox_gps"),
+        pytest.param(imu(turned(0, 0, 60)), 0.01, "auto", id="an IMU with a compass"),
+        pytest.param(navheading(60, math.radians(0.5) ** 2), math.radians(0.5), "auto", id="ublox_gps"),
+        pytest.param(navheading(-60, (50000 / 1e4) ** 2), math.radians(0.5), "auto", id="ublox_gps 2.3.0"),
+        pytest.param(navheading(-60, (7123 / 1e4) ** 2), math.radians(0.07123), "auto", id="the same, sharp"),
+        pytest.param(relposned9(), math.radians(0.5), "auto", id="ublox_gps's NavRELPOSNED9"),
         pytest.param(quaternion(0, 0, 30), 0, "auto", id="nmea_navsat_driver"),
         pytest.param(quaternion(2, -3, 60), 0, "auto", id="an IMU's quaternion"),
         pytest.param(quaternion(0, 0, 60), 0, "enu", id="a level quaternion from east"),
@@ -130,6 +144,34 @@ def test_each_drivers_thirty_degrees_east_of_north_is_that(message, sigma, conve
 def test_a_message_with_no_heading_gives_none_and_is_counted(message):
     sensors = decoder()
     assert not sensors.decode("heading", message, START) and sensors.blanks == {"heading": 1}
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        pytest.param(relposned9(0b1_0010_1111), id="float"),
+        pytest.param(relposned9(0b1_0001_0111), id="a base that stands still"),
+        pytest.param(relposned9(0b0_0011_0111), id="not valid"),
+        pytest.param(navheading(-90, 1000.0), id="navheading that is not valid"),
+        pytest.param(navheading(-90, 0.0), id="navheading of either release"),
+    ],
+)
+def test_ublox_gps_gives_no_heading_unless_it_vouches_for_it(message):
+    assert not decoder().decode("heading", message)
+
+
+def test_an_imus_own_heading_is_taken_only_if_the_user_says_so_and_then_ten_times_a_second():
+    times = START + np.arange(200) / 200
+    assert not any(map(decoder().takes_heading_of_imu, times))
+    assert sum(map(decoder(**{"imu.absolute_heading": True}).takes_heading_of_imu, times)) in (10, 11)
+
+
+@pytest.mark.parametrize(("status", "kind", "sigma"), [(1, 1, 1.0), (0, 1, 1.0), (2, 1, 0.06), (1, 2, 0.06)])
+def test_a_covariance_that_the_driver_made_up_is_no_better_than_code_can_be(status, kind, sigma):
+    message = ENCODER.encode(PositionFix(START, PLACE, np.eye(3) * 0.06**2))
+    message.status.status, message.position_covariance_type = status, kind
+    (fix,) = decoder().decode("fix", message)
+    assert fix.covariance_enu[0, 0] == pytest.approx(sigma**2)
 
 
 def test_an_imu_with_no_orientation_is_refused_as_a_heading():

@@ -60,6 +60,7 @@ def test_a_caster_that_rejects_version_2_is_asked_in_version_1():
     [
         (http(401), "me:hunter2@", "wrong user name or password"),
         (b"ERROR - Bad Password\r\n", "me:hunter2@", "wrong user name or password"),
+        (b"HTTP/1.0 401 Unauthorized\r\n", "me:hunter2@", "wrong user name or password"),  # as RTKLIB's
         (http(401), "me@", "TCNAV_NTRIP_PASSWORD or password_file"),
         (b"HTTP/1.1 403 hunter2\r\n\r\n", "me:hunter2@", "check the account"),
         (http(302, "Location: /elsewhere"), "me:hunter2@", "redirects"),

@@ -27,14 +27,29 @@ NUMBERS: dict[np.dtype[Any], str] = {
 
 @dataclass(frozen=True)
 class Scalar:
-    """Integers have 64 bits, whatever an array stores. A float32 stays one until it meets a float."""
+    """Integers have 64 bits, whatever an array stores. A float32 stays one until it meets a float.
+
+    In Python, a value keeps the type that it came with. `may_be` holds those that are narrower than `name`:
+    "bool", "Int", or an element such as "uint8_t". Arithmetic in which they would matter is refused.
+    """
 
     name: str
     origin: Names = NO_NAMES  # the parameters whose types decided this one
+    may_be: Names = NO_NAMES
 
     @property
     def is_real(self) -> bool:
         return self.name in (SINGLE.name, FLOAT.name)
+
+    @property
+    def whole_types(self) -> Names:
+        """The types other than floats that it may have in Python."""
+        return self.may_be if self.is_real else self.may_be | {self.name}
+
+    @property
+    def narrow_types(self) -> Names:
+        """The integers of under 64 bits that it may be in Python, where numpy lets them wrap round."""
+        return self.may_be - {BOOL.name, INT.name}
 
 
 @dataclass(frozen=True)
@@ -117,7 +132,9 @@ def is_matrix(kind: Array) -> bool:
 def scalar_of(dtype: np.dtype[Any], origin: Names = NO_NAMES) -> Scalar:
     if dtype not in NUMBERS:
         raise KernelError(f"{dtype} is not a type that kernels compute with")
-    return Scalar(NUMBERS[dtype] if dtype.kind in "bf" else INT.name, origin)
+    if dtype.kind in "bf":
+        return Scalar(NUMBERS[dtype], origin)
+    return Scalar(INT.name, origin, NO_NAMES if dtype == np.int64 else frozenset([NUMBERS[dtype]]))
 
 
 def heap_type(kind: Small) -> Array:
@@ -136,7 +153,8 @@ def unify(a: Type, b: Type) -> Type:
     """The narrowest type that holds both."""
     if isinstance(a, Scalar) and isinstance(b, Scalar):
         wider = max(a, b, key=lambda each: _WIDTHS.index(each.name))
-        return Scalar(a.name, a.origin | b.origin) if a.name == b.name else wider
+        origin = a.origin | b.origin if a.name == b.name else wider.origin
+        return Scalar(wider.name, origin, (a.whole_types | b.whole_types) - {wider.name})
     if isinstance(a, Tuple) and isinstance(b, Tuple) and (len(a.items), a.named) == (len(b.items), b.named):
         return Tuple(tuple(map(unify, a.items, b.items)), a.named)
     if isinstance(a, Small) and isinstance(b, Small) and a.shape == b.shape:
@@ -166,6 +184,8 @@ def convert(value: Value, to: Type) -> str:
             for i, (item, wanted) in enumerate(zip(value.type.items, to.items, strict=True))
         )
         return f"[](const auto& t) {{ return {construct(to, items)}; }}({value.code})"
+    if cpp(value.type) == INT.name and isinstance(to, Scalar) and INT.name in to.may_be:
+        return f"{to.name}(exactly({value.code}))"
     if isinstance(value.type, Small):
         return f"{cpp(to)}(on_heap({value.code}))"
     return f"{cpp(to)}({value.code})"
@@ -220,6 +240,14 @@ def cpp(kind: Type) -> str:
     if kind.uniform:
         return f"std::array<{cpp(kind.items[0])}, {len(kind.items)}>"
     return f"std::tuple<{', '.join(map(cpp, kind.items))}>"
+
+
+def signature(kinds: Iterable[Type]) -> tuple[str, ...]:
+    """All that the translation of a kernel depends on, of its arguments' types."""
+    return tuple(
+        cpp(kind) + "".join(str(sorted(x.may_be)) for x in leaves(kind) if isinstance(x, Scalar))
+        for kind in kinds
+    )
 
 
 def describe(kind: Type) -> str:

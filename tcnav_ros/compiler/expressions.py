@@ -54,6 +54,8 @@ class Expressions(ABC):
         self.records: set[np.dtype[Any]] = set()
         self.checks: dict[ast.expr, str] = {}  # how indices are checked, where not in the usual way
         self.has_array_arithmetic = False
+        self.doubtful: set[ast.Name] = set()  # reads of a name that may have no value yet
+        self._may_overflow = True
 
     @abstractmethod
     def call_kernel(self, function: Any, *arguments: Value) -> Value: ...
@@ -98,6 +100,8 @@ class Expressions(ABC):
         if isinstance(value, bool | np.bool_):
             return Value(str(bool(value)).lower(), BOOL)
         if isinstance(value, int | np.integer) and abs(int(value)) < 2**63:
+            if isinstance(value, np.integer) and value.dtype != np.int64:
+                return Value(f"Int({int(value)})", scalar_of(np.asarray(value).dtype))
             return Value(f"Int({int(value)})", INT, int(value))
         if isinstance(value, float | np.floating):
             text = repr(float(value)).replace("inf", "__builtin_inf()")
@@ -125,13 +129,17 @@ class Expressions(ABC):
             case ast.Name(id=name):
                 if name not in self.variables:
                     raise KernelError(f"`{name}` is used before it is given a value")
-                return Value(f"v_{name}", self.variables[name])
+                check = f"require_bound(has_{name}, {node.lineno})"
+                return Value(
+                    f"({check}, v_{name})" if node in self.doubtful else f"v_{name}", self.variables[name]
+                )
             case ast.Tuple(elts=parts):
                 return operators.pack([self.value(each) for each in parts])
             case ast.BinOp(left=left, op=ast.MatMult(), right=right):
                 return in_order([self.value(left), self.value(right)], matrices.product)
             case ast.BinOp(left=left, op=op, right=right):
-                return in_order([self.value(left), self.value(right)], partial(operators.binary, op))
+                combine = partial(operators.binary, op, checked=self._may_overflow)
+                return in_order([self.value(left), self.value(right)], combine)
             case ast.UnaryOp(op=sign, operand=operand):
                 return in_order([self.value(operand)], partial(operators.unary, sign))
             case ast.BoolOp(op=joint, values=parts):
@@ -248,10 +256,11 @@ class Expressions(ABC):
             return "OPEN"
         if isinstance(node, ast.Slice):
             return ", ".join(map(self._index, (node.lower, node.upper, node.step)[: 3 if node.step else 2]))
-        value = self.value(node)
+        self._may_overflow = self.checks.get(node) != "InBounds"  # or else it was checked before its loop
+        value, self._may_overflow = self.value(node), True
         if value.writes:
             raise KernelError("an index cannot call a kernel that changes an array")
-        if cpp(value.type) == BOOL.name:
+        if BOOL.name in operators.number(value).whole_types:
             raise KernelError("an index cannot be a bool; write int() round it")
         return f"{self.checks[node]}{{{integer(value)}}}" if node in self.checks else integer(value)
 

@@ -34,9 +34,8 @@ from tcnav_ros.compiler.datatypes import (
     is_matrix,
     leaves,
     scalar_of,
-    unify,
 )
-from tcnav_ros.compiler.operators import integer, items, number, pack, truth, widest
+from tcnav_ros.compiler.operators import integer, items, number, pack, require_one_type, truth, widest
 
 _LIBM = (
     "sqrt exp expm1 log log1p log2 log10 sin cos tan asin acos atan atan2 sinh cosh tanh hypot erf erfc "
@@ -94,12 +93,18 @@ def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
         number(each)
     if len(values) != (2 if name in ("atan2", "hypot", "fmod", "copysign", "pow") else 1):
         raise TypeError
+    if result == INT and not number(values[0]).is_real:
+        return Value(integer(values[0]), INT)
     code = f"__builtin_{name}({', '.join(convert(each, FLOAT) for each in values)})"
     return Value({INT: f"to_int({code})", BOOL: f"bool({code})"}.get(result, code), result)
 
 
 def _ufunc(name: str, *values: Value) -> Value:
-    """Unlike those of `math`, numpy's functions keep a float32."""
+    """Unlike those of `math`, numpy's functions keep a float32, and take short integers to short floats."""
+    if all(number(each).whole_types - {INT.name} for each in values):
+        raise KernelError(
+            "numpy computes this in low precision for a bool or a short int; write float() round it"
+        )
     if len(values) == 1 and cpp(values[0].type) == SINGLE.name:
         return Value(f"__builtin_{name}f({values[0].code})", SINGLE)
     return _real(name, *values)
@@ -107,9 +112,9 @@ def _ufunc(name: str, *values: Value) -> Value:
 
 def _cast(dtype: np.dtype[Any], value: Value) -> Value:
     kind, code = scalar_of(dtype), value.code
-    if number(value).is_real and kind == INT:
-        code = f"to_int32({code})" if dtype == np.int32 else f"to_int({code})"
-    return Value(f"{kind.name}({element(dtype)}({code}))", kind)
+    if number(value).name == SINGLE.name and dtype == np.int32:
+        return Value(f"Int(to_int32({code}))", kind)
+    return Value(f"{kind.name}(stored<{element(dtype)}>({code}))", kind)
 
 
 def _extreme(name: str, *values: Value) -> Value:
@@ -119,8 +124,12 @@ def _extreme(name: str, *values: Value) -> Value:
 
 
 def _absolute(value: Value) -> Value:
-    kind = unify(number(value), INT)
-    return Value(f"absolute({convert(value, kind)})", kind)
+    kind = number(value)
+    if kind.name == BOOL.name:
+        return value
+    if kind.narrow_types:
+        require_one_type(value)
+    return Value(f"absolute({value.code})", kind)
 
 
 def _times(factor: float, value: Value) -> Value:
@@ -148,6 +157,8 @@ def _zeros(shape: Value, dtype: Value | None = None, *, cleared: bool = True) ->
 
 
 def _full(shape: Value, fill_value: Value, dtype: Value | None = None) -> Value:
+    if dtype is None and number(fill_value).may_be:
+        raise KernelError("np.full needs a dtype here, as the type of its value is not certain")
     own = np.dtype({BOOL.name: "?", INT.name: "i8", SINGLE.name: "f4"}.get(number(fill_value).name, "f8"))
     array = _zeros(shape, replace(fill_value, constant=_dtype(dtype, own)), cleared=False)
     return Value(f"filled({array.code}, {fill_value.code})", array.type)

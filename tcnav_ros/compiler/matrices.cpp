@@ -9,7 +9,7 @@ namespace {
 
 constexpr Int DEPTH = 256;  // terms that are gathered at once
 
-// The terms of some rows of a product, less those whose factors are all zero.
+// The terms of some rows of a product, less those whose factors are all zero: see `spread_non_finite`.
 template <class T, int Rows> struct Terms {
   T factors[DEPTH][Rows];
   const char* sources[DEPTH];
@@ -42,9 +42,12 @@ template <class T, int Rows> struct Terms {
   }
 };
 
+struct Skipped { bool any, rows[DEPTH]; };
+
 // Sums of the rows of `b`, for a `to` and a `b` whose rows have no gaps.
+// Marks the rows of `b` that it leaves out in `skipped`, by their index modulo DEPTH.
 template <class T, int Bytes, int Rows>
-INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign, Int i) {
+INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign, Int i, Skipped& skipped) {
   typedef T Vector __attribute__((vector_size(Bytes)));
   using Bits = std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>;
   Terms<T, Rows> terms;
@@ -62,7 +65,10 @@ INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sig
     for (Int stop = least(k + DEPTH, a.columns); k < stop; k++) {
       Bits bits[Rows], any = 0;
       UNROLLED for (int r = 0; r < Rows; r++) memcpy(&bits[r], factors[r] + k * a.across, sizeof(T)), any |= bits[r];
-      if (!Bits(any << 1)) continue;
+      if (!Bits(any << 1)) {
+        skipped.rows[size_t(k) % DEPTH] = skipped.any = true;
+        continue;
+      }
       UNROLLED for (int r = 0; r < Rows; r++) bits[r] ^= negated, memcpy(&terms.factors[count][r], &bits[r], sizeof(T));
       terms.sources[count++] = b.data + k * b.down;
     }
@@ -123,11 +129,46 @@ INLINED void dot_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign) {
     }
 }
 
-template <class T, int Bytes> INLINED void combine(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign) {
-  for (Int i = 0; i < to.rows; i += 4) {
-    if (i + 1 < to.rows) combine_rows<T, Bytes, 4>(to, a, b, sign, i);
-    else combine_rows<T, Bytes, 1>(to, a, b, sign, i);
+// Whether the skipped rows hold no inf or NaN. Times zero, those give NaN, and any other number gives no bits but a sign.
+template <class T, int Bytes> INLINED bool are_finite(const Matrix<T>& b, const Skipped& skipped) {
+  using Bits = std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>;
+  typedef T Vector __attribute__((vector_size(Bytes)));
+  typedef Bits Mask __attribute__((vector_size(Bytes)));
+  const Int end = b.columns * sizeof(T);
+  Mask seen = {};
+  bool finite = true;
+  for (Int k = 0; k < b.rows; k++) {
+    if (!skipped.rows[size_t(k) % DEPTH]) continue;
+    const char* row = b.data + k * b.down;
+    Vector x;
+    if (end < Bytes) {
+      for (Int j = 0; j < b.columns; j++) finite &= ((const T*)row)[j] * 0 == 0;
+      continue;
+    }
+    for (Int offset = 0; offset < end - Bytes; offset += Bytes) memcpy(&x, row + offset, Bytes), seen |= Mask(x * 0);
+    memcpy(&x, row + end - Bytes, Bytes), seen |= Mask(x * 0);
   }
+  Bits any = 0;
+  for (size_t lane = 0; lane < Bytes / sizeof(T); lane++) any |= seen[lane];
+  return finite && !Bits(any << 1);
+}
+
+// Zero times inf or NaN is NaN, so such terms cannot be left out after all.
+template <class T> __attribute__((cold, noinline)) void spread_non_finite(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b) {
+  for (Int k = 0; k < b.rows; k++)
+    for (Int j = 0; j < b.columns; j++)
+      if (!__builtin_isfinite(b.at(k, j)))
+        for (Int i = 0; i < a.rows; i++)
+          if (a.at(i, k) == 0) to.at(i, j) = __builtin_nan("");
+}
+
+template <class T, int Bytes> INLINED void combine(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign) {
+  Skipped skipped = {};
+  for (Int i = 0; i < to.rows; i += 4) {
+    if (i + 1 < to.rows) combine_rows<T, Bytes, 4>(to, a, b, sign, i, skipped);
+    else combine_rows<T, Bytes, 1>(to, a, b, sign, i, skipped);
+  }
+  if (skipped.any && !are_finite<T, Bytes>(b, skipped)) spread_non_finite(to, a, b);
 }
 
 template <class T, int Bytes> INLINED void tiled(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign, bool dots) {

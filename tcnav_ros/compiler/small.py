@@ -13,6 +13,7 @@ from tcnav_ros.compiler.datatypes import (
     FLOAT,
     FLOAT64,
     LARGEST_SMALL,
+    NO_NAMES,
     Array,
     KernelError,
     Scalar,
@@ -130,7 +131,7 @@ def array(value: Value) -> Value:
         numbers = [Value(f"std::get<{j}>({row})", x) for row, items in rows for j, x in enumerate(items)]
     if not all(isinstance(each.type, Scalar) for each in numbers) or max(shape) > LARGEST_SMALL:
         raise KernelError(f"np.array takes up to {LARGEST_SMALL} by {LARGEST_SMALL} numbers")
-    if not any(cpp(each.type) == FLOAT.name for each in numbers):
+    if not any(isinstance(x.type, Scalar) and replace(x.type, origin=NO_NAMES) == FLOAT for x in numbers):
         raise KernelError("np.array needs a float among its numbers, or numpy would not make floats of them")
     result, elements = Small(shape), ", ".join(convert(each, FLOAT) for each in numbers)
     return Value(f"[](const auto& t) {{ return {cpp(result)}{{{elements}}}; }}({value.code})", result)

@@ -32,7 +32,6 @@ from tcnav_ros.compiler.datatypes import (
     Type,
     Value,
     convert,
-    cpp,
     deeper,
     describe,
     heap_type,
@@ -40,10 +39,12 @@ from tcnav_ros.compiler.datatypes import (
     leaves,
     relabel,
     scalar_of,
+    signature,
     unify,
 )
 from tcnav_ros.compiler.expressions import Expressions
-from tcnav_ros.compiler.operators import integer
+from tcnav_ros.compiler.operators import integer, number
+from tcnav_ros.compiler.unbound import doubtful_reads
 
 
 @cache
@@ -75,7 +76,7 @@ class Program:
         self._open: list[Any] = []
 
     def function(self, kernel: Any, types: Sequence[Type]) -> Function:
-        key = (kernel, *map(cpp, types))
+        key = (kernel, *signature(types))
         if kernel in self._open:
             raise KernelError("kernels cannot be recursive")
         if key not in self._functions:
@@ -94,7 +95,7 @@ class Function(Expressions):
         super().__init__(kernel, program.records)
         self.program, self.node = program, definition(kernel)
         self.parameters = dict(zip(inspect.signature(kernel).parameters, types, strict=True))
-        identity = repr([kernel.__module__, *map(cpp, types)])
+        identity = repr([kernel.__module__, *signature(types)])
         self.name = f"k_{kernel.__name__.strip('_')}_{zlib.crc32((kernel.__name__ + identity).encode()):08x}"
         for each in self.node.args.args:
             self.variables[each.arg] = _labelled(
@@ -104,6 +105,12 @@ class Function(Expressions):
         self.written: Names = NO_NAMES  # the parameters whose arrays it changes
         self.assigned: set[str] = set()
         self.vectorises = False
+        self.doubtful = doubtful_reads(self.node)
+        self.flagged = sorted({each.id for each in self.doubtful})  # each has a flag for having a value
+        self._reads_underscore = any(
+            isinstance(each, ast.Name) and each.id == "_" and isinstance(each.ctx, ast.Load)
+            for each in ast.walk(self.node)
+        )
         before = None
         while before != (before := (dict(self.variables), self.result, self.written)):
             self.callees: dict[str, Function] = {}
@@ -183,8 +190,12 @@ class Function(Expressions):
             case ast.Return(value=expression):
                 return [self._return(self.value(expression) if expression else self.constant(None))]
             case ast.Assign() | ast.AnnAssign() if node.value:
-                value = self._hold(self.value(node.value), lines)
-                for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                value = self.value(node.value)
+                if value.small and all(isinstance(each, ast.Subscript) for each in targets):
+                    value = small.loaded(value)  # it is only copied from, so it needs no memory
+                value = self._hold(value, lines)
+                for target in targets:
                     self._assign(target, value, lines)
                 return _scope("", lines)
             case ast.AugAssign(op=ast.Add() | ast.Sub(), value=ast.BinOp(op=ast.MatMult()) as product) if (
@@ -202,6 +213,11 @@ class Function(Expressions):
                 return _scope("", [*lines, small.store(place, value)])
             case ast.AugAssign(target=target, op=op):
                 operands = [self.value(target), self.value(node.value)]
+                if isinstance(target, ast.Subscript):
+                    if operands[1].writes and _reads_arrays(target):
+                        raise KernelError("this may change the array that its target's index comes from")
+                    # A short integer cannot wrap round here, as storing it checks its range.
+                    operands[0] = replace(operands[0], type=replace(number(operands[0]), may_be=NO_NAMES))
                 value = self._hold(operators.in_order(operands, partial(operators.binary, op)), lines)
                 self._assign(target, value, lines)
                 return _scope("", lines)
@@ -220,12 +236,13 @@ class Function(Expressions):
 
     def _assign(self, target: ast.expr, value: Value, lines: list[str]) -> None:
         if isinstance(target, ast.Name):
-            if target.id != "_":
+            if target.id != "_" or self._reads_underscore:
                 kind = self.variables[target.id] = unify(
                     self.variables.get(target.id, value.type), value.type
                 )
                 self.assigned.add(target.id)
                 lines.append(f"v_{target.id} = {convert(value, kind)};")
+                lines += [f"has_{target.id} = true;"] if target.id in self.flagged else []
         elif isinstance(target, ast.Tuple):
             parts = self._unpack(value, len(target.elts), lines)
             for each, part in zip(target.elts, parts, strict=True):
@@ -250,8 +267,8 @@ class Function(Expressions):
     def _row(self, sequence: Value, index: str) -> Value:
         if isinstance(sequence.type, Tuple):
             return operators.item(sequence, Value(index, INT))
-        if isinstance(sequence.type, Small) and (row := small.part(sequence, [index])):
-            return row
+        if isinstance(sequence.type, Small) and (part := small.part(sequence, [index])):
+            return part
         kind = library.array_of(sequence)
         if kind.rank == 1 and not kind.dtype.names:
             scalar = scalar_of(kind.dtype, kind.origin)
@@ -275,12 +292,14 @@ class Function(Expressions):
             value = self._row(sequence, turn.code)
             value = operators.pack([turn, value]) if counted else value
         i = turn.code
-        more, onward = (f"before({i}, {stop}, {step[0]})", step[0]) if step else (f"{i} < {stop}", "1")
+        more, onward = f"{i} < {stop}", f"{i}++"
+        if step:
+            more, onward = f"before({i}, {stop}, {step[0]})", f"{i} = add({i}, {step[0]})"
 
         def loop() -> list[str]:
             head: list[str] = []
             self._assign(node.target, self._hold(value, head), head)
-            return _scope(f"for (Int {i} = {start}; {more}; {i} += {onward})", head + self._block(node.body))
+            return _scope(f"for (Int {i} = {start}; {more}; {onward})", head + self._block(node.body))
 
         plain = loop()
         counts = value is turn and not step and isinstance(node.target, ast.Name)
@@ -299,6 +318,8 @@ class Function(Expressions):
     def _guards(self, loop: ast.For) -> dict[ast.expr, str]:
         guards = {}
         for name, axis, index in foreseeable(loop, ast.unparse(loop.target)):
+            if self.doubtful.intersection(ast.walk(index)):
+                continue
             if isinstance(self.variables.get(name.id), Array) and not isinstance(
                 self.static(index), str | slice
             ):
@@ -331,6 +352,12 @@ def field_annotations(named: Any) -> list[ast.expr | None]:
     raise KernelError(f"`{named.__name__}` must be a class at the top of its module")
 
 
+def _reads_arrays(target: ast.Subscript) -> bool:
+    """Whether finding this element reads any other."""
+    indices = [each.slice for each in ast.walk(target) if isinstance(each, ast.Subscript)]
+    return any(isinstance(node, ast.Subscript | ast.Call) for index in indices for node in ast.walk(index))
+
+
 def _labelled(kind: Type, name: str) -> Type:
     return relabel(kind, lambda _: frozenset([name]), lambda _: frozenset([name]))
 
@@ -340,8 +367,7 @@ def _store(place: Value, value: Value) -> str:
     if isinstance(kind, Small):
         return small.store(place, value)
     if isinstance(to, Scalar) and isinstance(kind, Scalar):
-        whole = to.name == INT.name and kind.is_real
-        return f"{place.code} = {f'to_int({value.code})' if whole else value.code};"
+        return f"{place.code} = stored<{min(to.narrow_types, default=to.name)}>({value.code});"
     message = f"{describe(kind)} cannot be stored in {describe(to)}"
     if isinstance(to, Scalar) and isinstance(kind, Array) and not kind.rank:
         raise KernelError(message, to.origin, lambda x: [replace(x, dtype=kind.dtype)] * (x.dtype == FLOAT64))

@@ -95,7 +95,7 @@ def _head(function: Function, name: str) -> str:
 
 
 def _definition(function: Function) -> str:
-    lines = []
+    lines = [f"bool has_{name} = false;" for name in function.flagged]
     for name, kind in function.variables.items():
         if name not in function.parameters:
             lines.append(f"{cpp(kind)} v_{name}{{}};")

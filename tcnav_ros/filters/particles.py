@@ -214,7 +214,7 @@ def _add_log_likelihood(
                 cell_of[k] = np.int32(place)
                 part_of[k] = place - cell_of[k]
             for k in range(count if cells else 0):
-                below, above = densities[cell_of[k]], densities[cell_of[k] + 1]
+                below, above = densities[cell_of[k]], densities[int(cell_of[k]) + 1]
                 tabled[k] += below + part_of[k] * (above - below)
         for k in range(count):
             total[start + k] += quadratic[k] + power * tabled[k]

@@ -8,6 +8,18 @@ import pytest
 from tcnav_ros.compiler import compiled
 
 
+@pytest.fixture(autouse=True)
+def refused(monkeypatch):
+    monkeypatch.setattr(compiled, "REFUSED", set())
+    return compiled.REFUSED
+
+
+@pytest.fixture(scope="session")
+def objects(tmp_path_factory):
+    """A cache for builds to share, as the fixed C++ files take longest."""
+    return tmp_path_factory.mktemp("objects")
+
+
 @pytest.fixture(scope="session")
 def package_of(tmp_path_factory):
     """Writes files as a package, and imports its module `kernels` uncompiled."""

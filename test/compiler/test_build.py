@@ -1,10 +1,14 @@
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from tcnav_ros.compiler.build import BuildError, build
-from tcnav_ros.compiler.compiled import LIBRARY
+from tcnav_ros.compiler.compiled import LIBRARY, PACKAGE
+from tcnav_ros.compiler.entries import entries
 from tcnav_ros.compiler.sources import files_behind
+from tcnav_ros.compiler.statements import Program
+from tcnav_ros.compiler.units import units
 
 HEAD = """import numpy as np
 from tcnav_ros.compiler.arrays import Array
@@ -25,6 +29,13 @@ def bad(x: Array, n: int):
         ("v = -x[:3]; v[0] = 1", "held by value"),
         ("v = -x[:3]; v += v", "held by value"),
         ("return np.array((1, n))", "needs a float"),
+        ("y = 0.5 if n else 2**60 + 1; return y % 2", "an int on one path and a float on another"),
+        ("return np.uint8(n) * 2", "uint8 wraps round"),
+        ("return np.sqrt(np.uint8(n))", "low precision"),
+        ("return (x[0] > 0) + (x[1] > 0)", "numpy's bools"),
+        ("return x[n > 0 if n else 2]", "an index cannot be a bool"),
+        ("return x[0] in (x[1], 2.0)", "finds a NaN by its identity"),
+        ("return np.full(2, max(x[0], 0))", "needs a dtype"),
         ("return [n]", "do not have `[n]`"),
         ("return np.linalg.inv(x)", "`np.linalg.inv` is neither a kernel"),
         ("return x[n / 2]", "an int is needed"),
@@ -44,6 +55,23 @@ def test_what_cannot_be_compiled_fails_the_build_at_its_line(package_of, line, c
         build(folder, folder / "built", folder / "cache")
     assert f"{folder}/kernels.py:8: in bad: " in str(error.value) and cause in str(error.value)
     assert not (folder / "built").exists()
+
+
+def test_the_cpp_names_the_python_lines_by_a_path_that_is_the_same_in_any_folder(package_of):
+    with package_of(kernels=f"{HEAD}    return x[0] == x[1]\n") as (folder, module):
+        [function] = entries(Program([]), module.bad.py_func)
+    text = units({f"{module.__name__}:bad": [function]})[module.__name__]
+    command = [
+        "c++",
+        "-std=c++17",
+        "-fsyntax-only",
+        "-Wfloat-equal",
+        f"-I{PACKAGE / 'compiler'}",
+        "-xc++",
+        "-",
+    ]
+    messages = subprocess.run(command, input=text, capture_output=True, text=True).stderr
+    assert f"\n{folder.name}/kernels.py:8:" in messages and str(folder) not in text
 
 
 def test_a_missing_compiler_is_named_with_its_cure(package_of, monkeypatch):

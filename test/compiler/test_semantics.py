@@ -19,20 +19,14 @@ SOURCE = Path(__file__).parents[1] / "support" / "sample_kernels.py"
 
 
 @pytest.fixture(scope="module")
-def sample(package_of):
+def sample(package_of, objects):
     with package_of(kernels=SOURCE.read_text()) as (folder, module):
-        build(folder, folder / "built", folder / "cache")
+        build(folder, folder / "built", objects)
     library = compiled.load(folder / "built")
     found = vars(module).items()
     return SimpleNamespace(
         **{name: compiled.bind(library, x.py_func) if hasattr(x, "py_func") else x for name, x in found}
     )
-
-
-@pytest.fixture(autouse=True)
-def refused(monkeypatch):
-    monkeypatch.setattr(compiled, "REFUSED", set())
-    return compiled.REFUSED
 
 
 def assert_same(got, wanted):
@@ -119,6 +113,55 @@ def test_a_vector_of_another_length_is_an_error(sample):
 
 def test_tuples_given_for_vectors_are_joined_as_in_python(sample, refused):
     assert sample.summed((1, 2, 3), (4, 5, 6)) == (1, 2, 3, 4, 5, 6) and refused
+
+
+def test_a_local_that_may_have_no_value_is_checked(sample):
+    agrees(sample.maybe_set, 2)
+    for count in (0, 1):
+        with pytest.raises(UnboundLocalError, match=r"on line \d+ .* in the kernel .*:maybe_set"):
+            sample.maybe_set(count)
+
+
+def test_an_underscore_is_a_name_like_any_other(sample):
+    agrees(sample.underscored, 7)
+
+
+def test_ints_raise_where_pythons_do(sample):
+    with pytest.raises(ZeroDivisionError):
+        sample.whole(7, 0)
+    with pytest.raises(ValueError, match="NaN"):
+        sample.real(math.nan, 1.0)
+    with pytest.raises(OverflowError):
+        sample.real(math.inf, 1.0)
+
+
+def test_an_int_is_never_wrapped_or_rounded_in_silence(sample):
+    agrees(sample.long, 2**53 + 1, 2.0**53)
+    agrees(sample.int_or_float, 2**53, False)
+    with pytest.raises(OverflowError, match="over 64 bits"):
+        sample.whole(2**21, 1)
+    with pytest.raises(OverflowError, match="shares a name with a float"):
+        sample.int_or_float(2**60 + 1, False)
+    with pytest.raises(OverflowError, match="out of bounds"):
+        sample.packed(np.array([(1, 1.0, "", -(2**15))], sample.ROW))
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_zero_times_what_is_not_finite_is_nan_in_a_product_of_any_shape(sample, bad):
+    for rows, depth, columns in product((1, 2, 5), (2, 300), (1, 2, 5, 9, 40)):
+        for column in (0, -1):
+            a, b = np.ones((rows, depth)), np.ones((depth, columns))
+            a[:4, -1], b[-1, column] = 0.0, bad
+            with np.errstate(invalid="ignore"):
+                wanted = (a[:, :, None] * b).sum(axis=1)
+            np.testing.assert_equal(sample.products(a, b, np.ones(depth))[0], wanted)
+
+
+def test_a_kernel_that_runs_uncompiled_says_so_once(sample, caplog):
+    for _ in range(2):
+        assert sample.sliced(np.ones((5, 1)), 0, 2, 1)[0].shape == (2, 1)
+    [warning] = caplog.messages
+    assert ":sliced runs as plain Python" in warning and "float64 of shape (5, 1), int" in warning
 
 
 def test_effects_come_in_pythons_order(sample):

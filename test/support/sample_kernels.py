@@ -205,3 +205,29 @@ def in_place(a: Vector3, m: Matrix3, x: Array) -> None:
 @kernel
 def summed(a: Vector3, b: Vector3):
     return a + b
+
+
+@kernel
+def maybe_set(count: int):
+    if count:
+        doubled = 2.0 * count
+    for i in range(1, count):
+        last = i
+    return doubled, last
+
+
+@kernel
+def underscored(_: int):
+    for _ in range(3):
+        pass
+    return _
+
+
+@kernel
+def long(a: int, b: float):
+    return a == b, a > b, math.floor(a), round(a)
+
+
+@kernel
+def int_or_float(t: int, halve: bool):
+    return t / 2 if halve else t

@@ -31,3 +31,8 @@ class Layout(NamedTuple):
 def block(start: int) -> slice:
     """The three states from `start`."""
     return slice(start, start + 3)
+
+
+# Kernels cannot call `block`, but can index by these.
+POSITION_BLOCK, VELOCITY_BLOCK, ATTITUDE_BLOCK = block(POSITION), block(VELOCITY), block(ATTITUDE)
+ACCEL_BIAS_BLOCK, GYRO_BIAS_BLOCK = block(ACCEL_BIAS), block(GYRO_BIAS)

@@ -9,15 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.blocks import Block, Kept
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Layout, block
-from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, rotate_back, scaled, triple
+from tcnav_ros.layout import (
+    ABSENT,
+    ACCEL_BIAS_BLOCK,
+    ATTITUDE_BLOCK,
+    GYRO_BIAS_BLOCK,
+    POSITION,
+    POSITION_BLOCK,
+    VELOCITY,
+    VELOCITY_BLOCK,
+    Layout,
+    block,
+)
+from tcnav_ros.numerics.vectors import skew, triple, unit, vector
 
 ARM = ("antenna_forward", "antenna_left", "antenna_up")
 # m in the body, to be added to gnss.antenna_offset.
@@ -26,6 +37,7 @@ _LEAST_LEVEL_CHANGE = 0.15  # m: a tape measure and a guess at the phase centre 
 _LEAST_HEIGHT_CHANGE = 0.3  # m: twice that, as only tilting shows the height
 _SIGNIFICANT = 4.0  # sigmas: the estimate's sigma leaves out the errors of heading that last
 _LEVEL_MARGIN = 1.5  # the protection level over a change of the arm, which is itself uncertain
+_POSITION_ROWS, _VELOCITY_ROWS = slice(0, 3), slice(3, 6)  # of the antenna's Jacobian
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 
 
@@ -40,11 +52,9 @@ class Antenna(NamedTuple):
 def antenna_of(state: State, imu: Window, offset_body: Triple, lag: float) -> Antenna:
     """At `lag` seconds after the state's time. While heading is unknown, only the arm's height counts."""
     if not state.motion.is_inertial:
-        return Antenna(*_antenna_without_imu(state.x, lag))
+        return _antenna_without_imu(state.x, lag)
     rot = state.rot_ecef_body
-    return Antenna(
-        *_antenna(state.x, rot, state.layout, imu.accel, imu.gyro, offset_body, lag, state.heading_unknown)
-    )
+    return _antenna(state.x, rot, state.layout, imu.accel, imu.gyro, offset_body, lag, state.heading_unknown)
 
 
 def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:
@@ -108,85 +118,107 @@ def least_level(state: State) -> float:
 
 
 @kernel
-def _level_change(x: Array, covariance: Array, rot: Matrix3, at: int) -> float:
-    level, rise = _proven(x, covariance, at)
-    change = rotate(rot, (x[at] * level, x[at + 1] * level, x[at + 2] * rise))
-    return norm(cross(change, triple(x, POSITION))) / norm(triple(x, POSITION))
+def _level_change(x: Array, covariance: Array, rot_ecef_body: Matrix3, at: int) -> float:
+    """The horizontal length (m) of the part of the arm's change that is proven."""
+    is_level_proven, is_height_proven = _proven(x, covariance, at)
+    proven = np.array((float(is_level_proven), float(is_level_proven), float(is_height_proven)))
+    change = rot_ecef_body @ (proven * vector(x, at))
+    return float(np.linalg.norm(np.cross(change, unit(vector(x, POSITION)))))
 
 
 @kernel
 def _proven(x: Array, covariance: Array, at: int) -> tuple[bool, bool]:
     """Whether the arm's change is beyond doubt: its level part, and its height."""
-    level = math.sqrt(x[at] ** 2 + x[at + 1] ** 2)
-    sigma = math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
-    least_rise = max(_LEAST_HEIGHT_CHANGE, _SIGNIFICANT * math.sqrt(covariance[at + 2, at + 2]))
-    return level > max(_LEAST_LEVEL_CHANGE, _SIGNIFICANT * sigma), abs(x[at + 2]) > least_rise
+    forward, left, up = vector(x, at)
+    level_sigma = math.sqrt(max(covariance[at, at], covariance[at + 1, at + 1]))
+    height_sigma = math.sqrt(covariance[at + 2, at + 2])
+    return (
+        math.sqrt(forward**2 + left**2) > max(_LEAST_LEVEL_CHANGE, _SIGNIFICANT * level_sigma),
+        abs(up) > max(_LEAST_HEIGHT_CHANGE, _SIGNIFICANT * height_sigma),
+    )
 
 
 @kernel
 def _unproven_part(
-    x: Array, covariance: Array, rot: Matrix3, at: int, heading_unknown: bool
+    x: Array, covariance: Array, rot_ecef_body: Matrix3, at: int, heading_unknown: bool
 ) -> tuple[Matrix3, Triple]:
     """The matrix that takes the arm's change to its unproven part in ECEF, and that part in the body."""
-    is_level_proven, is_up_proven = _proven(x, covariance, at)
-    up, axes = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION))), np.zeros((3, 3))
-    for j in range(3):
-        axis = (rot[0, j], rot[1, j], rot[2, j])
-        if not (is_up_proven if j == 2 else is_level_proven):
-            axes[0, j], axes[1, j], axes[2, j] = scaled(up, dot(up, axis)) if heading_unknown else axis
-    return axes, rotate_back(rot, rotate(axes, triple(x, at)))
+    is_level_proven, is_height_proven = _proven(x, covariance, at)
+    unproven = 1 - np.array((float(is_level_proven), float(is_level_proven), float(is_height_proven)))
+    axes = rot_ecef_body * unproven  # its columns are the body's axes, or zero
+    if heading_unknown:
+        up = unit(vector(x, POSITION))
+        axes = np.outer(up, up @ axes)
+    return axes, triple(rot_ecef_body.T @ (axes @ vector(x, at)), 0)
 
 
 @kernel
-def _antenna_without_imu(x: Array, lag: float) -> tuple[Triple, Triple, Array, Triple, Triple]:
+def _imu_jacobian(size: int, lag: float) -> Array:
+    """Of the IMU's own position and velocity, `lag` seconds after the state's time."""
+    jacobian = np.zeros((6, size))
+    jacobian[_POSITION_ROWS, POSITION_BLOCK] = np.eye(3)
+    jacobian[_POSITION_ROWS, VELOCITY_BLOCK] = lag * np.eye(3)
+    jacobian[_VELOCITY_ROWS, VELOCITY_BLOCK] = np.eye(3)
+    return jacobian
+
+
+@kernel
+def _antenna_without_imu(x: Array, lag: float) -> Antenna:
     """The state is the antenna's own."""
-    jacobian, velocity, nothing = np.zeros((6, len(x))), triple(x, VELOCITY), (0.0, 0.0, 0.0)
-    for j in range(3):
-        jacobian[j, POSITION + j] = jacobian[3 + j, VELOCITY + j] = 1.0
-        jacobian[j, VELOCITY + j] = lag
-    return plus(triple(x, POSITION), velocity, lag), velocity, jacobian, nothing, nothing
+    position, nothing = vector(x, POSITION) + vector(x, VELOCITY) * lag, (0.0, 0.0, 0.0)
+    return Antenna(triple(position, 0), triple(x, VELOCITY), _imu_jacobian(len(x), lag), nothing, nothing)
 
 
 @kernel
 def _antenna(
     x: Array,
-    rot: Matrix3,
+    rot_ecef_body: Matrix3,
     layout: Layout,
     accel: Triple,
     gyro: Triple,
-    offset: Triple,
+    offset_body: Triple,
     lag: float,
     heading_unknown: bool,
-) -> tuple[Triple, Triple, Array, Triple, Triple]:
-    offset_at, arm_at, delay_at = layout.time_offset, layout.lever_arm, layout.doppler_delay
-    gravity = gravity_at(triple(x, POSITION))
-    down = scaled(gravity, 1 / norm(gravity))
-    force = rotate(rot, plus(accel, triple(x, ACCEL_BIAS), -1.0))
-    acceleration = plus(force, gravity, 1.0)
-    arm = rotate(rot, offset if arm_at == ABSENT else plus(offset, triple(x, arm_at), 1.0))
-    rate = rotate(rot, plus(gyro, triple(x, GYRO_BIAS), -1.0))
-    delay = 0.0 if delay_at == ABSENT or heading_unknown else x[delay_at]
-    if heading_unknown:
-        arm, acceleration = scaled(down, dot(down, arm)), (0.0, 0.0, 0.0)
-    swing = cross(rate, arm)
-    velocity = plus(triple(x, VELOCITY), swing, 1.0)
-    jacobian = np.zeros((6, len(x)))
-    for j in range(3):
-        unit = (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
-        axis = rotate(rot, unit)
-        moved, swung, biased = cross(unit, arm), cross(unit, swing), cross(arm, axis)
-        tipped, longer = cross(unit, force), scaled(down, dot(down, axis)) if heading_unknown else axis
-        faster = cross(rate, longer)
-        jacobian[j, POSITION + j] = jacobian[3 + j, VELOCITY + j] = 1.0
-        jacobian[j, VELOCITY + j] = lag
-        for i in range(3):
-            jacobian[i, ATTITUDE + j], jacobian[3 + i, ATTITUDE + j] = moved[i], swung[i] - delay * tipped[i]
-            jacobian[3 + i, GYRO_BIAS + j], jacobian[3 + i, ACCEL_BIAS + j] = biased[i], delay * axis[i]
-            if arm_at != ABSENT:
-                jacobian[i, arm_at + j], jacobian[3 + i, arm_at + j] = longer[i], faster[i]
-        if offset_at != ABSENT:
-            jacobian[j, offset_at], jacobian[3 + j, offset_at] = velocity[j], acceleration[j]
-        if delay_at != ABSENT:
-            jacobian[3 + j, delay_at] = -acceleration[j]
-    position = plus(plus(triple(x, POSITION), arm, 1.0), velocity, lag)
-    return position, plus(velocity, acceleration, lag - delay), jacobian, arm, swing
+) -> Antenna:
+    """r + C l and v + C (w x l), as in Groves (2013), equation 14.121, less the Earth's rate.
+
+    Vectors are in ECEF unless they are named for the body.
+    """
+    gravity = np.array(gravity_at(triple(x, POSITION)))
+    specific_force = rot_ecef_body @ (np.array(accel) - x[ACCEL_BIAS_BLOCK])
+    rate = rot_ecef_body @ (np.array(gyro) - x[GYRO_BIAS_BLOCK])
+    arm_body = np.array(offset_body)
+    if layout.lever_arm != ABSENT:
+        arm_body = arm_body + vector(x, layout.lever_arm)
+
+    if heading_unknown:  # then so is the direction of every horizontal vector
+        down = unit(gravity)
+        arm_axes, acceleration, doppler_delay = np.outer(down, down @ rot_ecef_body), ZERO3, 0.0
+    else:
+        arm_axes = +rot_ecef_body  # a copy, which stays on the stack
+        acceleration = specific_force + gravity
+        doppler_delay = 0.0 if layout.doppler_delay == ABSENT else x[layout.doppler_delay]
+    arm = arm_axes @ arm_body
+    arm_velocity = np.cross(rate, arm)
+    velocity = x[VELOCITY_BLOCK] + arm_velocity
+
+    jacobian = _imu_jacobian(len(x), lag)
+    jacobian[_POSITION_ROWS, ATTITUDE_BLOCK] = -skew(arm)
+    jacobian[_VELOCITY_ROWS, ATTITUDE_BLOCK] = skew(doppler_delay * specific_force - arm_velocity)
+    jacobian[_VELOCITY_ROWS, GYRO_BIAS_BLOCK] = skew(arm) @ rot_ecef_body
+    jacobian[_VELOCITY_ROWS, ACCEL_BIAS_BLOCK] = doppler_delay * rot_ecef_body
+    if layout.lever_arm != ABSENT:
+        by_arm = jacobian[:, layout.lever_arm : layout.lever_arm + 3]
+        by_arm[_POSITION_ROWS] = arm_axes
+        by_arm[_VELOCITY_ROWS] = skew(rate) @ arm_axes
+    if layout.time_offset != ABSENT:
+        jacobian[_POSITION_ROWS, layout.time_offset] = velocity
+        jacobian[_VELOCITY_ROWS, layout.time_offset] = acceleration
+    if layout.doppler_delay != ABSENT:
+        jacobian[_VELOCITY_ROWS, layout.doppler_delay] = -acceleration
+
+    position = x[POSITION_BLOCK] + arm + velocity * lag
+    doppler_velocity = velocity + acceleration * (lag - doppler_delay)
+    return Antenna(
+        triple(position, 0), triple(doppler_velocity, 0), jacobian, triple(arm, 0), triple(arm_velocity, 0)
+    )

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.geodesy import EARTH_RATE, SPEED_OF_LIGHT
 from tcnav_ros.frames.gpstime import BEIDOU_LAG, WEEK
 from tcnav_ros.measurements import Ephemeris, GlonassEphemeris
-from tcnav_ros.numerics.vectors import cross, dot, plus, scaled, turned
+from tcnav_ros.numerics.vectors import rotated, triple
 from tcnav_ros.signals import Constellation
 
 _KEPLER = (
@@ -32,9 +32,15 @@ _CONSTANTS = {
     Constellation.GLONASS: (3.9860044e14, 7.292115e-5),
 }
 SUPPORTED = frozenset(_CONSTANTS)
-_GEOSTATIONARY_TILT = math.radians(5)
-_GLONASS_J2_RADIUS_SQUARED = 1.0826257e-3 * 6_378_136.0**2
-_GLONASS_STEP = 90.0  # s
+_X_AXIS, _Z_AXIS = np.array([1.0, 0.0, 0.0]), np.array([0.0, 0.0, 1.0])
+_BEIDOU_INCLINED_PRNS = range(6, 59)  # the others are geostationary
+_GEOSTATIONARY_TILT = math.radians(5)  # rad, of the frame in which BeiDou gives their elements
+_KEPLER_TOLERANCE = 1e-8  # rad: Newton's next step would be its square, which is lost in rounding
+_KEPLER_ITERATIONS = 12  # three or four are needed; this ends the search in a damaged ephemeris
+_GLONASS_J2 = 1.0826257e-3  # the second zonal harmonic of PZ-90
+_GLONASS_EARTH_RADIUS = 6_378_136.0  # m, at the equator of PZ-90
+_GLONASS_STEP = 90.0  # s: Runge-Kutta then errs by millimetres, and the broadcast orbit by metres
+_GLONASS_MOST_STEPS = 200  # five hours, far beyond an ephemeris's life; this bounds the work for a wrong time
 
 
 def pack(ephemeris: Ephemeris) -> tuple[float, ...]:
@@ -45,7 +51,7 @@ def pack(ephemeris: Ephemeris) -> tuple[float, ...]:
         motion = (*ephemeris.position, *ephemeris.velocity, *ephemeris.acceleration)
         return (*clock, *[0.0] * (len(_KEPLER) - len(clock)), *motion, _INTEGRATED, *constants, 0.0)
     beidou = ephemeris.constellation == Constellation.BEIDOU
-    form = _GEOSTATIONARY if beidou and not 5 < ephemeris.prn < 59 else _USUAL
+    form = _GEOSTATIONARY if beidou and ephemeris.prn not in _BEIDOU_INCLINED_PRNS else _USUAL
     toe_of_week = (ephemeris.toe - (BEIDOU_LAG if beidou else 0.0)) % WEEK
     elements = [getattr(ephemeris, name) for name in _KEPLER]
     return (*elements, *[0.0] * len(_GLONASS), form, *constants, toe_of_week)
@@ -63,90 +69,104 @@ def state_at(orbits: Array, index: int, time: float, before: float) -> tuple[Tri
     The time comes in two parts because one float holds it only to a millimetre of orbit.
     """
     orbit = orbits[index]
-    since = (time - orbit["toc"]) - before
-    bias = orbit["af0"] + (orbit["af1"] + orbit["af2"] * since) * since
-    drift = orbit["af1"] + 2 * orbit["af2"] * since
-    if orbit["form"] == _INTEGRATED:
-        position, velocity = _integrate(orbit, since)
-        return position, velocity, bias, drift
-    position, velocity, relativity, its_rate = _kepler(orbit, (time - orbit["toe"]) - before)
-    return position, velocity, bias + relativity, drift + its_rate
+    since_toc = (time - orbit["toc"]) - before
+    bias = orbit["af0"] + (orbit["af1"] + orbit["af2"] * since_toc) * since_toc  # IS-GPS-200, 20.3.3.3.3.1
+    drift = orbit["af1"] + 2 * orbit["af2"] * since_toc
+    if orbit["form"] == _INTEGRATED:  # GLONASS's clock terms include relativity
+        x, y, z, vx, vy, vz = _integrate(orbit, since_toc)
+        return (x, y, z), (vx, vy, vz), bias, drift
+    position, velocity, relativity, relativity_rate = _kepler(orbit, (time - orbit["toe"]) - before)
+    return triple(position, 0), triple(velocity, 0), bias + relativity, drift + relativity_rate
 
 
 @kernel
-def _kepler(orbit: Array, since: float) -> tuple[Triple, Triple, float, float]:
-    """IS-GPS-200 table 30-II and its derivative; BDS-SIS-ICD-B1I 5.2.4.12 for geostationary BeiDou."""
-    axis, e = orbit["sqrt_a"] ** 2, float(orbit["eccentricity"])
-    motion = math.sqrt(orbit["mu"] / axis**3) + orbit["delta_n"]
-    mean = float(orbit["m0"] + (motion + orbit["delta_n_dot"] * since / 2) * since)
-    motion += orbit["delta_n_dot"] * since
-    axis += orbit["a_dot"] * since
-    eccentric = mean
-    for _ in range(12):
-        step = (eccentric - e * math.sin(eccentric) - mean) / (1 - e * math.cos(eccentric))
-        eccentric -= step
-        if abs(step) < 1e-8:  # Newton's next step is its square
+def _eccentric_anomaly(mean_anomaly: float, e: float) -> float:
+    """Kepler's equation, M = E - e sin E, solved by Newton's method."""
+    anomaly = mean_anomaly
+    for _ in range(_KEPLER_ITERATIONS):
+        step = (anomaly - e * math.sin(anomaly) - mean_anomaly) / (1 - e * math.cos(anomaly))
+        anomaly -= step
+        if abs(step) < _KEPLER_TOLERANCE:
             break
-    sin_e, cos_e, root = math.sin(eccentric), math.cos(eccentric), math.sqrt(1 - e * e)
-    eccentric_rate = motion / (1 - e * cos_e)
-    argument = math.atan2(root * sin_e, cos_e - e) + orbit["omega"]
-    argument_rate = eccentric_rate * root / (1 - e * cos_e)
-    sin2, cos2 = math.sin(2 * argument), math.cos(2 * argument)
-    latitude = argument + orbit["cus"] * sin2 + orbit["cuc"] * cos2
-    radius = axis * (1 - e * cos_e) + orbit["crs"] * sin2 + orbit["crc"] * cos2
-    tilt = orbit["i0"] + orbit["idot"] * since + orbit["cis"] * sin2 + orbit["cic"] * cos2
-    latitude_rate = argument_rate * (1 + 2 * (orbit["cus"] * cos2 - orbit["cuc"] * sin2))
-    radius_rate = axis * e * sin_e * eccentric_rate + orbit["a_dot"] * (1 - e * cos_e)
-    radius_rate += 2 * argument_rate * (orbit["crs"] * cos2 - orbit["crc"] * sin2)
-    tilt_rate = orbit["idot"] + 2 * argument_rate * (orbit["cis"] * cos2 - orbit["cic"] * sin2)
-
-    spin = float(orbit["spin"])
-    geostationary = orbit["form"] == _GEOSTATIONARY
-    node_rate = float(orbit["omega_dot"]) - (0.0 if geostationary else spin)
-    node = orbit["omega0"] + node_rate * since - spin * orbit["toe_of_week"]
-    to_node = (math.cos(node), math.sin(node), 0.0)
-    normal = (to_node[1] * math.sin(tilt), -to_node[0] * math.sin(tilt), math.cos(tilt))
-    outward = plus(scaled(to_node, math.cos(latitude)), cross(normal, to_node), math.sin(latitude))
-    position = scaled(outward, float(radius))
-    turning = plus(plus((0.0, 0.0, node_rate), to_node, float(tilt_rate)), normal, float(latitude_rate))
-    velocity = plus(cross(turning, position), outward, float(radius_rate))
-    if geostationary:
-        lean, back = (_GEOSTATIONARY_TILT, 0.0, 0.0), (0.0, 0.0, -spin * since)
-        position = turned(turned(position, lean), back)
-        velocity = plus(turned(turned(velocity, lean), back), cross((0.0, 0.0, spin), position), -1.0)
-    size = float(-2 * math.sqrt(orbit["mu"]) * e * orbit["sqrt_a"] / SPEED_OF_LIGHT**2)
-    return position, velocity, size * sin_e, float(size * cos_e * eccentric_rate)
+    return anomaly
 
 
 @kernel
-def _integrate(orbit: Array, since: float) -> tuple[Triple, Triple]:
-    """Runge-Kutta from the broadcast state (GLONASS ICD 5.1, A.3.1.2)."""
-    position = (float(orbit["x"]), float(orbit["y"]), float(orbit["z"]))
-    velocity = (float(orbit["vx"]), float(orbit["vy"]), float(orbit["vz"]))
-    steps = min(int(abs(since) / _GLONASS_STEP) + 1, 200)
-    step = since / steps
+def _kepler(orbit: Array, tk: float) -> tuple[Vector3, Vector3, float, float]:
+    """Position, velocity, and the clock's relativistic term with its rate, `tk` seconds after toe.
+
+    This is IS-GPS-200, table 30-II, and its derivative. Without a_dot and delta_n_dot, it is table 20-IV.
+    """
+    e, reference_axis = float(orbit["eccentricity"]), orbit["sqrt_a"] ** 2
+    semi_major_axis = reference_axis + orbit["a_dot"] * tk
+    reference_motion = math.sqrt(orbit["mu"] / reference_axis**3) + orbit["delta_n"]
+    mean_anomaly = float(orbit["m0"] + (reference_motion + orbit["delta_n_dot"] * tk / 2) * tk)
+    eccentric_anomaly = _eccentric_anomaly(mean_anomaly, e)
+    sin_e, cos_e = math.sin(eccentric_anomaly), math.cos(eccentric_anomaly)
+    eccentric_rate = (reference_motion + orbit["delta_n_dot"] * tk) / (1 - e * cos_e)
+    true_anomaly = math.atan2(math.sqrt(1 - e * e) * sin_e, cos_e - e)
+    true_rate = eccentric_rate * math.sqrt(1 - e * e) / (1 - e * cos_e)
+
+    # The argument of latitude, the radius and the inclination, with their second harmonic corrections.
+    phi = true_anomaly + orbit["omega"]
+    sin_2phi, cos_2phi = math.sin(2 * phi), math.cos(2 * phi)
+    u = phi + orbit["cus"] * sin_2phi + orbit["cuc"] * cos_2phi
+    r = semi_major_axis * (1 - e * cos_e) + orbit["crs"] * sin_2phi + orbit["crc"] * cos_2phi
+    i = orbit["i0"] + orbit["idot"] * tk + orbit["cis"] * sin_2phi + orbit["cic"] * cos_2phi
+    u_rate = true_rate * (1 + 2 * (orbit["cus"] * cos_2phi - orbit["cuc"] * sin_2phi))
+    r_rate = semi_major_axis * e * sin_e * eccentric_rate + orbit["a_dot"] * (1 - e * cos_e)
+    r_rate += 2 * true_rate * (orbit["crs"] * cos_2phi - orbit["crc"] * sin_2phi)
+    i_rate = orbit["idot"] + 2 * true_rate * (orbit["cis"] * cos_2phi - orbit["cic"] * sin_2phi)
+
+    # The longitude of the ascending node. A geostationary BeiDou satellite's is in an inertial frame.
+    earth_rate, is_geostationary = float(orbit["spin"]), orbit["form"] == _GEOSTATIONARY
+    node_rate = float(orbit["omega_dot"]) - (0.0 if is_geostationary else earth_rate)
+    node = orbit["omega0"] + node_rate * tk - earth_rate * orbit["toe_of_week"]
+
+    # The axes x' and y' of the orbital plane, and its normal.
+    sin_node, cos_node, sin_i, cos_i = math.sin(node), math.cos(node), math.sin(i), math.cos(i)
+    plane_x = np.array((cos_node, sin_node, 0.0))
+    plane_y = np.array((-cos_i * sin_node, cos_i * cos_node, sin_i))
+    normal = np.cross(plane_x, plane_y)
+    radial = math.cos(u) * plane_x + math.sin(u) * plane_y
+    position = r * radial
+    angular_velocity = node_rate * _Z_AXIS + i_rate * plane_x + u_rate * normal
+    velocity = r_rate * radial + np.cross(angular_velocity, position)
+
+    if is_geostationary:  # BDS-SIS-ICD-B1I, 5.2.4.12
+        tilt, earth_turn = _GEOSTATIONARY_TILT * _X_AXIS, -earth_rate * tk * _Z_AXIS
+        position = rotated(rotated(position, tilt), earth_turn)
+        velocity = rotated(rotated(velocity, tilt), earth_turn) - np.cross(earth_rate * _Z_AXIS, position)
+
+    # F e sqrt(A) sin E, of IS-GPS-200, 20.3.3.3.3.1.
+    amplitude = float(-2 * math.sqrt(orbit["mu"]) * e * orbit["sqrt_a"] / SPEED_OF_LIGHT**2)
+    return position, velocity, amplitude * sin_e, float(amplitude * cos_e * eccentric_rate)
+
+
+@kernel
+def _integrate(orbit: Array, span: float) -> Array:
+    """Position and velocity, by fourth-order Runge-Kutta from the broadcast ones."""
+    state = np.array((orbit["x"], orbit["y"], orbit["z"], orbit["vx"], orbit["vy"], orbit["vz"]))
+    steps = min(int(abs(span) / _GLONASS_STEP) + 1, _GLONASS_MOST_STEPS)
+    h = span / steps
     for _ in range(steps):
-        accel1 = _acceleration(orbit, position, velocity)
-        velocity2 = plus(velocity, accel1, step / 2)
-        accel2 = _acceleration(orbit, plus(position, velocity, step / 2), velocity2)
-        velocity3 = plus(velocity, accel2, step / 2)
-        accel3 = _acceleration(orbit, plus(position, velocity2, step / 2), velocity3)
-        velocity4 = plus(velocity, accel3, step)
-        accel4 = _acceleration(orbit, plus(position, velocity3, step), velocity4)
-        moved = plus(plus(velocity, velocity4, 1.0), plus(velocity2, velocity3, 1.0), 2.0)
-        position = plus(position, moved, step / 6)
-        velocity = plus(velocity, plus(plus(accel1, accel4, 1.0), plus(accel2, accel3, 1.0), 2.0), step / 6)
-    return position, velocity
+        k1 = _derivative(orbit, state)
+        k2 = _derivative(orbit, state + h / 2 * k1)
+        k3 = _derivative(orbit, state + h / 2 * k2)
+        k4 = _derivative(orbit, state + h * k3)
+        state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    return state
 
 
 @kernel
-def _acceleration(orbit: Array, position: Triple, velocity: Triple) -> Triple:
-    square, spin = dot(position, position), float(orbit["spin"])
-    central = float(orbit["mu"]) / (square * math.sqrt(square))
-    oblate = 1.5 * _GLONASS_J2_RADIUS_SQUARED * central / square
-    pull = -central - oblate * (1 - 5 * position[2] ** 2 / square)
-    return (
-        (pull + spin**2) * position[0] + 2 * spin * velocity[1] + float(orbit["ax"]),
-        (pull + spin**2) * position[1] - 2 * spin * velocity[0] + float(orbit["ay"]),
-        (pull - 2 * oblate) * position[2] + float(orbit["az"]),
-    )
+def _derivative(orbit: Array, state: Array) -> Array:
+    """The equations of motion in ECEF (GLONASS ICD 5.1, A.3.1.2). The Sun's and Moon's pull is broadcast."""
+    x, y, z, vx, vy, vz = state
+    r_squared, earth_rate = x * x + y * y + z * z, float(orbit["spin"])
+    central = float(orbit["mu"]) / (r_squared * math.sqrt(r_squared))
+    oblateness = 1.5 * _GLONASS_J2 * _GLONASS_EARTH_RADIUS**2 * central / r_squared
+    gravitation = -central - oblateness * (1 - 5 * z**2 / r_squared)
+    ax = (gravitation + earth_rate**2) * x + 2 * earth_rate * vy + orbit["ax"]
+    ay = (gravitation + earth_rate**2) * y - 2 * earth_rate * vx + orbit["ay"]
+    az = (gravitation - 2 * oblateness) * z + orbit["az"]
+    return np.array((vx, vy, vz, ax, ay, az))

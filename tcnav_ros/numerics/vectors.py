@@ -25,6 +25,11 @@ def vector(values: Array, start: int) -> Vector3:
 
 
 @kernel
+def unit(a: Vector3) -> Vector3:
+    return a / np.linalg.norm(a)
+
+
+@kernel
 def skew(a: Vector3) -> Matrix3:
     """The matrix for which `skew(a) @ b` is `np.cross(a, b)`."""
     return np.array(((0.0, -a[2], a[1]), (a[2], 0.0, -a[0]), (-a[1], a[0], 0.0)))

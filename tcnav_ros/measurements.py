@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.corrections import SatelliteCorrections
 from tcnav_ros.signals import Carrier, Constellation
 
 
@@ -175,4 +176,13 @@ class IonosphereTerms:
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 NavigationData: TypeAlias = Ephemeris | IonosphereTerms
 Reading: TypeAlias = WheelSpeed | WheelYawRate | Heading | OdometryPose | Pressure  # of `aiding.SENSORS`
-Measurement: TypeAlias = ImuSample | Reading | GnssEpoch | BaseEpoch | PositionFix | NavigationData | Antennas
+Measurement: TypeAlias = (
+    ImuSample
+    | Reading
+    | GnssEpoch
+    | BaseEpoch
+    | PositionFix
+    | NavigationData
+    | Antennas
+    | SatelliteCorrections
+)

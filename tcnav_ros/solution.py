@@ -10,6 +10,7 @@ from enum import Enum, IntEnum
 import numpy as np
 
 from tcnav_ros.compiler.arrays import Array, Matrix3, Triple, Vector3
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.signals import Carrier
 
 
@@ -92,6 +93,7 @@ class Solution:
     carrier: Carrier = Carrier.NONE
     correction_age: float = math.nan  # s since the base epoch in use; NaN with no base
     vertical_level: float = math.nan  # m: the vertical protection level; NaN where the horizontal one is
+    corrections: Corrections = Corrections.NONE
 
 
 class Level(IntEnum):

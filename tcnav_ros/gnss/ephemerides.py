@@ -51,6 +51,7 @@ _USUAL_ACCURACY = 4.0  # m of URA or SISA. Sound satellites broadcast up to this
 _MAX_ACCURACY = 100.0  # m of URA or SISA, above which a satellite is treated as unhealthy
 _MAX_KEPT = 2000  # of each satellite's message: two weeks of Galileo's
 _GROUP_DELAY_LIFETIME = 14 * 86_400.0  # s; after that the PRN may be another satellite's
+_CORRECTED_FOR = 5 * 3600.0  # s from its toe; an issue's number does not come round again in this time
 _SECOND_CHOICE = ("FNAV", "CNAV", "CNV1", "CNV2", "CNV3")  # used where the legacy message or I/NAV fits worse
 _CHOICE_PERIOD = 30.0  # s for which a choice stands, so that a rover and its base use the same ephemeris
 # GPS's ionosphere terms are fitted to the whole Earth, and the others' to their own regions.
@@ -88,6 +89,11 @@ class _Broadcasts:
         self._records[ephemeris.toe] = ephemeris
         if len(self._records) > _MAX_KEPT:
             self._toes.remove(self._records.pop(next(iter(self._records))).toe)
+
+    def within(self, start: float, end: float) -> list[Ephemeris]:
+        """Those with a toe from `start` up to `end`."""
+        toes = self._toes[bisect_left(self._toes, start) : bisect_left(self._toes, end)]
+        return [self._records[toe] for toe in toes]
 
     def around(self, time: float) -> list[Ephemeris]:
         """The last ephemeris with a toe before `time`, and the first with a toe at or after it."""
@@ -157,6 +163,15 @@ class EphemerisStore:
     def select(self, constellation: int, prn: int, time: float) -> Ephemeris | None:
         """The ephemeris that fits a time best, healthy or not, or None if all are too old."""
         return _choose(self._known.get((constellation, prn), {}).values(), time).ephemeris
+
+    def near(self, constellation: int, prn: int, time: float) -> list[Ephemeris]:
+        """The ephemerides that a correction at this time may be for, the nearest first.
+
+        Corrections are made for the first-choice messages: LNAV, I/NAV, D1 and D2.
+        """
+        broadcasts = self._known.get((constellation, prn), {}).get("")
+        found = broadcasts.within(time - _CORRECTED_FOR, time + _CORRECTED_FOR) if broadcasts else []
+        return sorted(found, key=lambda each: abs(each.toe - time))
 
     def share_outdated(self, signals: Array) -> float:
         """The share of the satellites whose best ephemeris is so old that it is a metre off, or unusable.

@@ -12,12 +12,14 @@ import numpy as np
 from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.arcs import Arcs
 from tcnav_ros.gnss.base import BaseCorrections
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.least_squares import Estimate, shared_errors, solve_position, solve_velocity
 from tcnav_ros.gnss.phase_rates import PhaseRates
 from tcnav_ros.gnss.ranges import Ranger, chosen, rated_count
+from tcnav_ros.precise.corrector import PreciseCorrections
 from tcnav_ros.precise.phase_centres import ReceiverAntenna
 from tcnav_ros.solution import SIGNAL_REPORT, Use
 
@@ -38,11 +40,14 @@ class CorrectedEpoch:
     report: Array  # SIGNAL_REPORT rows
     corrected: Array | None  # which ranges a base station corrected
     place: Triple  # roughly where the antenna is, in ECEF
+    source: Corrections = Corrections.NONE  # of its corrections
 
     def without(self, left_out: Array) -> CorrectedEpoch:
         kept = ~left_out
         corrected = None if self.corrected is None else self.corrected[kept]
-        return CorrectedEpoch(self.tag, chosen(self.ranges, kept), self.report, corrected, self.place)
+        return CorrectedEpoch(
+            self.tag, chosen(self.ranges, kept), self.report, corrected, self.place, self.source
+        )
 
 
 @dataclass(slots=True, eq=False)
@@ -69,6 +74,7 @@ class Receiver:
         rate_variance: Variance,
     ) -> None:
         self._store, self.base = store, BaseCorrections(store)
+        self.precise = PreciseCorrections(store)
         self._arcs, self._phase_rates = Arcs(), PhaseRates()
         self.position_ecef: Triple = (0.0, 0.0, 0.0)
         self._placed_at = -math.inf
@@ -93,6 +99,7 @@ class Receiver:
 
     def use_antennas(self, antennas: Antennas) -> None:
         """From now on, refer ranges to these antennas' reference points."""
+        self.precise.use_antennas(antennas)
         if antennas.rover:
             self._rover_antenna = ReceiverAntenna(antennas.rover)
         if antennas.base:
@@ -133,7 +140,10 @@ class Receiver:
         self._arcs.number(tag, ranges)
         if 2 * rated_count(ranges) < len(ranges):
             self._phase_rates.fill(tag, ranges, place)
-        return CorrectedEpoch(tag, ranges, report, self.base.apply(tag, ranges, place), place)
+        if (corrected := self.base.apply(tag, ranges, place)) is not None:
+            self.precise.stand_by()
+            return CorrectedEpoch(tag, ranges, report, corrected, place, Corrections.BASE)
+        return CorrectedEpoch(tag, ranges, report, None, place)
 
     def whole_variance(self, epoch: CorrectedEpoch) -> Array:
         """The variance (m^2) of each pseudorange: its noise plus its satellite's time-correlated error."""

@@ -2,8 +2,8 @@
 
 Subscribes: fix (for GGA, the baseline and the nearest mountpoints).
 Publishes: rtcm (a whole frame in each message), /diagnostics.
-Where rtcm_msgs is not installed, it publishes gnss/base_observations and gnss/ephemeris instead, and takes
-their week from gnss/observations.
+Where rtcm_msgs is not installed, it publishes gnss/base_observations, gnss/corrections and gnss/ephemeris
+instead, and takes their week from gnss/observations.
 Parameters: url, password_file, ca_file, baud_rate, position, gga_period, timeout.
 """
 
@@ -19,6 +19,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import NavSatFix
 
+from tcnav_ros.corrections import SsrMessage
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.receiver.framing import Framer, Protocol, rtcm_frame
 from tcnav_ros.formats.ros.fixes import decode_fix
@@ -41,6 +42,7 @@ from tcnav_ros.nodes.runner import spin
 from tcnav_ros.settings import Setting
 
 STALE = 10.0  # s without an epoch
+SSR_STALE = 30.0  # s without clocks, which services send every 5 or 10 s
 LONG_BASELINE = 30e3  # m; beyond it the ionosphere makes fixes slow and rare
 
 
@@ -124,10 +126,10 @@ class CorrectionsNode(SourceNode):
 
     def _take_chunks(self) -> None:
         for data, stamp in self._reader.chunks():
-            epochs = self._stream.epochs
+            epochs = self._stream.epochs + self._stream.ssr_messages
             measurements = self._stream.feed(data, stamp)
             self._last_bytes = time.monotonic() if data else NEVER
-            if self._stream.epochs > epochs:
+            if self._stream.epochs + self._stream.ssr_messages > epochs:
                 self._last_epoch = time.monotonic()
             if self._rtcm_type:
                 self._publish_frames(self._rtcm_type, data)
@@ -137,6 +139,8 @@ class CorrectionsNode(SourceNode):
                     self._output.publish(self.encoder.encode(item))
                 elif isinstance(item, NavigationData):
                     self.publish_decoded(item)
+                elif isinstance(item, SsrMessage):
+                    self.publish_corrections(item)
 
     def _publish_frames(self, message_type: type, data: bytes) -> None:
         """Nothing but RTCM: a driver would pass any command that a caster sent on to its receiver."""
@@ -158,6 +162,7 @@ class CorrectionsNode(SourceNode):
             "connections": self._reader.connections,
             "bytes": self._stream.bytes,
             "epochs": self._stream.epochs,
+            "SSR clock messages": self._stream.ssr_messages,
             "age (s)": "none yet" if self._last_epoch == NEVER else f"{age(self._last_epoch):.1f}",
             "baseline (m)": "unknown" if baseline is None else f"{baseline:.0f}",
             **self._stream.summary(),
@@ -176,14 +181,15 @@ class CorrectionsNode(SourceNode):
         return Report(DiagnosticStatus.OK, f"receiving from {name}")
 
     def _trouble(self) -> str:
-        if age(self._last_bytes) > STALE:
+        stale = SSR_STALE if self._stream.ssr_messages else STALE
+        if age(self._last_bytes) > stale:
             if self._address.is_caster and not self._gga.count:
                 return "it is open and silent; a virtual base waits for GGA, which needs a fix or `position`"
             return "it is open and silent"
         if lacks := self._stream.lacks():
             return "; ".join(lacks)
-        if age(self._last_epoch) > STALE:
-            return "waiting for observations"
+        if age(self._last_epoch) > stale:
+            return "waiting for SSR clocks" if self._stream.ssr_messages else "waiting for observations"
         if (self._baseline() or 0.0) > LONG_BASELINE:
             return f"the base is over {LONG_BASELINE / 1e3:.0f} km away, so fixes will be rare"
         return ""

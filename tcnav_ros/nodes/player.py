@@ -1,6 +1,6 @@
 """Plays a campaign, a bag or a receiver's log into the fusion node.
 
-Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix,
+Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/corrections, gnss/fix,
     gnss/fix_velocity, wheel/twist, heading, odometry/in, pressure, /tf_static, /clock. The IMU is in the
     vehicle's axes and SI units, and RTCM and SBF are decoded, whatever the recording's were.
 Subscribes: fix, to slow down when the fusion node falls behind
@@ -89,7 +89,8 @@ class Player(Node):
                 LATCHED if channel.role == "ephemeris" else STREAM,
             )
             for channel in {*messages.CHANNELS.values(), messages.FIX_VELOCITY}
-            if channel.role.removesuffix("_velocity") in {"ephemeris", *self._recording.sensors}
+            if channel.role.removesuffix("_velocity")
+            in {"ephemeris", "corrections", *self._recording.sensors}
         }
         self._clock_outlet = self.create_publisher(Clock, "/clock", 10) if options["clock"] else None
         self._publish_mounts()
@@ -196,6 +197,8 @@ class Player(Node):
             if isinstance(measurement, NavigationData):
                 self._outlets["ephemeris"].publish(self._encoder.navigation(measurement, now))
                 rest(self._stop, EPHEMERIS_PAUSE)
+            elif type(measurement) not in messages.CHANNELS:
+                log.warn("Precise products and antenna models have no topic, and only `tcnav run` uses them.")
             else:
                 for channel, message in self._encoder.publications(measurement):
                     self._outlets[channel.role].publish(message)

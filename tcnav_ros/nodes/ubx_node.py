@@ -2,7 +2,8 @@
 
 It takes u-blox's UBX, which it can switch on, Septentrio's SBF, and any maker's RTCM 3.
 
-Publishes: gnss/observations (stamped on arrival), gnss/ephemeris, /diagnostics.
+Publishes: gnss/observations (stamped on arrival), gnss/ephemeris, gnss/corrections (Galileo HAS),
+    /diagnostics.
 Parameters: port, baud_rate, configure, receiver_port, timeout, frame_id.
 """
 
@@ -18,6 +19,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from tcnav_ros.formats.receiver.decoder import ReceiverDecoder, holds_navigation, holds_observations
 from tcnav_ros.formats.receiver.framing import Framer, Protocol
 from tcnav_ros.formats.rtcm.context import Context
+from tcnav_ros.formats.ssr.decoder import SsrDecoder, page_of
 from tcnav_ros.formats.ubx import commands
 from tcnav_ros.nodes.qos import wall_timer
 from tcnav_ros.nodes.receiver.links import link_opener
@@ -34,7 +36,7 @@ SETTINGS = (
     Setting(
         "baud_rate", 115_200, "bit/s", "The rate of the receiver's UART. USB ignores it.", 1200, 4_000_000
     ),
-    Setting("configure", True, "", "Switch RXM-RAWX and RXM-SFRBX on, in RAM, whenever one is missing."),
+    Setting("configure", True, "", "Switch RXM-RAWX, RXM-SFRBX and Galileo's E6 on, in RAM, when missing."),
     Setting(
         "receiver_port",
         "auto",
@@ -54,8 +56,10 @@ class UbxNode(LiveSource):
         open_link = link_opener(self.values["port"], self.values["baud_rate"])
         self._framer = Framer(self.log.skip)
         self._decoder = ReceiverDecoder(self.log.skip, Context())
-        self._last_bytes = self._last_message = NEVER
+        self._ssr = SsrDecoder(self.log.skip)
+        self._last_bytes = self._last_message = self._last_page = NEVER
         self._attempts = 0
+        self._pages_asked_on = 0  # the connection, counted from 1
         arrived = self.create_guard_condition(self._take_chunks)
         self._reader = LinkReader(open_link, self.values["timeout"], self.stamp, arrived.trigger)
         self._cleanup.callback(self._reader.close)
@@ -73,7 +77,10 @@ class UbxNode(LiveSource):
                 self._last_bytes = now
             for message in self._framer.feed(data) if data else self._framer.finish():
                 self.publish(self._decoder.decode(message, stamp))
+                if self.receiver_time and (corrections := self._ssr.decode(message, self.receiver_time)):
+                    self.publish_corrections(corrections)
                 self._last_message = now
+                self._last_page = now if page_of(message) else self._last_page
                 if holds_observations(message) and message.protocol is self._decoder.source:
                     self.last_measurements = now
                 elif holds_navigation(message) and message.protocol is Protocol.UBX:
@@ -81,7 +88,10 @@ class UbxNode(LiveSource):
 
     def _configure(self) -> None:
         """A receiver forgets at each restart, and may restart without the link noticing."""
-        if self._reader.fault or self._framer.counts[Protocol.SBF]:
+        if self._reader.fault:
+            return
+        self._ask_for_pages()
+        if self._framer.counts[Protocol.SBF]:
             return
         is_measuring, is_ubx = age(self.last_measurements) < SILENCE, self._decoder.source is Protocol.UBX
         if is_measuring and is_ubx and age(self.last_subframe) < SUBFRAME_SILENCE:
@@ -93,6 +103,14 @@ class UbxNode(LiveSource):
                 commands.enable_on(self._receiver_port()) if newer else commands.enable_on_this_port()
             )
             self._attempts += 1
+
+    def _ask_for_pages(self) -> None:
+        """Only once on each connection, since a change of signals makes a receiver acquire them all anew."""
+        is_measuring = self._decoder.source is Protocol.UBX and age(self.last_measurements) < SILENCE
+        if is_measuring and self._pages_asked_on != self._reader.connections:
+            self._pages_asked_on = self._reader.connections
+            if age(self._last_page) > SILENCE:
+                self._reader.send(commands.enable_e6())
 
     def _receiver_port(self) -> str:
         if self.values["receiver_port"] != "auto":

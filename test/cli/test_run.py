@@ -20,7 +20,7 @@ from tcnav_ros.formats.recordings.settings_file import read_settings
 HEADER = (
     "gps_week,gps_tow,latitude_deg,longitude_deg,height_m,ve_mps,vn_mps,vu_mps,roll_deg,pitch_deg,heading_deg,"
     "sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode,carrier,correction_age_s"
-    ",vertical_level_m"
+    ",vertical_level_m,corrections"
 )
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tcnav_ros.frames import gpstime
+
 
 def labelled(text, label):
     return f"{text:<60}{label}\n"
@@ -51,3 +53,40 @@ def mutations(data, count, seed=0):
             else:
                 del damaged[max(at, 1) :]
         yield bytes(damaged)
+
+
+def sp3(times, satellites, scale="GPS"):
+    """`satellites` gives each name's position (m) and clock (s), as a function of the time."""
+    text = "#dP2024  1  1  0  0  0.00000000      96 ORBIT IGS20 FIT  SYN\n"
+    text += f"%c M  cc {scale} ccc cccc\n%c cc cc ccc ccc cccc\n"
+    for time in times:
+        text += f"*  {gpstime.to_calendar(time):%Y %m %d %H %M %S}.00000000\n"
+        for name, state in satellites.items():
+            position, clock = state(time)
+            text += f"P{name}" + "".join(f"{each:14.6f}" for each in (*np.divide(position, 1e3), clock * 1e6))
+            text += "\n"
+    return text + "EOF\n"
+
+
+def clock_file(times, satellites, version=3.04):
+    """`satellites` gives each name's clock (s), as a function of the time."""
+    text = labelled(f"{version:9.2f}           C", "RINEX VERSION / TYPE") + labelled(
+        "   GPS", "TIME SYSTEM ID"
+    )
+    text += labelled("", "END OF HEADER")
+    for time in times:
+        date = f"{gpstime.to_calendar(time):%Y %m %d %H %M} {time % 60:9.6f}"
+        for kind, name, clock in (
+            ("AR", "ABCD", lambda _: 0),
+            *(("AS", *each) for each in satellites.items()),
+        ):
+            text += f"{kind} {name:<{9 if version > 3.02 else 4}} {date}  1   {clock(time):19.12E}\n"
+    return text
+
+
+def bias_sinex(*records, day="2024:001"):
+    """Each record is a kind, a satellite, one or two codes, and nanoseconds."""
+    text = "%=BIA 1.00 SYN\n+BIAS/SOLUTION\n"
+    for kind, name, codes, value in records:
+        text += f" {kind}  X000 {name}           {codes:<9} {day}:00000 {day}:86400 ns {value:23.4f}\n"
+    return text + "-BIAS/SOLUTION\n%=ENDBIA\n"

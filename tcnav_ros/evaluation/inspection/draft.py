@@ -21,9 +21,10 @@ from tcnav_ros.evaluation.inspection.survey import Progress, Reading, Survey
 from tcnav_ros.formats.recordings.base_files import stated_position
 from tcnav_ros.formats.recordings.campaign import Campaign
 from tcnav_ros.formats.recordings.campaign_recording import start_of
+from tcnav_ros.formats.recordings.correction_files import PRODUCT_KINDS
 from tcnav_ros.formats.recordings.gnss_files import first_time
 from tcnav_ros.formats.recordings.inputs import campaign_of
-from tcnav_ros.formats.recordings.kinds import Kind
+from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.frames import gpstime
 from tcnav_ros.settings import Settings
 
@@ -81,6 +82,8 @@ def _first_guess(files: LooseFiles, target: Path) -> Campaign:
         reference=_choose(files, "reference"),
         fixes=fixes,
         date=_date(files, rover),
+        corrections=_corrections(files, rover),
+        antennas=_antennas(files, rover),
     )
     near = start_of(campaign)
     tables = {
@@ -96,6 +99,23 @@ def _date(files: LooseFiles, rover: Sequence[Path]) -> datetime.date | None:
     if not rover or files.observations[rover[0]] is not Kind.RTCM:
         return None
     return gpstime.to_calendar(first_time(rover[0], files.context)).date()
+
+
+def _corrections(files: LooseFiles, rover: Sequence[Path]) -> tuple[Path, ...]:
+    kinds = {path: kind_of(path) for path in files.corrections}
+    if not rover:
+        files.left_out.update(dict.fromkeys(kinds, "corrections are of no use to finished fixes"))
+    elif Kind.SP3 not in kinds.values():
+        products = [path for path, kind in kinds.items() if kind in PRODUCT_KINDS]
+        files.left_out.update(dict.fromkeys(products, "it needs the SP3 orbits that go with it"))
+    return tuple(path for path in kinds if path not in files.left_out)
+
+
+def _antennas(files: LooseFiles, rover: Sequence[Path]) -> Path | None:
+    chosen = max(files.antennas, key=lambda path: path.stat().st_size, default=None) if rover else None
+    reason = "a larger ANTEX file is used" if rover else "antenna models are of no use to finished fixes"
+    files.left_out.update({path: reason for path in files.antennas if path != chosen})
+    return chosen
 
 
 def _choose(files: LooseFiles, role: str) -> Path | None:
@@ -147,6 +167,10 @@ def _lines(campaign: Campaign, platform: str, files: LooseFiles) -> Iterator[str
         yield f"  date: {campaign.date}"
     if campaign.navigation:
         yield f"  navigation: {_inline(named(*campaign.navigation))}"
+    if campaign.corrections:
+        yield f"  corrections: {_inline(named(*campaign.corrections))}"
+    if campaign.antennas:
+        yield f"  antennas: {_inline(*named(campaign.antennas))}"
     if campaign.imu:
         yield "  antenna_offset: [0, 0, 0]  # measure it: m from the IMU, forward-left-up"
     for section, table in campaign.tables.items():

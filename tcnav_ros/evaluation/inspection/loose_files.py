@@ -11,6 +11,7 @@ from pathlib import Path
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.recordings import gnss_files
+from tcnav_ros.formats.recordings.correction_files import PRODUCT_KINDS, holds_corrections
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
@@ -48,6 +49,8 @@ _POSITION_COLUMNS = (
 class LooseFiles:
     observations: dict[Path, Kind] = field(default_factory=dict)
     navigation: list[Path] = field(default_factory=list)
+    corrections: list[Path] = field(default_factory=list)  # precise products and SSR streams
+    antennas: list[Path] = field(default_factory=list)  # ANTEX files
     tables: dict[str, list[Path]] = field(default_factory=dict)  # by a key of TABLES, or "reference"
     fixes: list[Path] = field(default_factory=list)  # tracks that may be the receiver's own
     remarks: dict[Path, str] = field(default_factory=dict)  # on files that are used, for the draft's reader
@@ -65,6 +68,10 @@ def sort_files(folder: Path, navigation: Sequence[Path] = ()) -> LooseFiles:
                 found.observations[path] = kind
             elif kind is Kind.NAVIGATION:
                 found.navigation.append(path)
+            elif kind in PRODUCT_KINDS:
+                found.corrections.append(path)
+            elif kind is Kind.ANTEX:
+                found.antennas.append(path)
             elif kind in _TEXT_KINDS:
                 texts.append(path)
             else:
@@ -75,6 +82,7 @@ def sort_files(folder: Path, navigation: Sequence[Path] = ()) -> LooseFiles:
     )
     if not starts:
         found.left_out.update(dict.fromkeys(found.navigation, "it holds ephemerides alone"))
+        found.left_out.update(dict.fromkeys(found.corrections + found.antennas, "it holds no observations"))
         reasons = "".join(f"\n  {path.name}: {why}" for path, why in list(found.left_out.items())[:10])
         raise InputError(
             f"{folder}: no campaign.yaml, no bag, no RINEX, UBX, SBF, RTCM or GnssLogger observations, and "
@@ -100,7 +108,7 @@ def _noted(found: LooseFiles, path: Path) -> Iterator[None]:
 
 
 def _starts_of_observations(found: LooseFiles) -> list[float]:
-    """Files that give no epoch are struck out, but for a receiver's log that holds ephemerides."""
+    """Files that give no epoch are struck out, but for logs that hold ephemerides or corrections."""
     starts: dict[Path, float] = {}
     logs = gnss_files.with_navigation(found.observations)
     for path in sorted(found.observations, key=lambda path: found.observations[path] is Kind.RTCM):
@@ -112,6 +120,9 @@ def _starts_of_observations(found: LooseFiles) -> list[float]:
             if path not in starts and any(gnss_files.navigation_data([path], ReadLog(), found.context)):
                 found.navigation.append(path)
                 del found.left_out[path]
+            if path not in starts and starts and holds_corrections(path, min(starts.values())):
+                found.corrections.append(path)
+                found.left_out.pop(path, None)
     found.observations = {path: kind for path, kind in found.observations.items() if path in starts}
     return list(starts.values())
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.formats.bags import note
+from tcnav_ros.formats.bags import note, products
 from tcnav_ros.formats.bags.bag import Topic
 from tcnav_ros.formats.bags.tracks import REFERENCE, REFERENCE_ATTITUDE, rot_enu_body
 from tcnav_ros.formats.bags.writer import BagWriter, bag_writer
@@ -53,6 +53,11 @@ def write_bag(
             reference.write_until(now, now)
             if isinstance(measurement, NavigationData):
                 ephemerides.write(now, measurement)
+                continue
+            if isinstance(measurement, products.DeskInput):
+                bag.write(
+                    products.TOPIC, now, messages.encode_bytes(bag.encoder, products.to_bytes(measurement))
+                )
                 continue
             for channel, message in bag.encoder.publications(measurement):
                 bag.write(Topic(f"/{channel.topic}", channel.type_name), now, message)

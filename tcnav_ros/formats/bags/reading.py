@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.bags import products
 from tcnav_ros.formats.bags.bag import Bag, Record, Topic
 from tcnav_ros.formats.bags.note import read_note
 from tcnav_ros.formats.bags.topics import Roles
@@ -22,11 +23,12 @@ from tcnav_ros.formats.ros.sensors import SENSOR_ROLES, SensorDecoder
 from tcnav_ros.formats.ros.transforms import TransformTree
 from tcnav_ros.formats.rtcm.topic import RTCM_TYPES, RtcmTopic
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
+from tcnav_ros.formats.ssr.topic import SsrTopic
 from tcnav_ros.frames.axes import nearest_mounting
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
-_SENSORS = frozenset({"gnss", "fix", "imu", "base", *SENSOR_FORMATS})
+_SENSORS = frozenset({"gnss", "fix", "imu", "base", "corrections", *SENSOR_FORMATS})
 
 
 def open_bag(
@@ -123,6 +125,7 @@ class _Pass:
         self._bag, self._mounts, self._log, self._imported = bag, mounts, log, imported
         self._rover, self._station = DriverDecoder(log), DriverDecoder(log)
         self._rover_stream, self._base_stream = RtcmTopic(log, base=False), RtcmTopic(log)
+        self._corrections = SsrTopic(log)
         self._has_stream = any(t.type_name in RTCM_TYPES for topics in roles.topics.values() for t in topics)
         self._sensors, self._topics = SensorDecoder(mounts), roles.topics
         self._ephemerides_seen: set[bytes] = set()
@@ -132,9 +135,12 @@ class _Pass:
             "subframes": self._gnss,
             "ephemeris": self._ephemeris,
             "base": self._base,
+            "corrections": lambda record: self._corrections.decode(record.message, record.arrival),
             **{role: partial(self._sensor, role) for role in SENSOR_ROLES},
         }
         self._decoders = {topic: by_role[role] for role in by_role for topic in roles.topics.get(role, [])}
+        if imported and products.TOPIC in bag.counts:
+            self._decoders[products.TOPIC] = lambda record: [products.from_bytes(bytes(record.message.data))]
 
     def measurements(self) -> Iterator[Measurement]:
         path = self._bag.path
@@ -144,6 +150,8 @@ class _Pass:
                 for measurement in found if self._has_stream else ():
                     self._rover_stream.note(measurement)
                     self._base_stream.note(measurement)
+                if record.topic in self._topics.get("gnss", ()) and found:
+                    self._corrections.note(found[-1])
                 yield from found
             except InputError as error:
                 self._log.skip(f"{path.name}: unusable messages on {record.topic.name}")

@@ -20,6 +20,7 @@ ROLES = {
     "subframes": drivers.SUBFRAME_TYPES,
     "ephemeris": (messages.EPHEMERIS,),
     "base": _RAW_GNSS,
+    "corrections": (messages.BYTES, *messages.RTCM_TYPES),
     **{name: each.message_types for name, each in SENSOR_FORMATS.items()},
     "fix": (messages.FIX,),
     "fix_velocity": messages.TYPES["fix_velocity"],
@@ -31,6 +32,7 @@ _NODE_TOPICS = {
     f"/{each.topic}" for each in (*messages.CHANNELS.values(), messages.FIX_VELOCITY, messages.RTCM)
 }
 _BASE_NAME = re.compile(r"/base_observations$")
+_CORRECTIONS_NAME = re.compile(r"/gnss/corrections$")
 _REFERENCE_NAME = re.compile(r"reference|truth|[/_](ref|gt)($|[/_])", re.IGNORECASE)
 _VELOCITY_NAME = re.compile(r"/fix_velocity$")
 
@@ -103,6 +105,7 @@ class Roles:
         # A bag of a whole vehicle has the driver's topic and the adapter's. The node heard the adapter's.
         self._find("gnss", ours or self._free(*drivers.OBSERVATION_TYPES) or self._rover_streams())
         if self.topics["gnss"]:  # a receiver's own fixes have had their corrections already
+            self._offer("corrections", self._called("corrections", _CORRECTIONS_NAME))
             self._offer("base", [t for t in self._free(*messages.RTCM_TYPES) if not _names_a_rover(t)])
         self.topics.setdefault("ephemeris", self._free(messages.EPHEMERIS))  # there is only one sky
         for receiver in self.topics["gnss"]:

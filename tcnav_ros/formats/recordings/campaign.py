@@ -41,6 +41,7 @@ _GNSS_KEYS = (
     "fixes",
     "date",
     "antenna_offset",
+    "corrections",
     "antennas",
     "antenna_type",
     "exclude",
@@ -78,6 +79,7 @@ class Campaign:
     antenna_type: str = ""  # the IGS names, in place of those in the receivers' files
     base_antenna_type: str = ""
     events: EventFile | None = None
+    corrections: tuple[Path, ...] = ()  # precise products and SSR streams
 
     @property
     def tables(self) -> dict[str, SensorTable]:
@@ -98,6 +100,7 @@ class Campaign:
             *self.observations,
             self.fixes,
             *self.navigation,
+            *self.corrections,
             *tables,
             *self.base_observations,
             self.reference,
@@ -129,9 +132,8 @@ def read_campaign(path: str | Path) -> Campaign:
     fixes = gnss.section("fixes", _TRACK_KEYS)
     base = top.section("base", _BASE_KEYS)
     reference = top.section("reference", _TRACK_KEYS)
-    if fixes.values and (
-        raw := "gnss.observations" if "observations" in gnss.values else base.values and "base"
-    ):
+    for_raw = [f"gnss.{key}" for key in ("observations", "corrections") if key in gnss.values]
+    if fixes.values and (raw := for_raw[0] if for_raw else base.values and "base"):
         raise InputError(f"{gnss.at('fixes')}: gnss.fixes are finished positions, and cannot go with {raw}")
     settings = _settings(top, gnss)
     position_ecef = _base_position(base) or settings.get("base.position_ecef")
@@ -163,6 +165,7 @@ def read_campaign(path: str | Path) -> Campaign:
         antennas=gnss.file("antennas") if "antennas" in gnss.values else None,
         antenna_type=str(gnss.values.get("antenna_type", "")).strip(),
         base_antenna_type=str(base.values.get("antenna_type", "")).strip(),
+        corrections=gnss.files("corrections") if "corrections" in gnss.values else (),
         events=_table(top, "events", EventFile, settings["platform"]),
     )
 

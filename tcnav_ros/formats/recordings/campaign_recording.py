@@ -15,6 +15,7 @@ from tcnav_ros.formats.recordings.antenna_models import AntennaModels, antenna_m
 from tcnav_ros.formats.recordings.base_files import base_epochs, own_epochs
 from tcnav_ros.formats.recordings.base_site import BaseSetup, antenna_position, averaged_position
 from tcnav_ros.formats.recordings.campaign import Campaign
+from tcnav_ros.formats.recordings.correction_files import CorrectionFiles
 from tcnav_ros.formats.recordings.coverage import EphemerisHours, disjoint
 from tcnav_ros.formats.recordings.gnss_files import NAVIGATION_KINDS, OBSERVATION_KINDS, aside, require_kind
 from tcnav_ros.formats.recordings.kinds import Kind, kind_of
@@ -33,7 +34,15 @@ from tcnav_ros.measurements import BaseEpoch, Measurement
 _SAMPLES, _EPOCHS = 1024, 64  # read at a time
 _BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
 _RAW = (Kind.OBSERVATION, Kind.NAVIGATION)
-_NO_TABLE = (*NAVIGATION_KINDS, Kind.OBSERVATION, Kind.OTHER_RINEX, Kind.BAG, Kind.WEB_PAGE, Kind.POINTER)
+_NO_TABLE = (
+    *NAVIGATION_KINDS,
+    Kind.OBSERVATION,
+    Kind.OTHER_RINEX,
+    Kind.CLOCK,
+    Kind.BAG,
+    Kind.WEB_PAGE,
+    Kind.POINTER,
+)
 
 
 class _Setup(NamedTuple):
@@ -42,6 +51,7 @@ class _Setup(NamedTuple):
     rover: Site
     base_position_ecef: Triple | None  # of the antenna; None leaves it to the base's files
     models: AntennaModels
+    corrections: CorrectionFiles
     warnings: list[str]
 
 
@@ -57,13 +67,14 @@ def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
         if (kind := kind_of(table.path)) in _NO_TABLE:
             raise InputError(f"{table.path}: this is {kind.value}, and a table is needed here")
     context = _rtcm_context(campaign)
+    setup = _setup(campaign, context)
     present = {
         "gnss": campaign.observations,
         "fix": campaign.fixes,
         **campaign.tables,
         "base": campaign.base_observations,
+        "corrections": setup.corrections.streams,
     }
-    setup = _setup(campaign, context)
     settings = dict(campaign.settings)
     if setup.models.vertical_sigma:
         settings.setdefault("gnss.phase_centre_sigma", round(setup.models.vertical_sigma, 3))
@@ -105,7 +116,8 @@ def _setup(campaign: Campaign, context: Context | None) -> _Setup:
             given = BaseSetup(campaign.base_position_ecef, campaign.base_marker, height)
             position = antenna_position(given, site, path, log)
     models = antenna_models(campaign.antennas, campaign.antenna_type or rover.antenna_type, base_type, log)
-    return _Setup(rover, position, models, log.warnings)
+    corrections = CorrectionFiles(campaign.corrections, campaign.observations)
+    return _Setup(rover, position, models, corrections, log.warnings)
 
 
 def _navigation(campaign: Campaign) -> list[Path]:
@@ -168,12 +180,15 @@ def _blocks(
     yield hours.noting(gnss_files.navigation_data(navigation, log, context))
     if setup.models.antennas:
         yield [setup.models.antennas]
+    yield setup.corrections.products(aside(log))
+    messages = setup.corrections.messages(gnss.first, aside(log))
+    ssr = Stream(takewhile(lambda each: not gnss.ended or each.time <= gnss.last, messages), _EPOCHS)
     sensors = list(_sensors(campaign, setup, context, gnss, aside(log)))
     streams = [stream for _, stream, _ in sensors]
     tables, base = streams[: len(campaign.tables)], streams[len(campaign.tables) :]
     imu = next((each for each in tables if isinstance(each, SampleStream)), None)
     # At one instant the base comes first and the IMU last, so that its solution has all the rest.
-    for block in merged_blocks([*base, gnss, *(each for each in tables if each is not imu)], imu):
+    for block in merged_blocks([*base, gnss, ssr, *(each for each in tables if each is not imu)], imu):
         faults = [
             f"{path}: it does not overlap the GNSS observations in time: {how}{advice}"
             for path, stream, advice in sensors
@@ -189,6 +204,7 @@ def _blocks(
                 raise InputError(fault)
             log.warn(fault)
         yield block
+    setup.corrections.name_strangers(gnss.first, gnss.last, log)
 
 
 def _sensors(

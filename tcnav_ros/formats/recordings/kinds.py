@@ -33,7 +33,8 @@ class Kind(Enum):
 
     OBSERVATION = "a RINEX observation file"
     NAVIGATION = "a RINEX navigation file"
-    OTHER_RINEX = "a RINEX clock or meteorological file"
+    CLOCK = "a RINEX clock file"
+    OTHER_RINEX = "a RINEX meteorological file"
     UBX = "a UBX log"
     ANDROID = "an Android GnssLogger log"
     BAG = "a ROS bag"
@@ -47,6 +48,8 @@ class Kind(Enum):
     SBP = "a Swift Navigation SBP log (convert it to RINEX with Swift's `sbp2rinex FILE`)"
     ULOG = "a PX4 ULog (pyulog's `ulog2csv` gives its tables, and `ulog_extract_gps_dump` any raw GNSS)"
     DATAFLASH = "an ArduPilot log (pymavlink's `mavlogdump.py --format csv --types IMU FILE` gives a table)"
+    BIAS = "a Bias-SINEX file"
+    ANTEX = "an ANTEX file of antennas' calibrations"
     WEB_PAGE = "a web page or XML, perhaps from a download that failed"
     POINTER = "a Git LFS pointer (`git lfs pull` gets the file itself)"
     TABLE = "a table"
@@ -55,6 +58,12 @@ class Kind(Enum):
 
 
 LOG_KINDS = {Kind.UBX: Protocol.UBX, Kind.SBF: Protocol.SBF, Kind.RTCM: Protocol.RTCM}
+_PRODUCT_STARTS = {
+    Kind.SP3: re.compile(rb"\s*#[a-d][PV]\d{4}"),
+    Kind.CLOCK: re.compile(rb"\s*\d\.\d+ +C.{0,70}RINEX VERSION / TYPE"),
+    Kind.BIAS: re.compile(rb"\s*%=BIA"),
+    Kind.ANTEX: re.compile(rb"\s*\d\.\d.{0,60}ANTEX VERSION"),
+}
 
 
 def kind_of(path: Path) -> Kind:
@@ -66,6 +75,9 @@ def kind_of(path: Path) -> Kind:
     # An autopilot's log may have a receiver's own frames inside its records.
     if head.startswith((_ULOG_START, _DATAFLASH_START)):
         return Kind.ULOG if head.startswith(_ULOG_START) else Kind.DATAFLASH
+    for kind, start in _PRODUCT_STARTS.items():
+        if start.match(head):
+            return kind
     if is_compact(head):
         return Kind.OBSERVATION
     lines = head.lstrip()[:4096].splitlines() or [b""]
@@ -144,8 +156,6 @@ def _text_kind(lines: list[bytes]) -> Kind:
         return Kind.POINTER
     if lines[0].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         return Kind.WEB_PAGE
-    if re.match(rb"#[a-d][PV]\d{4}", lines[0]):
-        return Kind.SP3
     if any(map(_NMEA_SENTENCE.match, lines)):
         return Kind.NMEA
     if any(map(_NOVATEL_LINE.match, lines)):

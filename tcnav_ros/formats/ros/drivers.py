@@ -10,9 +10,10 @@ import numpy as np
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.ros.messages import stamp_of
 from tcnav_ros.formats.sbf.meas_epoch import MeasEpochDecoder
+from tcnav_ros.formats.ssr.has_pages import PAGE_WORDS, UBX_E6B, UBX_GALILEO, HasPages
 from tcnav_ros.formats.ubx import rawx
 from tcnav_ros.formats.ubx.decoder import UbxDecoder
-from tcnav_ros.measurements import Measurement
+from tcnav_ros.measurements import GnssEpoch, Measurement
 
 DGNSS_RAWX = "ublox_ubx_msgs/msg/UBXRxmRawx"
 DGNSS_SFRBX = "ublox_ubx_msgs/msg/UBXRxmSfrbx"
@@ -35,6 +36,8 @@ class DriverDecoder:
         self.log = ReadLog() if log is None else log
         self._ublox = UbxDecoder(self.log.skip)
         self._septentrio = MeasEpochDecoder(self.log.skip)
+        self._pages = HasPages(self.log.skip)
+        self._time: float | None = None  # of the latest epoch
         self._decoders: dict[str, Callable[[Any], Sequence[Measurement]]] = {
             DGNSS_RAWX: self._dgnss_rawx,
             DGNSS_SFRBX: lambda message: self._subframe(message, message.sig_id),
@@ -48,7 +51,9 @@ class DriverDecoder:
 
         An epoch's stamp is the header's, or None where that is missing or zero.
         """
-        return list(self._decoders[type_name](message))
+        found = list(self._decoders[type_name](message))
+        self._time = next((each.time for each in found if isinstance(each, GnssEpoch)), self._time)
+        return found
 
     def _dgnss_rawx(self, message: Any) -> Sequence[Measurement]:
         rows = [_block(m, m.sig_id, m.c_no, _tracking_bits(m.trk_stat)) for m in message.rawx_data]
@@ -69,6 +74,8 @@ class DriverDecoder:
 
     def _subframe(self, message: Any, signal_id: int) -> Sequence[Measurement]:
         words = [int(word) for word in message.dwrd]
+        if (message.gnss_id, signal_id) == (UBX_GALILEO, UBX_E6B) and len(words) >= PAGE_WORDS and self._time:
+            return list(filter(None, [self._pages.add(words, self._time)]))
         return self._ublox.subframe(message.gnss_id, message.sv_id, signal_id, message.freq_id, words)
 
 

@@ -7,11 +7,13 @@ or left out.
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 from tcnav_ros.compiler.arrays import Triple
+from tcnav_ros.corrections import SsrMessage
 from tcnav_ros.formats.ros.ephemerides import EPHEMERIS, decode_navigation, encode_navigation
 from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, Builder
 from tcnav_ros.formats.ros.fields import stamp_of as stamp_of
@@ -40,6 +42,7 @@ from tcnav_ros.measurements import (
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
+BYTES = "std_msgs/msg/UInt8MultiArray"
 RTCM_TYPES = ("rtcm_msgs/msg/Message", "mavros_msgs/msg/RTCM")
 
 
@@ -61,6 +64,7 @@ CHANNELS: dict[type, Channel] = {
     },
     GnssEpoch: Channel("gnss", "gnss/observations", OBSERVATIONS),
     BaseEpoch: Channel("base", "gnss/base_observations", OBSERVATIONS),
+    SsrMessage: Channel("corrections", "gnss/corrections", BYTES),
     PositionFix: Channel("fix", "gnss/fix", FIX),
     KeplerEphemeris: _EPHEMERIDES,
     GlonassEphemeris: _EPHEMERIDES,
@@ -99,7 +103,13 @@ _ENCODERS: dict[str, Callable[[Builder, Any], Any]] = {
     "base": encode_base,
     "fix": encode_fix,
     "ephemeris": encode_navigation,
+    "corrections": lambda build, message: encode_bytes(build, message.frames),
 }
+
+
+def encode_bytes(build: Builder, data: bytes) -> Any:
+    """A message of the type BYTES."""
+    return build.make(BYTES, data=array("B", data))
 
 
 def rtcm_bytes(message: Any) -> bytes:

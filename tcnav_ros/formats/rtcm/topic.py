@@ -12,6 +12,8 @@ from tcnav_ros.formats.ros.messages import RTCM_TYPES, rtcm_bytes
 from tcnav_ros.formats.rtcm.context import Context
 from tcnav_ros.formats.rtcm.decoder import RtcmDecoder
 from tcnav_ros.formats.rtcm.observations import KINDS, USABLE
+from tcnav_ros.formats.ssr.decoder import SsrDecoder
+from tcnav_ros.formats.ssr.rtcm import SSR_NUMBERS
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, KeplerEphemeris, Measurement
 from tcnav_ros.signals import LETTERS
 
@@ -21,16 +23,20 @@ _MOST_LISTED = 40  # message numbers
 
 
 class RtcmTopic:
-    """Decodes a base station's stream or, if not `base`, a rover's. It counts in `log` what it cannot use."""
+    """Decodes the stream of a base station or an SSR service or, if not `base`, a rover's.
+
+    It counts in `log` what it cannot use.
+    """
 
     def __init__(self, log: ReadLog, *, base: bool = True) -> None:
         self._base = base
         self._framer = Framer(log.skip)
         self._context = Context()
         self._decoder = RtcmDecoder(log.skip, self._context, base=base)
+        self._ssr = SsrDecoder(log.skip)
         self._own: Array | None = None  # the SIGNAL rows of its last epoch
         self._rover: Array | None = None
-        self.bytes = self.epochs = 0
+        self.bytes = self.epochs = self.ssr_messages = 0  # the last counts those with clocks
 
     def note(self, measurement: Measurement) -> None:
         """Learn the week and the GLONASS channels from the vehicle's other epochs and ephemerides."""
@@ -50,9 +56,12 @@ class RtcmTopic:
         """A base's epochs are held back until `note` has had a rover's: their week would be a guess."""
         self.bytes += len(data)
         found: list[Measurement] = []
-        for protocol, number, payload in self._framer.feed(data):
-            if protocol is Protocol.RTCM:
-                found += self._decoder.decode(number, payload, arrival)
+        for message in self._framer.feed(data):
+            if message.protocol is Protocol.RTCM:
+                found += self._decoder.decode(message.number, message.payload, arrival)
+                if message.number in SSR_NUMBERS and (ssr := self._ssr.decode(message, self._context.now())):
+                    found.append(ssr)
+                    self.ssr_messages += bool(ssr.clocks)
         for item in found:
             if isinstance(item, GnssEpoch | BaseEpoch):
                 self._own, self.epochs = item.signals, self.epochs + 1
@@ -88,13 +97,16 @@ class RtcmTopic:
             return [
                 "its bytes are not RTCM 3; check the baud rate, or choose a stream that is not CMR or RTCM 2"
             ]
+        if self._base and self.ssr_messages and not numbers & USABLE:
+            return []
         if not numbers & USABLE:
             held = (
                 "MSM1 to MSM3 and the like have no whole ranges"
                 if numbers & KINDS.keys()
                 else "none has come"
             )
-            return [f"it lacks observations ({held}); it needs MSM4 to MSM7, 1004 or 1012"]
+            instead = ", or the orbits and clocks of SSR" * self._base
+            return [f"it lacks observations ({held}); it needs MSM4 to MSM7, 1004 or 1012{instead}"]
         lacks = []
         if self._base and self._own is not None and self.position_ecef is None:
             lacks.append(

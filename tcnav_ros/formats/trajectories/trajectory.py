@@ -12,6 +12,7 @@ from typing import IO
 import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io.files import first_bytes, open_text
 from tcnav_ros.formats.tables.printing import WORD, print_rows
@@ -24,10 +25,11 @@ _FIRST_HEADER = (
     "sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode"
 )
 # The columns of later releases, each with what a file without it means.
-_ADDED = {"carrier": Carrier.NONE.value, "correction_age_s": "", "vertical_level_m": ""}
+_ADDED = {"carrier": Carrier.NONE.value, "correction_age_s": "", "vertical_level_m": "", "corrections": ""}
 HEADER = ",".join([_FIRST_HEADER, *_ADDED])
 COLUMNS = tuple(HEADER.split(","))
 CARRIERS = tuple(carrier.value for carrier in Carrier)
+CORRECTIONS = tuple(each.value for each in Corrections)
 MODES = tuple(mode.value for mode in Mode)
 BLOCK = 1024
 
@@ -48,14 +50,16 @@ ROW = np.dtype(
         ("carrier", "u1"),  # index into CARRIERS
         ("correction_age", "f8"),  # s
         ("vertical_level", "f8"),
+        ("corrections", "u1"),  # index into CORRECTIONS
     ]
 )
 
 _ROW_BYTES = np.dtype((np.void, ROW.itemsize))
-_DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2, 3)  # of COLUMNS
-_WORDS = {"mode": MODES, "carrier": CARRIERS}  # the columns that hold words
+_DECIMALS = (0, 6, 9, 9, 4, 4, 4, 4, 3, 3, 3, 4, 4, 4, 6, 3, 0, WORD, WORD, 2, 3, WORD)  # of COLUMNS
+_WORDS = {"mode": MODES, "carrier": CARRIERS, "corrections": CORRECTIONS}  # columns of words
 _MODE_INDEX = {mode: index for index, mode in enumerate(Mode)}
 _CARRIER_INDEX = {carrier: index for index, carrier in enumerate(Carrier)}
+_CORRECTIONS_INDEX = {each: index for index, each in enumerate(Corrections)}
 _UNKNOWN_VECTOR = np.full(3, np.nan)
 _UNKNOWN_ROTATION = np.full((3, 3), np.nan)
 _UNKNOWN_COVARIANCE = np.full((9, 9), np.nan)
@@ -74,6 +78,7 @@ def to_rows(solutions: Sequence[Solution]) -> Array:
         rows[name] = _stacked(solutions, name, _UNKNOWN_VECTOR)
     rows["mode"] = [_MODE_INDEX[solution.mode] for solution in solutions]
     rows["carrier"] = [_CARRIER_INDEX[solution.carrier] for solution in solutions]
+    rows["corrections"] = [_CORRECTIONS_INDEX[solution.corrections] for solution in solutions]
     covariance = _stacked(solutions, "covariance", _UNKNOWN_COVARIANCE)
     rows["sigma_enu"] = np.sqrt(np.maximum(covariance[:, [0, 1, 2], [0, 1, 2]], 0))
     rows["cov_east_north"] = covariance[:, 0, 1]
@@ -125,9 +130,10 @@ def format_rows(rows: Array) -> str:
             rows["carrier"] + len(MODES),
             rows["correction_age"],
             rows["vertical_level"],
+            rows["corrections"] + len(MODES + CARRIERS),
         ]
     )
-    return print_rows(numbers, _DECIMALS, MODES + CARRIERS)
+    return print_rows(numbers, _DECIMALS, MODES + CARRIERS + CORRECTIONS)
 
 
 def write_trajectory(stream: IO[str], blocks: Iterable[Array]) -> None:
@@ -167,6 +173,9 @@ def _parse(place: str, line: str, order: Sequence[int], width: int) -> list[floa
     if len(cells) != width:
         raise InputError(f"{place}: {len(cells)} values where the header has {width}")
     cells += _ADDED.values()
+    age, corrections = (order[COLUMNS.index(name)] for name in ("correction_age_s", "corrections"))
+    if corrections >= width:  # before there was this column, only a base gave corrections
+        cells[corrections] = (Corrections.BASE if cells[age].strip() else Corrections.NONE).value
     values = {
         name: _number(place, name, cells[index].strip()) for name, index in zip(COLUMNS, order, strict=True)
     }
@@ -204,6 +213,7 @@ def _from_columns(table: Array) -> Array:
         "carrier",
         "correction_age",
         "vertical_level",
+        "corrections",
     )
     for name, column in zip(names, scalars.T, strict=True):
         rows[name] = column

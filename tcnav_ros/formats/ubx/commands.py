@@ -16,6 +16,7 @@ _KEYS = {
     "uart2": (0x10760001, 0x209102A6, 0x20910233),
     "usb": (0x10780001, 0x209102A7, 0x20910234),
 }
+_GALILEO_E6_KEY = 0x1031000B
 RECEIVER_PORTS = tuple(_KEYS)
 
 
@@ -29,3 +30,11 @@ def enable_on(port: str) -> bytes:
     """CFG-VALSET for one of RECEIVER_PORTS. Receivers older than the F9 lack it."""
     items = b"".join(struct.pack("<IB", key, 1) for key in _KEYS[port])
     return Frame(_CFG_VALSET, bytes([0, _RAM_LAYER, 0, 0]) + items).encode()
+
+
+def enable_e6() -> bytes:
+    """CFG-VALSET of CFG-SIGNAL-GAL_E6_ENA, by which RXM-SFRBX also brings the pages of Galileo HAS.
+
+    It is a command of its own, because a receiver refuses the whole of one that has a key which it lacks.
+    """
+    return Frame(_CFG_VALSET, bytes([0, _RAM_LAYER, 0, 0]) + struct.pack("<IB", _GALILEO_E6_KEY, 1)).encode()

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from tcnav_ros import measurements as kinds
 from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.corrections import SatelliteCorrections
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Break, Event, ImuRows
 from tcnav_ros.navigator.faults import FaultLog
@@ -34,6 +35,7 @@ class Intake:
             kinds.GnssEpoch: self.gnss.add,
             kinds.BaseEpoch: self.gnss.add_base,
             Antennas: self.gnss.add_antennas,
+            **dict.fromkeys(get_args(SatelliteCorrections), self.gnss.add_corrections),
             kinds.PositionFix: self.fixes.add,
             **dict.fromkeys(get_args(kinds.NavigationData), self.gnss.add_navigation),
             **dict.fromkeys(get_args(kinds.Reading), self.readings.add),

@@ -13,6 +13,7 @@ import numpy as np
 from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.corrections import SatelliteCorrections
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.gnss.ephemerides import EphemerisStore
@@ -24,6 +25,7 @@ from tcnav_ros.navigator.events import Event, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.base import BaseIntake
 from tcnav_ros.navigator.intake.consistency import Consistency
+from tcnav_ros.navigator.intake.precise import PreciseWatch
 from tcnav_ros.navigator.intake.time_tags import TimeTags
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
@@ -48,6 +50,7 @@ class GnssIntake:
         self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
         self._age_checked_at = -math.inf
         self._last, self._repeats = (0.0, np.zeros(0)), 0
+        self._precise = PreciseWatch(log)
         self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def configure(self, plugins: Plugins) -> None:
@@ -61,6 +64,11 @@ class GnssIntake:
                 "An ephemeris or a set of ionosphere terms was dropped: a value is impossible or not finite."
             )
             self._log.fault("ephemeris_invalid", text)
+        return ()
+
+    def add_corrections(self, corrections: SatelliteCorrections, prior: Snapshot | None) -> Sequence[Event]:
+        self._log.counters["satellite_corrections"] += 1
+        self._receiver.precise.add(corrections)
         return ()
 
     def add_antennas(self, antennas: Antennas, prior: Snapshot | None) -> Sequence[Event]:
@@ -127,6 +135,7 @@ class GnssIntake:
             self._consistency.correct_doppler(ranges, epoch.signals, receiver.position_ecef)
         corrected = receiver.complete(tag, ranges, self.report)
         self._base.watch(corrected, receiver)
+        self._precise.watch(tag, receiver.precise.reviews, corrected.source)
         self._check_ephemeris_age(tag, epoch.signals)
         fusible = len(corrected.ranges) > 0 and not (line.clock.in_doubt or is_late)
         return [

@@ -1,4 +1,4 @@
-"""The `rtcm` topic: a base station's stream, and what the diagnostics say of it."""
+"""The topics `rtcm` and `gnss/corrections`, and what the diagnostics say of them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import math
 
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.rtcm.topic import RtcmTopic
+from tcnav_ros.formats.ssr.topic import SsrTopic
+from tcnav_ros.measurements import Measurement
 from tcnav_ros.solution import Level, Notice, Solution
 
 
@@ -13,6 +15,11 @@ class Corrections(RtcmTopic):
     def __init__(self) -> None:
         self._log = ReadLog()
         super().__init__(self._log)
+        self.state_space = SsrTopic(self._log)
+
+    def note(self, measurement: Measurement) -> None:
+        super().note(measurement)
+        self.state_space.note(measurement)
 
     def notices(self) -> list[Notice]:
         if not (lacks := self.lacks()):

@@ -135,6 +135,11 @@ class Pipeline:
             if isinstance(measurement, NavigationData):
                 self.cache.remember(measurement)
 
+    def on_corrections(self, message: Any) -> None:
+        arrival = gpstime.from_stamp(*self._clock.now().seconds_nanoseconds())
+        for measurement in self.corrections.state_space.decode(message, arrival):
+            self._add(measurement)
+
     def on_sensor(self, role: str, message: Any) -> None:
         for measurement in self.sensors.decode(role, message, self._arrival(message)):
             self._outputs.local.sensors.add(measurement)

@@ -9,6 +9,7 @@ from functools import partial
 
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import UInt8MultiArray
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.ros.messages import TYPES
@@ -54,6 +55,7 @@ class Session:
             *([self._tf] if self._tf.wanted else []),
             Inlet("gnss/ephemeris", GnssEphemeris, pipeline.on_ephemeris, latched=True),
             Inlet("gnss/base_observations", GnssObservations, pipeline.on_base_observations, raw=True),
+            Inlet("gnss/corrections", UInt8MultiArray, pipeline.on_corrections),
             *self._optional.values(),
             self._fix,
             self._observations,

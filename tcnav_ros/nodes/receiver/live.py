@@ -9,6 +9,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from tcnav_ros.corrections import SsrMessage
 from tcnav_ros.formats.ros.messages import ANTENNA_FRAME
 from tcnav_ros.measurements import GnssEpoch, Measurement, NavigationData
 from tcnav_ros.msg import GnssObservations
@@ -34,6 +35,7 @@ class LiveSource(SourceNode):
         # Readings of `time.monotonic`. Subclasses keep the first two.
         self.last_measurements = self.last_subframe = self._last_epoch = NEVER
         self._epochs = self._signals = 0
+        self.receiver_time: float | None = None  # of the latest epoch
         self._observations = self.create_publisher(GnssObservations, "gnss/observations", STREAM)
 
     def publish(self, measurements: Iterable[Measurement], frame_id: str = "") -> None:
@@ -47,9 +49,12 @@ class LiveSource(SourceNode):
                 self._observations.publish(message)
                 self._last_epoch = time.monotonic()
                 self._epochs += 1
+                self.receiver_time = item.time
                 self._signals = len(item.signals)
             elif isinstance(item, NavigationData):
                 self.publish_decoded(item)
+            elif isinstance(item, SsrMessage):
+                self.publish_corrections(item)
 
     def counts(self) -> dict[str, object]:
         return {

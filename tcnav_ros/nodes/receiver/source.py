@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from std_msgs.msg import UInt8MultiArray
 
+from tcnav_ros.corrections import SsrMessage
 from tcnav_ros.formats.io.read_log import ReadLog
-from tcnav_ros.formats.ros.messages import Encoder
+from tcnav_ros.formats.ros.messages import CHANNELS, Encoder
 from tcnav_ros.frames import gpstime
 from tcnav_ros.measurements import IonosphereTerms, NavigationData
 from tcnav_ros.msg import GnssEphemeris
 from tcnav_ros.nodes.message_types import make
-from tcnav_ros.nodes.qos import LATCHED, wall_timer
+from tcnav_ros.nodes.qos import LATCHED, STREAM, wall_timer
 from tcnav_ros.nodes.receiver.schedule import source_of
 
 NEVER = -math.inf
@@ -32,7 +34,7 @@ class Report(NamedTuple):
 
 
 class SourceNode(Node):
-    """Publishes `gnss/ephemeris`, and `report()` on /diagnostics and, when it changes, in the log."""
+    """Publishes `gnss/ephemeris` and `gnss/corrections`, and `report()` on /diagnostics and in the log."""
 
     def __init__(self, name: str, **node_options: Any) -> None:
         super().__init__(name, **node_options)
@@ -44,6 +46,8 @@ class SourceNode(Node):
         self._reported: Report | None = None
         self._reported_at = NEVER
         self._ephemeris = self.create_publisher(GnssEphemeris, "gnss/ephemeris", LATCHED)
+        self._corrections = self.create_publisher(UInt8MultiArray, CHANNELS[SsrMessage].topic, STREAM)
+        self._correction_count = 0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         wall_timer(self, _WATCH_PERIOD, self._publish_report)
         wall_timer(self, REPEAT_PERIOD, self._repeat)
@@ -60,7 +64,8 @@ class SourceNode(Node):
         ]
 
     def counts(self) -> dict[str, object]:
-        return {"ephemerides and ionosphere terms": self.navigation_count}
+        corrections = {"HAS and SSR messages": self._correction_count} if self._correction_count else {}
+        return {"ephemerides and ionosphere terms": self.navigation_count, **corrections}
 
     def skipped(self) -> dict[str, int]:
         return {f"skipped {what}": count for what, count in self.log.skipped.items()}
@@ -78,6 +83,10 @@ class SourceNode(Node):
         """Publish it now, and again for as long as it is current."""
         self._latest[source_of(item)] = (time.monotonic(), item)
         self.publish_navigation([item])
+
+    def publish_corrections(self, message: SsrMessage) -> None:
+        self._correction_count += 1
+        self._corrections.publish(self.encoder.encode(message))
 
     def _repeat(self) -> None:
         for item in self.current():

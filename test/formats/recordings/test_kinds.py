@@ -16,7 +16,10 @@ SBP_FRAME = bytes.fromhex("550202cc0414703dd018cfefffffefe8fffff0180000000005004
 SAMPLES = {
     Kind.OBSERVATION: observations(version=2.11).encode(),
     Kind.NAVIGATION: navigation().encode(),
-    Kind.OTHER_RINEX: labelled("     3.00           CLOCK DATA", "RINEX VERSION / TYPE").encode(),
+    Kind.OTHER_RINEX: labelled("     3.05           METEOROLOGICAL DATA", "RINEX VERSION / TYPE").encode(),
+    Kind.BIAS: b"%=BIA 1.00 COD 2026:029:63700 MGX 2026:021:00000 2026:022:00000 A 00007346\n",
+    Kind.ANTEX: labelled("     1.4            M", "ANTEX VERSION / SYST").encode(),
+    Kind.CLOCK: labelled("     3.00           CLOCK DATA", "RINEX VERSION / TYPE").encode(),
     Kind.UBX: b"$GNGGA,,\r\n" * 50 + b"\xb5b\x02\x15\x10\x00" + bytes(16) + b"\x27\x45",
     Kind.ANDROID: (HEADER + Phone().raw()).encode(),
     Kind.BAG: b"\x89MCAP0\r\n",

@@ -36,9 +36,9 @@ def test_the_header_and_a_row_are_as_documented():
     assert text(solutions([0], 0.0, [[4, -1], [-1, 9]])) == (
         "gps_week,gps_tow,latitude_deg,longitude_deg,height_m,ve_mps,vn_mps,vu_mps,roll_deg,pitch_deg,"
         "heading_deg,sd_east_m,sd_north_m,sd_up_m,cov_east_north_m2,protection_level_m,satellites,mode,"
-        "carrier,correction_age_s,vertical_level_m\n"
+        "carrier,correction_age_s,vertical_level_m,corrections\n"
         "2140,298800.000000,45.000000000,7.500000000,250.0000,10.0000,0.0000,0.0000,0.000,0.000,"
-        "90.000,2.0000,3.0000,1.0000,-1.000000,5.000,8,fused,none,,\n"
+        "90.000,2.0000,3.0000,1.0000,-1.000000,5.000,8,fused,none,,,none\n"
     )
 
 
@@ -97,7 +97,7 @@ def test_a_file_of_an_earlier_release_still_opens(tmp_path, last):
     ("old", "new", "message"),
     [
         ("gps_tow", "time", "line 1.*no column gps_tow"),
-        (",fused", "", "line 2: 20 values"),
+        (",fused", "", "line 2: 21 values"),
         ("none", "wide", "line 2: carrier 'wide'"),
         ("fused", "lost", "line 2: mode 'lost'"),
         ("45.000000000", "north", "line 2.*north"),

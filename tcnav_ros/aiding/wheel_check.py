@@ -63,6 +63,12 @@ class WheelCheck:
     def notice(self) -> Notice | None:
         if self._failure_count >= _NAME_AT:
             readings, latest = [each.reading for each in self._latest_failures], self._latest_failures[-1]
+            if not any(readings):
+                return _warn(
+                    "wheel_stuck",
+                    "is zero while the vehicle moves, and is left out. Unless the vehicle is being carried, "
+                    "as on a ferry, check its sensor.",
+                )
             if math.isclose(max(readings), min(readings), abs_tol=1e-9):  # means differ by rounding
                 return _warn(
                     "wheel_stuck", f"is stuck at {readings[0]:.2f}, and is left out. Check its sensor."

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.kernel_drives import COMPARED_ELSEWHERE
 
 from tcnav_ros.compiler import compiled
 from tcnav_ros.numerics import vectors
@@ -18,11 +19,11 @@ NO_NUMBA = "import sys; sys.modules['numba'] = None\n"
 PLUGIN = """
 import numpy as np
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.numerics.vectors import norm, triple
+from tcnav_ros.numerics.vectors import norm, rotation_matrix, triple, vector
 
 @kernel
 def length(x):
-    return norm(triple(x * 2, 0))
+    return norm(triple(rotation_matrix(np.zeros(3)) @ (x + vector(x, 0)), 0))
 
 print(length(np.array([3.0, 4.0, 0.0])), hasattr(length, "signatures"))
 """
@@ -76,10 +77,30 @@ def test_no_filter_needs_numba_or_leaves_a_kernel_uncompiled():
 
 @built
 @pytest.mark.slow
-def test_the_source_run_uncompiled_navigates_as_the_built_kernels_do():
-    settings = [{"coupling": "loose"}]
-    np.testing.assert_allclose(
-        drive(settings, TCNAV_KERNELS="python")["ends"], drive(settings)["ends"], 0, 1e-4
+def test_the_source_navigates_as_the_built_kernels_do_in_drives_that_reach_every_kernel():
+    runs = [python("-m", "support.kernel_drives", TCNAV_KERNELS=mode) for mode in ("python", "built")]
+    assert not any(each.returncode for each in runs), [each.stderr for each in runs]
+    source, ours = (json.loads(each.stdout) for each in runs)
+    assert not ours["refused"], "these ran uncompiled, and so were compared with themselves"
+    for name, solutions in source["results"].items():
+        for wanted, got in zip(solutions, ours["results"][name], strict=True):
+            # The bootstrap filter resamples dozens of times an epoch. Once float32's rounding has changed
+            # one survivor, the two runs are different draws. The UPFs compare its kernels closely.
+            tolerance = wanted["level"] / 4 if name == "pf" else 1e-3  # m
+            assert got["carrier"] == wanted["carrier"], name
+            np.testing.assert_allclose(
+                [*got["position"], got["level"]],
+                [*wanted["position"], wanted["level"]],
+                0,
+                tolerance,
+                err_msg=name,
+            )
+    assert "Carrier.FIXED" in {each["carrier"] for each in ours["results"]["rtk"]}
+    assert not set(source["unreached"]) - set(COMPARED_ELSEWHERE), (
+        "No drive reaches these kernels, so nothing shows that they are built as they are written. Add a "
+        "short drive to DRIVES in test/support/kernel_drives.py. Or compare `kernel(...)` with "
+        "`kernel.py_func(...)` in a test of your own, and name that in COMPARED_ELSEWHERE there. "
+        "Delete a kernel that nothing calls."
     )
 
 

@@ -80,7 +80,7 @@ def shifted(a: Triple, by: float = 0.5) -> Triple:
 
 @kernel
 def looped(values: Array, offset: int):
-    total, i = 0, -1
+    total, i = 0.0, -1
     for i in range(len(values)):
         total += values[i + offset] * i
     for j in range(9, -4, -3):

@@ -16,10 +16,24 @@ STRIP = 4
 
 
 @kernel
+def columns_in_use(matrix: Matrix) -> int:
+    """How many columns there are up to the last that is not zero.
+
+    `@` skips a zero factor, but must still read what it multiplies, in case that is inf or NaN.
+    """
+    for column in range(matrix.shape[1] - 1, -1, -1):
+        for row in range(len(matrix)):
+            if matrix[row, column] != 0:
+                return column + 1
+    return 0
+
+
+@kernel
 def project(jacobian: Matrix, covariance: Matrix) -> tuple[Array, Array]:
     """H P and H P H', quick where H is sparse."""
-    shared = jacobian @ covariance
-    return shared, jacobian @ shared.T.copy()
+    used = columns_in_use(jacobian)
+    shared = jacobian[:, :used] @ covariance[:used]
+    return shared, jacobian[:, :used] @ shared[:, :used].T.copy()
 
 
 @kernel

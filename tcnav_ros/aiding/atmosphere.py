@@ -12,7 +12,7 @@ import numpy as np
 from tcnav_ros.aiding.state_pool import FREE, POOL_FIELDS, grown
 from tcnav_ros.compiler.arrays import Array, Integers
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.gnss.atmosphere import pierce_angle
+from tcnav_ros.gnss.atmosphere import pierce_angle, troposphere_mapping
 from tcnav_ros.gnss.ephemerides import SATELLITES
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
@@ -20,13 +20,15 @@ from tcnav_ros.layout import ABSENT, Layout
 
 CODE, PHASE = 1.0, -1.0  # the ionosphere delays the code, and advances the phase by as much
 
-_REGIONAL_TIME = 3600.0  # s: the ionosphere of a region follows the Sun
+# Phase sees every change of these states, so they must be as smooth as the ionosphere is.
+_VERTICAL_TIME = 6 * 3600.0  # s: the vertical delay follows the Sun
+_SLOPE_TIME = 2 * 3600.0  # s: its slope changes sooner, at dawn and dusk
 _MEGAMETRES_PER_SEMICIRCLE = 20.0  # on the Earth; range_error.ionosphere_slope is per 1000 km
 _SLANT = Block("slant_ionosphere", 1.0, correlation_time=200.0)  # travelling disturbances pass in minutes
 _SLANT_POOL = np.dtype(POOL_FIELDS)
 _TROPOSPHERE = Block("troposphere", 1.0, correlation_time=3600.0)  # water vapour follows the weather
 
-_UNCORRECTED_SLANT_SIGMA = 0.05  # m of vertical L1 delay that changes within minutes
+_UNCORRECTED_SLANT_SIGMA = 0.01  # m of vertical L1 delay, on a quiet day; phase.sigma allows for more
 _UNCORRECTED_WET_SIGMA = 0.1  # m at the zenith, by which a standard atmosphere is wrong
 _WET_GRADIENT = 5e-7  # m at the zenith for each metre of baseline
 _SITE_SIGMA = 0.003  # m: slow multipath and the antennas' patterns, which a slant state also takes up
@@ -42,11 +44,13 @@ class Delays(NamedTuple):
     """What a measurement model needs to know of the atmosphere's states."""
 
     slant_column: Integers  # by satellite: its slant state, or ABSENT
+    slant_sigma: float  # m of vertical L1 delay in a slant state, with no base
+    wet_sigma: float  # m of zenith delay in the troposphere's state, with no base
     gradient: float  # m of vertical L1 delay that a base leaves for each metre of baseline, one sigma
 
 
 class Atmosphere:
-    """Keeps the atmosphere's blocks of one state.
+    """Keeps the atmosphere's blocks of one state. Code and phase share every one of them.
 
     A regional ionosphere, a vertical delay with a slope, serves signals that no base corrects. Each
     satellite whose phase is used has a slant state as well. The slant and troposphere states have unit
@@ -66,13 +70,14 @@ class Atmosphere:
 
     @property
     def delays(self) -> Delays:
-        return Delays(self._slant_column, float(self.settings["rtk.ionosphere"] * 1e-6 * self.activity))
+        gradient = float(self.settings["rtk.ionosphere"] * 1e-6 * self.activity)
+        return Delays(self._slant_column, _UNCORRECTED_SLANT_SIGMA, _UNCORRECTED_WET_SIGMA, gradient)
 
     def declare_regional(self, state: State) -> None:
         if state.layout.ionosphere == ABSENT and (sigma := self.settings["range_error.ionosphere"]):
             slope = self.settings["range_error.ionosphere_slope"]
-            state.declare(Block("ionosphere", sigma, correlation_time=_REGIONAL_TIME, reported=True))
-            state.declare(Block("ionosphere_slope", slope, size=2, correlation_time=_REGIONAL_TIME))
+            state.declare(Block("ionosphere", sigma, correlation_time=_VERTICAL_TIME, reported=True))
+            state.declare(Block("ionosphere_slope", slope, size=2, correlation_time=_SLOPE_TIME))
 
     def allocate_slants(self, state: State, satellites: Integers, tag: float) -> None:
         """Give the satellite of each signal a slant state. A new one takes that which was longest unused."""
@@ -124,21 +129,24 @@ def _lend_slants(satellites: Integers, slants: Array, slant_column: Integers, ta
 
 
 @kernel
-def set_regional_partials(row: Array, signal: Array, layout: Layout) -> None:
-    """Write a pseudorange's derivatives by the regional ionosphere into its row of a Jacobian."""
-    if layout.ionosphere != ABSENT:
-        distance = _MEGAMETRES_PER_SEMICIRCLE * pierce_angle(signal["elevation"])
-        row[layout.ionosphere] = signal["ionosphere"]
-        row[layout.ionosphere_slope] = signal["ionosphere"] * distance * math.sin(signal["azimuth"])
-        row[layout.ionosphere_slope + 1] = signal["ionosphere"] * distance * math.cos(signal["azimuth"])
+def set_partials(
+    row: Array, signal: Array, layout: Layout, delays: Delays, observable: float, is_differenced: bool
+) -> None:
+    """Write a RANGE row's derivatives by the atmosphere's states into its row of a Jacobian.
 
-
-@kernel
-def set_local_partials(row: Array, signal: Array, layout: Layout, delays: Delays, mapping: float) -> None:
-    """Write a phase's derivatives by its slant ionosphere and the troposphere into its row of a Jacobian."""
-    slant_sigma, wet_sigma = _UNCORRECTED_SLANT_SIGMA, _UNCORRECTED_WET_SIGMA
-    if signal["base_arc"]:
+    `observable` is CODE or PHASE. A base's correction has been subtracted from it if it `is_differenced`.
+    """
+    ionosphere = observable * signal["ionosphere"]  # m for each metre of L1's vertical delay
+    slant_sigma, wet_sigma = delays.slant_sigma, delays.wet_sigma
+    if is_differenced:
         slant_sigma = math.sqrt(_SITE_SIGMA**2 + (delays.gradient * signal["baseline"]) ** 2)
         wet_sigma = _WET_GRADIENT * signal["baseline"]
-    row[delays.slant_column[signal["satellite"]]] = PHASE * signal["ionosphere"] * slant_sigma
-    row[layout.troposphere] = mapping * wet_sigma
+    elif layout.ionosphere != ABSENT:
+        distance = _MEGAMETRES_PER_SEMICIRCLE * pierce_angle(float(signal["elevation"]))
+        row[layout.ionosphere] = ionosphere
+        row[layout.ionosphere_slope] = ionosphere * distance * math.sin(signal["azimuth"])
+        row[layout.ionosphere_slope + 1] = ionosphere * distance * math.cos(signal["azimuth"])
+    if delays.slant_column[signal["satellite"]] != ABSENT:
+        row[delays.slant_column[signal["satellite"]]] = ionosphere * slant_sigma
+    if layout.troposphere != ABSENT:
+        row[layout.troposphere] = troposphere_mapping(float(signal["elevation"])) * wet_sigma

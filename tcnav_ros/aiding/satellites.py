@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
-from tcnav_ros.aiding.atmosphere import set_regional_partials
+from tcnav_ros.aiding.atmosphere import CODE, Delays, set_partials
 from tcnav_ros.aiding.range_errors import RangeErrors
 from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
@@ -47,9 +47,10 @@ def pseudoranges(
     ranges, settings = epoch.ranges, errors.settings
     sigmas = settings["range_error.sigma"], settings["range_error.base_sigma"]
     biases = _BiasStates(errors.group_column, errors.satellite_column, *sigmas)
+    delays = errors.atmosphere.delays
     corrected = _NONE_CORRECTED if epoch.corrected is None else epoch.corrected
     residual, jacobian = _pseudoranges(
-        state.x, state.layout, biases, ranges, corrected, antenna.position, antenna.jacobian
+        state.x, state.layout, biases, delays, ranges, corrected, antenna.position, antenna.jacobian
     )
     model = partial(_nonlinear_change, ranges, False, jacobian, *antenna)
     return Observation(residual, jacobian, variance, focus=RANGE_FOCUS, model=model)
@@ -67,6 +68,7 @@ def _pseudoranges(
     x: Array,
     layout: Layout,
     biases: _BiasStates,
+    delays: Delays,
     ranges: Array,
     corrected: Flags,
     position: Triple,
@@ -88,8 +90,7 @@ def _pseudoranges(
             row[biases.satellite_column[signal["satellite"]]] = sigma * signal["spread"]
         if layout.reflections != ABSENT:
             row[layout.reflections : layout.reflections + 3] = -np.array(direction)
-        if not is_corrected:
-            set_regional_partials(row, signal, layout)
+        set_partials(row, signal, layout, delays, CODE, is_corrected)
     residual -= jacobian @ x
     jacobian -= directions @ antenna_jacobian[:3]
     return residual, jacobian

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.aiding.atmosphere import Delays, set_local_partials
+from tcnav_ros.aiding.atmosphere import PHASE, Delays, set_partials
 from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import enu_axes, geodetic_of
@@ -89,7 +89,7 @@ def linearise(
         residual[i] = signal["phase"] - distance + signal["troposphere"] - troposphere
         by_position[i, 0:3] = -direction - up * (troposphere / _SCALE_HEIGHT)
         row[ambiguity_columns[i]] = row[layout.phase_clock] = 1.0
-        set_local_partials(row, signal, layout, delays, mapping)
+        set_partials(row, signal, layout, delays, PHASE, signal["base_arc"] != 0)
     residual -= jacobian @ x
     jacobian += by_position @ antenna_jacobian[:3]
     return residual, jacobian

@@ -142,3 +142,17 @@ def test_the_nonlinear_model_holds_where_the_jacobian_does_not(scenes, name):
     changes = np.array([here.residual - model(moved(scene.state, each)).residual for each in errors])
     assert np.abs(errors @ here.jacobian.T - changes).max() > 0.1
     assert here.model(errors) == pytest.approx(changes, abs=1e-3)
+
+
+def test_the_ionosphere_delays_the_code_and_advances_the_phase_and_the_troposphere_delays_both(scenes):
+    scene = scenes["carrier"]
+    state, phases = scene.state, scene.screened.allocated.phases
+    code = scene.ranges(state).jacobian[phases.rows]
+    phase = scene.phase.observe(state, scene.screened, scene.antenna(state)).jacobian
+    slants = np.unique(scene.errors.atmosphere.delays.slant_column[phases.ranges["satellite"]])
+    slope = state.layout.ionosphere_slope
+    ionosphere, troposphere = [state.layout.ionosphere, slope, slope + 1, *slants], state.layout.troposphere
+    assert np.abs(code[:, ionosphere]).max(axis=0).min() > 0
+    assert phase[:, ionosphere] == pytest.approx(-code[:, ionosphere])
+    assert code[:, troposphere].min() > 0
+    assert phase[:, troposphere] == pytest.approx(code[:, troposphere])

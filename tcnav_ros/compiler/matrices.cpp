@@ -42,10 +42,9 @@ template <class T, int Rows> struct Terms {
   }
 };
 
-struct Skipped { bool any, rows[DEPTH]; };
+using Skipped = uint64_t;  // bit k % 64 is set if row k of `b` was left out of a sum
 
 // Sums of the rows of `b`, for a `to` and a `b` whose rows have no gaps.
-// Marks the rows of `b` that it leaves out in `skipped`, by their index modulo DEPTH.
 template <class T, int Bytes, int Rows>
 INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign, Int i, Skipped& skipped) {
   typedef T Vector __attribute__((vector_size(Bytes)));
@@ -66,7 +65,7 @@ INLINED void combine_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sig
       Bits bits[Rows], any = 0;
       UNROLLED for (int r = 0; r < Rows; r++) memcpy(&bits[r], factors[r] + k * a.across, sizeof(T)), any |= bits[r];
       if (!Bits(any << 1)) {
-        skipped.rows[size_t(k) % DEPTH] = skipped.any = true;
+        skipped |= Skipped(1) << (k & 63);
         continue;
       }
       UNROLLED for (int r = 0; r < Rows; r++) bits[r] ^= negated, memcpy(&terms.factors[count][r], &bits[r], sizeof(T));
@@ -130,7 +129,7 @@ INLINED void dot_rows(const Matrix<T>& to, Matrix<T> a, Matrix<T> b, int sign) {
 }
 
 // Whether the skipped rows hold no inf or NaN. Times zero, those give NaN, and any other number gives no bits but a sign.
-template <class T, int Bytes> INLINED bool are_finite(const Matrix<T>& b, const Skipped& skipped) {
+template <class T, int Bytes> INLINED bool are_finite(const Matrix<T>& b, Skipped skipped) {
   using Bits = std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t>;
   typedef T Vector __attribute__((vector_size(Bytes)));
   typedef Bits Mask __attribute__((vector_size(Bytes)));
@@ -138,7 +137,7 @@ template <class T, int Bytes> INLINED bool are_finite(const Matrix<T>& b, const 
   Mask seen = {};
   bool finite = true;
   for (Int k = 0; k < b.rows; k++) {
-    if (!skipped.rows[size_t(k) % DEPTH]) continue;
+    if (!(skipped >> (k & 63) & 1)) continue;
     const char* row = b.data + k * b.down;
     Vector x;
     if (end < Bytes) {
@@ -163,12 +162,12 @@ template <class T> __attribute__((cold, noinline)) void spread_non_finite(const 
 }
 
 template <class T, int Bytes> INLINED void combine(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign) {
-  Skipped skipped = {};
+  Skipped skipped = 0;
   for (Int i = 0; i < to.rows; i += 4) {
     if (i + 1 < to.rows) combine_rows<T, Bytes, 4>(to, a, b, sign, i, skipped);
     else combine_rows<T, Bytes, 1>(to, a, b, sign, i, skipped);
   }
-  if (skipped.any && !are_finite<T, Bytes>(b, skipped)) spread_non_finite(to, a, b);
+  if (skipped && !are_finite<T, Bytes>(b, skipped)) spread_non_finite(to, a, b);
 }
 
 template <class T, int Bytes> INLINED void tiled(const Matrix<T>& to, const Matrix<T>& a, const Matrix<T>& b, int sign, bool dots) {

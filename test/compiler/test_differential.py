@@ -24,7 +24,7 @@ def outcome(function, arguments):
     try:
         with np.errstate(all="ignore"):
             return [*function(*arguments), *arguments[4:]]
-    except (ArithmeticError, ValueError, IndexError, UnboundLocalError) as error:
+    except (ArithmeticError, ValueError, IndexError, UnboundLocalError, TypeError) as error:
         return error
 
 

@@ -6,7 +6,7 @@
 /**:
   ros__parameters:
     output.rate: 50.0                         # Hz, up to the IMU's rate
-    # platform: generic                       # car (the default) | differential | handheld | generic
+    # platform: generic                       # car (the default) | differential | handheld | air | marine | generic
     # preset: thesis                          # default | thesis | aupf
     # filter: upf                             # wls | ekf | ukf | pf | upf | upf-split
     # noise: cn0                              # constant | cn0 | cn0-elevation | cn0-fade | iae | rae | rmnce
@@ -23,6 +23,7 @@
 
     # Set the datum if map coordinates must outlast a restart. Without it, the origin is the first fix.
     # datum: [45.0625, 7.6625, 290.0]         # deg north, deg east, m above the ellipsoid
+    # map.projection: utm                     # enu | utm | mgrs | an EPSG code
     frames.map: map                           # frame
     frames.odom: odom                         # frame
     frames.base: base_link                    # frame; the root of your URDF, such as base_footprint
@@ -30,6 +31,7 @@
     tf.time_offset: 0.0                       # s by which map to odom is post-dated
     # planar: true                            # true | false: z, roll and pitch stay zero, for costmaps
     # alert_limit: 0.5                        # m of protection level, beyond which the topic stop is true
+    # creep_distance: 3.0                     # m that stop allows while only the heading is unknown
     # odom.max_speed: 3.0                     # m/s that the vehicle cannot reach
 
     # gnss.constellations: GE                 # RINEX letters, of GRECJ

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from launch import Action, LaunchContext
@@ -27,7 +27,9 @@ INPUTS = {
 DRIVER_TOPICS = ("ubx_rxm_rawx", "ubx_rxm_sfrbx", "rxmraw", "rxmsfrb", "measepoch")
 
 
-def arguments() -> list[Action]:
+def arguments(inputs: Mapping[str, str] | None = None) -> list[Action]:
+    """`inputs` are other defaults for some of INPUTS."""
+    defaults = INPUTS | dict(inputs or {})
     return [
         argument(
             "receiver",
@@ -38,11 +40,13 @@ def arguments() -> list[Action]:
         ),
         argument("port", "", "A receiver's serial port, or tcp://HOST:PORT: UBX, SBF or RTCM 3."),
         argument("baud_rate", "", "Of the serial port, if not 115200."),
+        argument("receiver_rate", "", "Epochs a second from a u-blox on `port`, if not the usual 5."),
+        argument("forward_corrections", "", "true also gives the corrections to the receiver on `port`."),
         argument("corrections", "", "RTCM 3 from ntrip://USER@HOST:PORT/MOUNT, ntrips://, tcp:// or a port."),
         argument("driver_namespace", "", "Where the receiver's driver publishes, if not in `namespace`."),
         argument("rover_topic", "rover/rtcm", "The vehicle's own receiver's RTCM, for receiver:=rtcm."),
         argument("navigation_file", "", "A RINEX navigation file. Septentrio's driver needs one."),
-        *(argument(name, topic, f"The topic to take as {topic}.") for name, topic in INPUTS.items()),
+        *(argument(name, defaults[name], f"The topic to take as {topic}.") for name, topic in INPUTS.items()),
         argument("use_sim_time", "false", "Set it when the inputs come from a bag or a simulator."),
         argument("respawn", "false", "Start a node again if it ends."),
         *launching.fusion_arguments(str(launching.shared_file("config", "fusion.yaml"))),
@@ -55,14 +59,16 @@ def parameters(context: LaunchContext, first: Mapping[str, Any] | None = None) -
     return launching.fusion_parameters(context, clock | dict(first or {}))
 
 
-def nodes(context: LaunchContext, fusion: Mapping[str, Any]) -> list[Action]:
-    """The fusion node with these parameters, and those that feed it."""
+def nodes(
+    context: LaunchContext, fusion: Mapping[str, Any], outputs: Sequence[tuple[str, str]] = ()
+) -> list[Action]:
+    """The fusion node with these parameters and these remappings of its outputs, and those that feed it."""
     given = context.launch_configurations
     topics = [(topic, given[name]) for name, topic in INPUTS.items()]
     if given["fix_topic"] in ("fix", f"/{given['namespace'].strip('/')}/fix".replace("//", "/")):
         topics.append(("fix", "fused/fix"))  # the driver has taken our output's name
     restart = {"respawn": launching.flag(context, "respawn"), "respawn_delay": 1.0}
-    actions = [launching.node(context, "fusion_node", fusion, remappings=topics, **restart)]
+    actions = [launching.node(context, "fusion_node", fusion, remappings=[*topics, *outputs], **restart)]
     for executable, own, options in (*_receiver(context), *_corrections(context, topics), *_orbits(context)):
         own = {"use_sim_time": fusion["use_sim_time"], **own}
         actions.append(launching.node(context, executable, own, **options, **restart))
@@ -85,10 +91,21 @@ def _receiver(context: LaunchContext) -> list[_Source]:
     if given["port"] and receiver not in ("auto", "ubx"):
         raise InputError(f"receiver:={receiver} leaves the port to its driver: give one or the other")
     if receiver in ("auto", "ubx"):
-        own = _layered(context, EXECUTABLES["ubx"], port="port", baud_rate="baud_rate")
+        own = _layered(
+            context,
+            EXECUTABLES["ubx"],
+            port="port",
+            baud_rate="baud_rate",
+            rate="receiver_rate",
+            forward_corrections="forward_corrections",
+        )
         if receiver == "ubx" and not own.get("port"):
             raise InputError("receiver:=ubx needs a port, such as port:=/dev/ttyACM0")
-        return [(EXECUTABLES["ubx"], own, {})] if own.get("port") else []
+        return (
+            [(EXECUTABLES["ubx"], own, {"remappings": [("rtcm", given["rtcm_topic"])]})]
+            if own.get("port")
+            else []
+        )
     if receiver not in EXECUTABLES:
         return []
     prefix = given["driver_namespace"]

@@ -16,16 +16,28 @@ pytest.importorskip("launch_ros", reason="launch_ros is not among the ROS wheels
 if not shutil.which("ros2"):
     pytest.skip("the ros2 command is not installed", allow_module_level=True)
 
-from support.fusion import Rig
-from support.ros import PATIENCE
+from support.fusion import Rig, stamp_of, xyz
+from support.ros import KEEP_ALL, PATIENCE
 from support.streams import between, drive
 
 # isort: split
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
+from sensor_msgs.msg import Imu
+
+from tcnav_ros.frames.projection import projection_named
 
 pytestmark = pytest.mark.slow
 
 LAUNCH = Path(__file__).parents[2] / "launch"
+TELLS_ITS_ARGUMENTS = f"""#!{sys.executable}
+import signal, sys
+files = [open(each).read() for each in sys.argv[1:] if "launch_params" in each]
+print(*sys.argv[1:], files, "done", flush=True)
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+signal.pause()
+"""
 
 
 def launch(rig, name, **arguments):
@@ -172,9 +184,7 @@ def test_corrections_reach_their_node_with_the_password_in_no_parameter_or_log(t
 
 def test_the_robot_localization_example_leaves_odom_to_the_ekf(tmp_path):
     with Rig(tmp_path) as rig:
-        script = f"#!{sys.executable}\nimport sys\nprint('ekf got', *sys.argv[1:])\n"
-        script += "print([open(each).read() for each in sys.argv[1:] if 'launch_params' in each], 'done')\n"
-        stand_in(rig, "robot_localization", "lib/robot_localization/ekf_node", script)
+        stand_in(rig, "robot_localization", "lib/robot_localization/ekf_node", TELLS_ITS_ARGUMENTS)
         process = launch(rig, "robot_localization.launch.py", imu_topic="/xsens/imu", set="frames.base=hull")
         assert rig.get("tf.mode") == "map_to_odom"
         rig.until(lambda: "done" in process.output)
@@ -182,7 +192,10 @@ def test_the_robot_localization_example_leaves_odom_to_the_ekf(tmp_path):
         assert "robot_localization.yaml" in process.output and "imu/data:=/xsens/imu" in process.output
 
 
-def test_the_nav2_example_gives_nav2_a_rolling_costmap_and_our_odometry(tmp_path):
+@pytest.mark.parametrize(("distribution", "stamped"), [("jazzy", "false"), ("kilted", "true")])
+def test_the_nav2_example_gives_nav2_a_rolling_costmap_our_odometry_and_a_lock(
+    tmp_path, distribution, stamped
+):
     _, measurements = drive()
     theirs = {"global_costmap": {"global_costmap": {"ros__parameters": {"width": 3, "robot_radius": 0.2}}}}
     with Rig(tmp_path) as rig:
@@ -194,7 +207,9 @@ def test_the_nav2_example_gives_nav2_a_rolling_costmap_and_our_odometry(tmp_path
         )
         stand_in(rig, "nav2_bringup", "share/nav2_bringup/params/nav2_params.yaml", yaml.safe_dump(theirs))
         stand_in(rig, "nav2_bringup", "share/nav2_bringup/launch/navigation_launch.py", script)
-        launch(rig, "nav2.launch.py", set="frames.base=hull")
+        stand_in(rig, "twist_mux", "lib/twist_mux/twist_mux", TELLS_ITS_ARGUMENTS)
+        rig.environment["ROS_DISTRO"] = distribution
+        process = launch(rig, "nav2.launch.py", set="frames.base=hull", base_topic="base/cmd_vel")
         rig.await_active()
         rig.play(between(measurements, 0, 5))
         given = yaml.safe_load((tmp_path / "given.yaml").read_text())
@@ -202,3 +217,45 @@ def test_the_nav2_example_gives_nav2_a_rolling_costmap_and_our_odometry(tmp_path
         assert (costmap["rolling_window"], costmap["width"], costmap["robot_radius"]) == (True, 200, 0.2)
         assert given["collision_monitor"]["ros__parameters"]["base_frame_id"] == "hull" and rig.get("planar")
         assert rig.heard[given["controller_server"]["ros__parameters"]["odom_topic"]]
+        assert rig.get("alert_limit") == 1.0
+        rig.until(lambda: "done" in process.output)
+        assert f"use_stamped: {stamped}" in process.output and "cmd_vel_out:=base/cmd_vel" in process.output
+
+
+def test_autoware_is_given_poses_and_twists_in_its_own_map(tmp_path):
+    simulated, measurements = drive()
+    grid = projection_named("mgrs", tuple(simulated.truth(simulated.start_time).geodetic[0]))
+    info = {"projector_type": "MGRS", "vertical_datum": "EGM2008", "mgrs_grid": grid.name.partition(":")[2]}
+    (tmp_path / "map_projector_info.yaml").write_text(yaml.safe_dump(info))
+    pose, twist = (f"/localization/{each}_estimator/{each}_with_covariance" for each in ("pose", "twist"))
+    with Rig(tmp_path) as rig:
+        stand_in(rig, "topic_tools", "lib/topic_tools/relay", TELLS_ITS_ARGUMENTS)
+        rig.publishers["imu/data"] = rig.node.create_publisher(Imu, "/sensing/imu/imu_data", KEEP_ALL)
+        del rig.publishers["wheel/twist"]
+        rig.listen(PoseWithCovarianceStamped, pose)
+        rig.listen(TwistWithCovarianceStamped, twist)
+        changes = "map.geoid=48 alert_limit=50 shedding.lag=0 diagnostics.rate=10"
+        process = launch(rig, "autoware.launch.py", map_path=tmp_path, set=changes)
+        rig.await_active()
+        rig.play(between(measurements, 0, 30))
+        rig.until(lambda: "/sensing/gnss/pose_with_covariance" in process.output, "for the relay")
+        last = rig.heard[pose][-1]
+        truth = simulated.truth(stamp_of(last))
+        assert xyz(last.pose.pose.position) == pytest.approx(
+            grid.forward(truth.geodetic[0]) - [0, 0, 48], abs=5
+        )
+        speed = rig.heard[twist][-1].twist.twist.linear.x
+        assert speed == pytest.approx(np.linalg.norm(truth.velocity_enu), abs=0.5)
+        assert last.header.frame_id == "map" and not rig.node.count_publishers("/tf")
+
+
+def test_a_map_that_cannot_be_made_is_named_and_all_else_goes_on(tmp_path):
+    with Rig(tmp_path, outputs=("fix", "odometry/local", "status")) as rig:
+        rig.listen(Odometry, "odometry/global")
+        launch(rig, "fusion.launch.py", set="map.projection=EPSG:4326 shedding.lag=0 diagnostics.rate=10")
+        rig.await_active()
+        rig.play(between(drive()[1], 0, 3))
+        assert rig.heard["fix"] and not rig.heard["odometry/global"]
+        assert (
+            "has no eastings and northings" in rig.values()["no_map"] and rig.values()["trusted"] == "False"
+        )

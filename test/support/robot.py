@@ -28,7 +28,8 @@ def place_of(east, north, up=0.0):
 class Robot:
     """Its gyro and accelerometer are biased, and its wheels read 2% fast and turn 10% too much."""
 
-    def __init__(self, yaw):
+    def __init__(self, yaw, antenna_ahead=0.0):
+        self._antenna_ahead = antenna_ahead
         self.position, self.yaw, self.speed, self.rate, self.steps = np.zeros(2), yaw, 0.0, 0.0, 0
         self._random = np.random.default_rng(1)
 
@@ -65,7 +66,8 @@ class Robot:
                 wheels.twist.twist.angular.z = is_moving * (1.1 * self.rate + noise(0, 0.01))
                 yield "wheel/twist", wheels
             if self.steps % 10 == 0 and sees_sky:
-                place = place_of(*(self.position + noise(0, 0.014, 2)), noise(0, 0.02))
+                antenna = self.position + self._antenna_ahead * np.array([cos, sin])
+                place = place_of(*(antenna + noise(0, 0.014, 2)), noise(0, 0.02))
                 fix = ENCODER.encode(PositionFix(self.time, place, np.diag([0.014, 0.014, 0.02]) ** 2))
                 fix.status.status = fix.status.STATUS_GBAS_FIX
                 yield "gnss/fix", fix

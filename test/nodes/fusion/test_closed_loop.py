@@ -11,6 +11,8 @@ from support.ros import KEEP_ALL
 # isort: split
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+from tcnav_ros.msg import Integrity
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
 services = pytest.importorskip("robot_localization.srv")
@@ -24,8 +26,8 @@ OUTAGE = range(2, 3)  # the legs driven with no fix
 class Driver:
     """It steps the robot and the node in turn, so that the computer's speed does not matter."""
 
-    def __init__(self, rig):
-        self.rig, self.robot, self.links = rig, Robot(yaw=1.9), {}
+    def __init__(self, rig, antenna_ahead=0.0):
+        self.rig, self.robot, self.links = rig, Robot(1.9, antenna_ahead), {}
 
     def command(self, speed, rate, duration=PERIOD, *, sees_sky=True):
         for _ in range(round(duration / PERIOD)):
@@ -95,3 +97,28 @@ def test_it_leaves_a_shed_and_steers_to_gps_waypoints_through_an_outage(tmp_path
         assert not any(xyz(each.position)[2] or xyz(each.orientation)[:2].any() for each in poses)
         assert driver.links["odom"].transform.translation.z == 0
         rig.until(lambda: driver.must_stop, "to be stopped once the sensors are silent")
+
+
+def test_behind_the_lock_it_creeps_until_it_has_a_heading_at_boot_and_after_a_reset(tmp_path):
+    with Rig(tmp_path, outputs=("odometry/local",)) as rig:
+        rig.publishers["wheel/twist"] = rig.node.create_publisher(Odometry, "odom", KEEP_ALL)
+        for kind, topic in ((TFMessage, "/tf"), (Bool, "needs_heading"), (Integrity, "integrity")):
+            rig.listen(kind, topic)
+        parameters = {"platform": "differential", "gnss.antenna_offset": [0.3, 0.0, 0.0], "status.rate": 10}
+        rig.start_fusion({**parameters, "alert_limit": 1.0, "creep_distance": 3.0}, "-r", "wheel/twist:=odom")
+        rig.listen(Bool, "stop")
+        driver = Driver(rig, antenna_ahead=0.3)
+        for _ in ("boot", "reset"):
+            driver.command(0.0, 0.0, 4.0)
+            rig.until(lambda: any(each.data for each in rig.heard["needs_heading"]), "to need a heading")
+            start = driver.robot.position.copy()
+            for _ in range(100):
+                solved = [each for each in rig.heard["integrity"] if each.protection_level]
+                if solved[-1].trusted:
+                    break
+                driver.command(0.0 if driver.must_stop else 0.3, 0.0)
+            assert solved[-1].trusted and math.dist(start, driver.robot.position) < 3.0, solved[-1].reason
+            assert driver.pose("odom", "base_link")[1] % math.tau == pytest.approx(driver.robot.yaw, abs=0.5)
+            driver.command(0.0, 0.0, 2.0)
+            assert rig.call(Trigger, f"{rig.name}/reset").success
+            rig.heard["needs_heading"].clear()

@@ -12,6 +12,7 @@ from rclpy.node import Node
 
 from tcnav_ros.errors import InputError
 from tcnav_ros.settings import Setting
+from tcnav_ros.settings.node_catalogue import Lenient
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
@@ -67,6 +68,22 @@ def declare_values(
         node.declare_parameter(setting.key, value, describe(setting, read_only), ignore_override=True)
 
 
+def parse_given(
+    settings: Mapping[str, Setting], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The given values of these settings, and a complaint of each `Lenient` one that was left out as bad."""
+    values, complaints = {}, []
+    for key, setting in settings.items():
+        try:
+            if key in given:
+                values[key] = setting.parse(given[key])
+        except InputError as error:
+            if not isinstance(setting, Lenient):
+                raise
+            complaints.append(f"The {error}. The node goes on with {setting.default}.")
+    return values, complaints
+
+
 def declare(node: Node, settings: Iterable[Setting]) -> dict[str, Any]:
     """Declare all of a node's parameters, read-only, and return their values.
 
@@ -76,6 +93,9 @@ def declare(node: Node, settings: Iterable[Setting]) -> dict[str, Any]:
     given = overrides(node)
     for key in strangers(given, by_key):
         node.get_logger().warning(f"ignoring the unknown parameter {key}")
-    values = {key: s.parse(given[key]) if key in given else s.default for key, s in by_key.items()}
+    parsed, complaints = parse_given(by_key, given)
+    for complaint in complaints:
+        node.get_logger().warning(complaint)
+    values = {key: parsed.get(key, setting.default) for key, setting in by_key.items()}
     declare_values(node, by_key.values(), values, read_only=True)
     return values

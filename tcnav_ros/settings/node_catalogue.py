@@ -20,6 +20,13 @@ class _Name(Setting):
         return str(value).strip()
 
 
+class Lenient(Setting):
+    """A node names a bad value of it and goes on with the default, which is the cautious choice.
+
+    A wrong mount or limit would give wrong answers that look right, so a node does not start with those.
+    """
+
+
 S = Setting
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -55,8 +62,8 @@ _SETTINGS = (
     S("odom.max_speed", 70.0, "m/s", "A speed beyond this never moves odometry/local.", 0.1, 1000),
     S("alert_limit", 10.0, "m", "The largest protection level at which the position is trusted.",
       0.01, 10_000),
-    S("hysteresis", 2.0, "s", "How long trust or a carrier state must be back to be reported.", 0, 60),
-    S("creep_distance", 0.0, "m", "How far stop lets a vehicle go that lacks only its heading.", 0, 1000),
+    Lenient("hysteresis", 2.0, "s", "How long trust or a carrier state must be back to be reported.", 0, 60),
+    Lenient("creep_distance", 0.0, "m", "How far stop lets a vehicle go that lacks only a heading.", 0, 1000),
 
     S("imu.axes", "FLU", "", "Where the IMU's x, y and z point: a right-handed three of F B L R U D. "
       "If given, it replaces the rotation in /tf_static."),
@@ -66,8 +73,8 @@ _SETTINGS = (
       "If given, it replaces the translation in /tf_static.", -100, 100),
     S("imu.accel_unit", "m/s^2", "", "The unit of linear_acceleration.", choices=("m/s^2", "g")),
     S("imu.gyro_unit", "rad/s", "", "The unit of angular_velocity.", choices=("rad/s", "deg/s")),
-    S("imu.absolute_heading", False, "", "The orientation in imu/data is tied to north, so its yaw is fused "
-      "as a heading. Most IMUs' yaw starts anywhere and drifts."),
+    Lenient("imu.absolute_heading", False, "", "The orientation in imu/data is tied to north, so its yaw is "
+            "fused as a heading. Most IMUs' yaw starts anywhere and drifts."),
     S("heading.convention", "auto", "", "The angle on the topic heading: enu is anticlockwise from east, and "
       "compass clockwise from north. auto goes by the type.", choices=("auto", "enu", "compass")),
 

@@ -1,18 +1,23 @@
+import itertools
 import socket
 import time
 from contextlib import closing
 
 import pytest
+import pyubx2
 from support.ros import Network
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
+from sensor_msgs.msg import NavSatFix
 from support import receivers
 from support.receiver_links import Outputs, Terminal, by_epoch
 from support.receivers import TOW, assert_same_epochs, rawx, split
 
 from tcnav_ros.formats.io.read_log import ReadLog
+from tcnav_ros.formats.receiver.framing import rtcm_frame
 from tcnav_ros.formats.ubx import commands, read_ubx
+from tcnav_ros.formats.ubx.frames import Frame
 from tcnav_ros.frames import gpstime
 from tcnav_ros.signals import Lock
 
@@ -89,6 +94,36 @@ def test_it_says_what_it_waits_for_and_follows_a_receiver_through_a_restart(netw
     assert [epoch.signals["lock"][0] for epoch in outputs.epochs[:3]] == [Lock.SLIP, 0, Lock.SLIP]
     assert node.stop() == 0
     assert "Traceback" not in node.output
+
+
+def test_it_raises_the_rate_and_gives_the_receiver_corrections_and_nothing_else(network, tmp_path):
+    rtcm = pytest.importorskip("rtcm_msgs.msg").Message
+    device, outputs = tmp_path / "receiver", Outputs(network)
+    publisher = network.node.create_publisher(rtcm, "rtcm", 10)
+    network.listen(NavSatFix, "receiver/fix")
+    seconds = itertools.count()
+    with closing(Terminal(device)) as terminal:
+
+        def measuring_until(command):
+            terminal.write(rawx({}, tow=TOW + next(seconds)))
+            return terminal.has_received(command)
+
+        parameters = {"receiver_port": "usb", "forward_corrections": True, "rate": "fast", "timeout": 300}
+        node = network.start("ubx_node", {"port": str(device), **parameters})
+        outputs.diagnosis("open and silent")
+        assert "rate cannot be 'fast'" in node.output
+        network.until(lambda: measuring_until(commands.set_rate(5.0, newer=False)), "for the rate")
+        network.until(lambda: measuring_until(commands.enable_pvt("usb")), "for NAV-PVT")
+        network.until(publisher.get_subscription_count)
+        station, command = rtcm_frame(b"\x3e\xd0" + bytes(17)), Frame(0x0604, bytes(4)).encode()
+        for piece in (command + station + station[:9], station[9:] + station):
+            publisher.publish(rtcm(message=piece))
+        network.until(lambda: measuring_until(station) and terminal.received.count(station) == 3)
+        assert command not in terminal.received
+        fields = {"lat": 45.5, "fixType": 3, "gnssFixOk": 1, "carrSoln": 2}
+        terminal.write(pyubx2.UBXMessage("NAV", "NAV-PVT", pyubx2.GET, **fields).serialize())
+        (fix,) = network.until(lambda: network.heard["receiver/fix"])
+        assert (fix.latitude, fix.status.status) == (pytest.approx(45.5), fix.status.STATUS_GBAS_FIX)
 
 
 def test_with_no_port_it_exits_with_the_cause(network):

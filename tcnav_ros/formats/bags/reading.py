@@ -166,13 +166,20 @@ class _Pass:
             for lack in stream.lacks():
                 self._log.warn(f"{path}: {self._topics[role][0].name}: {lack}")
         for role, count in self._sensors.blanks.items():
-            self._log.skip(f"{path.name}: messages with no {role} on {self._topics[role][0].name}", count)
+            topics = self._topics.get(role) or self._topics["imu"]  # whose orientation may be the heading
+            self._log.skip(f"{path.name}: messages with no {role} on {topics[0].name}", count)
 
     def _imu(self, record: Record) -> list[Measurement]:
         message, mounts = record.message, self._mounts
         time = messages.stamp_of(message)
         accel, gyro = mounts.accel(message.linear_acceleration), mounts.gyro(message.angular_velocity)
-        return [ImuSample(record.arrival if time is None else time, accel, gyro)]
+        sample = ImuSample(record.arrival if time is None else time, accel, gyro)
+        if self._sensors.takes_heading_of_imu(sample.time):
+            try:
+                return [sample, *self._sensor("heading", record)]
+            except InputError as error:  # the sample is sound all the same
+                self._log.warn(f"{self._bag.path}: {record.topic.name} gives no heading: {error}")
+        return [sample]
 
     def _gnss(self, record: Record) -> list[Measurement]:
         if record.topic.type_name == messages.OBSERVATIONS:

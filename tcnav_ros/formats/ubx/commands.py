@@ -1,4 +1,4 @@
-"""Commands that switch a receiver's raw output on until it next restarts. Nothing is saved in it."""
+"""Commands that set a receiver's output and rate until it next restarts. Nothing is saved in it."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ import struct
 
 from tcnav_ros.formats.ubx.decoder import RXM_RAWX, RXM_SFRBX
 from tcnav_ros.formats.ubx.frames import Frame
+from tcnav_ros.formats.ubx.pvt import NAV_PVT
 
 _CFG_MSG = 0x0601
+_CFG_RATE = 0x0608
 _CFG_VALSET = 0x068A
 _RAM_LAYER = 1
 # The keys CFG-<port>OUTPROT-UBX, CFG-MSGOUT-UBX_RXM_RAWX_<port> and CFG-MSGOUT-UBX_RXM_SFRBX_<port>.
@@ -16,6 +18,9 @@ _KEYS = {
     "uart2": (0x10760001, 0x209102A6, 0x20910233),
     "usb": (0x10780001, 0x209102A7, 0x20910234),
 }
+_PVT_KEYS = {"uart1": 0x20910007, "uart2": 0x20910008, "usb": 0x20910009}  # CFG-MSGOUT-UBX_NAV_PVT_<port>
+_RATE_MEAS_KEY, _RATE_NAV_KEY = 0x30210001, 0x30210002
+_GPS_TIME = 1  # to which CFG-RATE aligns the epochs
 _GALILEO_E6_KEY = 0x1031000B
 RECEIVER_PORTS = tuple(_KEYS)
 
@@ -29,7 +34,7 @@ def enable_on_this_port() -> bytes:
 def enable_on(port: str) -> bytes:
     """CFG-VALSET for one of RECEIVER_PORTS. Receivers older than the F9 lack it."""
     items = b"".join(struct.pack("<IB", key, 1) for key in _KEYS[port])
-    return Frame(_CFG_VALSET, bytes([0, _RAM_LAYER, 0, 0]) + items).encode()
+    return _set_values(items)
 
 
 def enable_e6() -> bytes:
@@ -37,4 +42,22 @@ def enable_e6() -> bytes:
 
     It is a command of its own, because a receiver refuses the whole of one that has a key which it lacks.
     """
-    return Frame(_CFG_VALSET, bytes([0, _RAM_LAYER, 0, 0]) + struct.pack("<IB", _GALILEO_E6_KEY, 1)).encode()
+    return _set_values(struct.pack("<IB", _GALILEO_E6_KEY, 1))
+
+
+def enable_pvt(port: str) -> bytes:
+    """NAV-PVT, by the older command and by the newer. A receiver ignores the one that it lacks."""
+    older = Frame(_CFG_MSG, struct.pack(">HB", NAV_PVT, 1)).encode()
+    return older + _set_values(struct.pack("<IB", _PVT_KEYS[port], 1))
+
+
+def set_rate(rate: float, *, newer: bool) -> bytes:
+    """`rate` measurements a second, each with a solution: by CFG-VALSET if `newer`, and else by CFG-RATE."""
+    period = round(1000 / rate)  # ms
+    if newer:
+        return _set_values(struct.pack("<IHIH", _RATE_MEAS_KEY, period, _RATE_NAV_KEY, 1))
+    return Frame(_CFG_RATE, struct.pack("<3H", period, 1, _GPS_TIME)).encode()
+
+
+def _set_values(items: bytes) -> bytes:
+    return Frame(_CFG_VALSET, bytes([0, _RAM_LAYER, 0, 0]) + items).encode()

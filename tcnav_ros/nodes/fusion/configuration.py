@@ -15,7 +15,7 @@ from tcnav_ros.errors import InputError
 from tcnav_ros.frames.axes import rot_body_sensor
 from tcnav_ros.navigator import validate
 from tcnav_ros.nodes.fusion.datum import from_degrees
-from tcnav_ros.nodes.parameters import declare_values, overrides, strangers, to_parameter_value
+from tcnav_ros.nodes.parameters import declare_values, overrides, parse_given, strangers, to_parameter_value
 from tcnav_ros.settings import CATALOGUE, Settings
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE, without_dumped_defaults
 from tcnav_ros.settings.resolved import PLUGIN_PREFIX
@@ -33,9 +33,6 @@ OWN_OUTPUTS = {
     "odometry/twist": ("wheel/twist", "gnss/fix_velocity"),
     "imu/corrected": ("imu/data", "heading"),
 }
-# A bad value of these leaves the default in force, as that is the cautious choice. A wrong mount or limit
-# would give wrong answers that look right, so the node does not start with one.
-SAFE_BY_DEFAULT = ("hysteresis", "creep_distance")
 
 
 def _is_setting(key: str) -> bool:
@@ -56,8 +53,8 @@ class Configuration:
         # Only what the user gave is a layer, so that a preset or platform still sets the rest.
         self.settings = Settings(chosen, unused)
         validate(self.settings)
-        self.notices: list[Notice] = []
-        self.given = self._parsed(given)
+        self.given, complaints = parse_given(NODE_CATALOGUE, given)
+        self.notices = [Notice("bad_parameter", Level.WARN, " ".join(complaints))] if complaints else []
         if "odometry.offset" in chosen:  # it then wins over /tf_static, as the node's own mounts do
             self.given["odometry.offset"] = self.settings["odometry.offset"]
         self.options = {key: self.given.get(key, s.default) for key, s in NODE_CATALOGUE.items()}
@@ -70,18 +67,6 @@ class Configuration:
         for key in chosen.keys() - CATALOGUE.keys():
             descriptor = ParameterDescriptor(description="A plugin's own setting.", dynamic_typing=True)
             node.declare_parameter(key, chosen[key], descriptor)
-
-    def _parsed(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        values = {}
-        for key in (key for key in NODE_CATALOGUE if key in given):
-            try:
-                values[key] = NODE_CATALOGUE[key].parse(given[key])
-            except InputError as error:
-                if key not in SAFE_BY_DEFAULT:
-                    raise
-                text = f"The {error}. The node goes on with {NODE_CATALOGUE[key].default}."
-                self.notices.append(Notice(f"bad_parameter_{key}", Level.WARN, text))
-        return values
 
     def _check_options(self) -> None:
         for key, check in (

@@ -144,8 +144,9 @@ class Pipeline:
         for measurement in self.sensors.decode(role, message, self._arrival(message)):
             self._outputs.local.sensors.add(measurement)
             self._add(measurement)
-            is_motion = isinstance(measurement, WheelSpeed | OdometryPose)
-            if is_motion and (instant := self._outputs.pacer.hear_wheels(measurement.time)) is not None:
+            if not isinstance(measurement, WheelSpeed | OdometryPose):
+                continue
+            if (instant := self._outputs.pacer.hear_wheels(measurement.time)) is not None:
                 self._step_if_due(Instant(instant, _stamp_of(instant)))
 
     def on_tf(self, message: Any) -> None:

@@ -13,6 +13,7 @@ from tcnav_ros.nodes.receiver.links import POLL, Link, explain
 
 RETRY = 0.5  # s between attempts to open the link
 _SETTLED = 10.0  # s of data after which a link's earlier failures are forgotten
+_UNSENT = 64  # writes that may wait: a few seconds of corrections, which are useless once stale
 _BACKLOG = 256  # chunks; beyond it, bytes wait in the operating system
 
 
@@ -43,7 +44,7 @@ class LinkReader:
         self._pause = pause
         self._failures = 0
         self._chunks: queue.Queue[Chunk] = queue.Queue(_BACKLOG)
-        self._to_send: queue.Queue[bytes] = queue.Queue(1)
+        self._to_send: queue.Queue[bytes] = queue.Queue(_UNSENT)
         self._stopping = threading.Event()
         self.connections = 0
         self.fault = "not open yet"  # empty while the link is open
@@ -54,10 +55,12 @@ class LinkReader:
         """Take what is waiting now."""
         return (self._chunks.get_nowait() for _ in range(self._chunks.qsize()))
 
-    def send(self, data: bytes) -> None:
-        """Write to the receiver, unless an earlier write is still waiting."""
-        with contextlib.suppress(queue.Full):
-            self._to_send.put_nowait(data)
+    def send(self, data: bytes) -> bool:
+        """Write to the receiver. Returns False, and drops it, if the link is down or too many writes wait."""
+        if self.fault or self._to_send.full():
+            return False
+        self._to_send.put_nowait(data)
+        return True
 
     def close(self) -> None:
         self._stopping.set()
@@ -80,7 +83,7 @@ class LinkReader:
     def _serve(self, link: Link) -> None:
         opened = last_heard = time.monotonic()
         while not self._stopping.is_set():
-            if not self._to_send.empty():
+            for _ in range(self._to_send.qsize()):
                 link.write(self._to_send.get_nowait())
             if data := link.read():
                 self._deliver(data)

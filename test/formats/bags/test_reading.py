@@ -255,3 +255,15 @@ def test_real_bags_without_raw_gnss_are_refused_with_the_true_reason(shared, nam
 def test_a_real_bags_fixes_can_be_a_track(shared):
     track = read_bag_track(shared / "formats/bags-without-raw-gnss/bestpos.db3")
     assert np.degrees(track.geodetic[-1, :2]) == pytest.approx([51.15, -114.03], abs=0.1)  # Calgary
+
+
+@pytest.mark.parametrize(("covariance", "headings"), [(1e-4, [30.0]), (-1.0, [])])
+def test_an_imus_orientation_is_a_heading_only_where_the_user_says_so(bag_of, covariance, headings):
+    message = ENCODER.encode(imu(0))
+    message.orientation = ENCODER.quaternion((math.cos(math.pi / 6), 0, 0, math.sin(math.pi / 6)))
+    message.orientation_covariance[:] = covariance * np.eye(3).ravel()
+    bag = bag_of(("/imu", 0, message), RAW)
+    assert [type(each) for each in measurements(open_bag(bag))] == [ImuSample, GnssEpoch]
+    sample, *others, _ = measurements(open_bag(bag, vehicle={"imu.absolute_heading": True}))
+    assert isinstance(sample, ImuSample)
+    assert [math.degrees(each.heading) for each in others] == pytest.approx(headings)

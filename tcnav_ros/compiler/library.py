@@ -93,6 +93,8 @@ def _real(name: str, *values: Value, result: Scalar = FLOAT) -> Value:
         number(each)
     if len(values) != (2 if name in ("atan2", "hypot", "fmod", "copysign", "pow") else 1):
         raise TypeError
+    if result == INT and BOOL.name in number(values[0]).whole_types:
+        raise KernelError("numpy's bools cannot be rounded; write int()")
     if result == INT and not number(values[0]).is_real:
         return Value(integer(values[0]), INT)
     code = f"__builtin_{name}({', '.join(convert(each, FLOAT) for each in values)})"

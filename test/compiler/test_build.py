@@ -36,6 +36,7 @@ def bad(x: Array, n: int):
         ("return x[n > 0 if n else 2]", "an index cannot be a bool"),
         ("return x[0] in (x[1], 2.0)", "finds a NaN by its identity"),
         ("return np.full(2, max(x[0], 0))", "needs a dtype"),
+        ("return round(x[0] > 0)", "cannot be rounded"),
         ("return [n]", "do not have `[n]`"),
         ("return np.linalg.inv(x)", "`np.linalg.inv` is neither a kernel"),
         ("return x[n / 2]", "an int is needed"),

@@ -1,4 +1,4 @@
-"""Random kernels, built against their source. `TCNAV_KERNEL_SEEDS=50` tries that many sets of them."""
+"""Random kernels, built against their source. `TCNAV_KERNEL_SEEDS=12` tries that many sets of them."""
 
 import copy
 import inspect
@@ -31,7 +31,8 @@ def outcome(function, arguments):
 def is_same(built, source):
     if isinstance(source, int | np.integer | np.bool_):
         return built == int(source)
-    return np.allclose(built, source, rtol=1e-12, atol=1e-12, equal_nan=True)
+    largest = np.max(np.abs(source), where=np.isfinite(source), initial=1)  # the rest may be its rounding
+    return np.allclose(built, source, rtol=0, atol=1e-12 * largest, equal_nan=True)
 
 
 def verdict(built, source):

@@ -68,6 +68,7 @@ class SsrMessage:
     orbits: tuple[OrbitCorrection, ...] = ()
     clocks: tuple[ClockCorrection, ...] = ()
     biases: tuple[CodeBias, ...] = ()
+    unavailable: tuple[Satellite, ...] = ()  # those that the service says it cannot correct now
     forbidden: tuple[Satellite, ...] = ()  # those that the service says not to use
     frames: bytes = b""  # the RTCM or UBX frames that it was decoded from, which topics and bags carry
 

@@ -33,6 +33,11 @@ _UNCORRECTED_WET_SIGMA = 0.1  # m at the zenith, by which a standard atmosphere 
 _WET_GRADIENT = 5e-7  # m at the zenith for each metre of baseline
 _SITE_SIGMA = 0.003  # m: slow multipath and the antennas' patterns, which a slant state also takes up
 
+# PPP measures these states, and must not forget them. So they are wide, and move as slow random walks.
+_PRECISE_SLANT_SIGMA, _PRECISE_SLANT_WALK = 1.5, 0.004  # m and m/sqrt(s) of vertical L1 delay
+_PRECISE_WET_SIGMA, _PRECISE_WET_WALK = 0.15, 1e-4  # m and m/sqrt(s) at the zenith
+_PRECISE_REGIONAL_TIME = 1e6  # s: the regional states only tie the slant ones' priors together
+
 _MAX_ACTIVITY = 10.0  # a storm's gradient over rtk.ionosphere
 _ACTIVITY_TIME = 60.0  # s over which the activity follows the slant states
 _MAX_ACTIVITY_GAIN = 0.1  # of one epoch, however long after the last it comes
@@ -60,6 +65,7 @@ class Atmosphere:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
         self.activity = 1.0  # the ionosphere's gradient over rtk.ionosphere
+        self.is_precise = False  # the states are PPP's
         self._slants = np.zeros(0, _SLANT_POOL)
         self._slant_column = np.full(SATELLITES, ABSENT)
 
@@ -71,6 +77,8 @@ class Atmosphere:
     @property
     def delays(self) -> Delays:
         gradient = float(self.settings["rtk.ionosphere"] * 1e-6 * self.activity)
+        if self.is_precise:
+            return Delays(self._slant_column, _PRECISE_SLANT_SIGMA, _PRECISE_WET_SIGMA, gradient)
         return Delays(self._slant_column, _UNCORRECTED_SLANT_SIGMA, _UNCORRECTED_WET_SIGMA, gradient)
 
     def declare_regional(self, state: State) -> None:
@@ -79,14 +87,37 @@ class Atmosphere:
             state.declare(Block("ionosphere", sigma, correlation_time=_VERTICAL_TIME, reported=True))
             state.declare(Block("ionosphere_slope", slope, size=2, correlation_time=_SLOPE_TIME))
 
-    def allocate_slants(self, state: State, satellites: Integers, tag: float) -> None:
+    def allocate_slants(
+        self, state: State, satellites: Integers, tag: float, is_precise: bool = False
+    ) -> None:
         """Give the satellite of each signal a slant state. A new one takes that which was longest unused."""
         state.declare(_TROPOSPHERE)
         if (lacking := len(set(satellites.tolist())) - len(self._slants)) > 0:
             self._slants = grown(self._slants, state, _SLANT._replace(size=lacking + 1))
+        has_changed, self.is_precise = is_precise != self.is_precise, is_precise
+        if has_changed:  # the unit states stand for other sizes now
+            self._slants["owner"], self._slant_column[:] = FREE, ABSENT
+            state.restart(state.layout.troposphere, 0.0, _TROPOSPHERE.sigma)
+        if has_changed or (is_precise and lacking > 0):
+            self._set_dynamics(state)
         new = _lend_slants(satellites, self._slants, self._slant_column, tag)
         if len(new):
             state.restart_each(new, np.zeros(len(new)), _SLANT.sigma)
+
+    def _set_dynamics(self, state: State) -> None:
+        """A Gauss-Markov state of sigma s and correlation time T starts as a walk of s sqrt(2 / T)."""
+        times = _SLANT.correlation_time, _TROPOSPHERE.correlation_time, _VERTICAL_TIME, _SLOPE_TIME
+        if self.is_precise:
+            slant_time = 2 * (_PRECISE_SLANT_SIGMA / _PRECISE_SLANT_WALK) ** 2
+            wet_time = 2 * (_PRECISE_WET_SIGMA / _PRECISE_WET_WALK) ** 2
+            times = slant_time, wet_time, _PRECISE_REGIONAL_TIME, _PRECISE_REGIONAL_TIME
+        layout = state.layout
+        blocks = [self._slants["column"], [layout.troposphere]]
+        if layout.ionosphere != ABSENT:
+            blocks += [layout.ionosphere], [layout.ionosphere_slope, layout.ionosphere_slope + 1]
+        for columns, time in zip(blocks, times, strict=False):
+            state.density[columns] /= state.decay[columns] * time  # which keeps the steady sigma
+            state.decay[columns] = 1 / time
 
     def follow_activity(self, state: State, satellites: Integers, interval: float) -> None:
         """Scale the gradient to the slant states of satellites whose integers are held, which show it."""

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.aiding.atmosphere import Atmosphere
+from tcnav_ros.aiding.precise_code import CodeNoise
 from tcnav_ros.aiding.receiver_clock import follow_clock
 from tcnav_ros.compiler.arrays import Array, Flags, Integers
 from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS
 from tcnav_ros.gnss.receiver import CorrectedEpoch
@@ -37,12 +39,13 @@ class RangeErrors:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
         self.atmosphere = Atmosphere(settings)
+        self.code_noise = CodeNoise()
         self.group_column = np.full(GROUPS, _UNSEEN)
         self.satellite_column = np.full(SATELLITES, ABSENT)
         self._last_seen = np.full(SATELLITES, -math.inf)
-        self._is_corrected = np.zeros(SATELLITES, np.bool_)  # its state is of what a base leaves over
+        self._is_corrected = np.zeros(SATELLITES, np.bool_)  # its state is of what corrections leave over
         self._last_tag: float | None = None
-        self._has_base = False
+        self._source = Corrections.NONE
         self._mean_residual = _MAX_RESIDUAL / 2  # m, at the latest update; until then, that of a street
 
     def configure(self, settings: Mapping[str, Any]) -> None:
@@ -66,14 +69,14 @@ class RangeErrors:
             correlation_time = self.settings["range_error.reflection_time"]
             state.declare(Block("reflections", size=3, correlation_time=correlation_time))
 
-        corrected = np.zeros(len(ranges), np.bool_) if epoch.corrected is None else epoch.corrected
+        corrected = ranges["precise_sigma"] > 0 if epoch.corrected is None else epoch.corrected
         self._last_seen[ranges["satellite"]] = epoch.tag
         if _needs_states(ranges, corrected, self.group_column, self.satellite_column, self._is_corrected):
             if self.settings["range_error.sigma"]:
                 self._allocate_satellites(state, epoch.tag, ranges, corrected)
             self._allocate_groups(state, ranges)
-        if self._has_base != (epoch.corrected is not None):
-            self._has_base = not self._has_base  # the base's own delays come or go
+        if self._source is not epoch.source:
+            self._source = epoch.source  # each has a clock and delays of its own
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.inflate(column, _GROUP_SIGMA)
         return follow_clock(state, ranges, is_first)

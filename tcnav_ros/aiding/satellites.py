@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class _BiasStates(NamedTuple):
     satellite_column: Integers
     sigma: float
     corrected_sigma: float
+    multipath_sigma: float  # at the zenith, which PPP adds to each row's own
 
 
 def pseudoranges(
@@ -46,7 +48,9 @@ def pseudoranges(
 ) -> Observation:
     ranges, settings = epoch.ranges, errors.settings
     sigmas = settings["range_error.sigma"], settings["range_error.base_sigma"]
-    biases = _BiasStates(errors.group_column, errors.satellite_column, *sigmas)
+    biases = _BiasStates(
+        errors.group_column, errors.satellite_column, *sigmas, errors.code_noise.lasting_sigma
+    )
     delays = errors.atmosphere.delays
     corrected = _NONE_CORRECTED if epoch.corrected is None else epoch.corrected
     residual, jacobian = _pseudoranges(
@@ -86,8 +90,12 @@ def _pseudoranges(
         if biases.group_column[signal["group"]] >= 0:
             row[biases.group_column[signal["group"]]] = 1.0
         if biases.satellite_column[signal["satellite"]] != ABSENT:
-            sigma = biases.corrected_sigma if is_corrected else biases.sigma
-            row[biases.satellite_column[signal["satellite"]]] = sigma * signal["spread"]
+            sigma = (biases.corrected_sigma if is_corrected else biases.sigma) * signal["spread"]
+            # Until it has a slant state, its own ionosphere is in this one, as with no corrections.
+            if signal["precise_sigma"] and delays.slant_column[signal["satellite"]] != ABSENT:
+                multipath = biases.multipath_sigma / math.sqrt(math.sin(signal["elevation"]))
+                sigma = math.hypot(signal["precise_sigma"], multipath)
+            row[biases.satellite_column[signal["satellite"]]] = sigma
         if layout.reflections != ABSENT:
             row[layout.reflections : layout.reflections + 3] = -np.array(direction)
         set_partials(row, signal, layout, delays, CODE, is_corrected)

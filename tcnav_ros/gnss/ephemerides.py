@@ -137,6 +137,7 @@ class EphemerisStore:
         self._chosen: dict[tuple[int, int], Ephemeris | None] = {}
         self._time = -math.inf
         self._until: dict[tuple[int, int], float] = {}  # when each choice is next looked at
+        self._holds_terms = False
         self._changed: set[tuple[int, int]] = set()
 
     def __len__(self) -> int:
@@ -163,6 +164,10 @@ class EphemerisStore:
     def select(self, constellation: int, prn: int, time: float) -> Ephemeris | None:
         """The ephemeris that fits a time best, healthy or not, or None if all are too old."""
         return _choose(self._known.get((constellation, prn), {}).values(), time).ephemeris
+
+    def hold_ionosphere_terms(self) -> None:
+        """Keep the present terms from now on. Others would move each range by metres under PPP's states."""
+        self._holds_terms = True
 
     def near(self, constellation: int, prn: int, time: float) -> list[Ephemeris]:
         """The ephemerides that a correction at this time may be for, the nearest first.
@@ -230,7 +235,7 @@ class EphemerisStore:
         if not np.isfinite(values).all() or np.abs(terms.alpha).max() > _LARGEST_ALPHA:
             return False
         rank = _TERMS_ORDER.index
-        known = terms.constellation in _TERMS_ORDER and any(terms.alpha)
+        known = terms.constellation in _TERMS_ORDER and any(terms.alpha) and not self._holds_terms
         if known and (self.klobuchar_from is None or rank(terms.constellation) <= rank(self.klobuchar_from)):
             self.klobuchar, self.klobuchar_from = values, terms.constellation
         return True

@@ -71,8 +71,9 @@ RANGE = np.dtype(
         ("correction_age", "f8"),  # s, of the base's phase
         ("baseline", "f8"),  # m to that base
         ("staleness", "f8"),  # m: the sigma that its age gives the base's phase
-        # m/sqrt(s) by which its error wanders once PPP has corrected it; 0 if PPP has not.
-        ("precise_walk", "f8"),
+        # These two are 0 unless PPP has corrected it.
+        ("precise_sigma", "f8"),  # m: the lasting error that its satellite's pseudoranges share
+        ("precise_walk", "f8"),  # m/sqrt(s) by which its satellite's phases wander together
         # The satellite when it sent, in the ECEF of that instant.
         *[(name, "f8") for name in ("x", "y", "z", "vx", "vy", "vz")],
     ]
@@ -247,7 +248,7 @@ def _locate(
         out["rate_sigma"] = wavelength * signal["doppler_sigma"]
         out["phase_sigma"], out["delay_sigma"] = wavelength * signal["phase_sigma"], delay_sigmas[key, code]
         out["elevation"], out["ionosphere"] = math.pi / 2, (L1_FREQUENCY / frequency) ** 2
-        out["staleness"] = out["precise_walk"] = 0.0
+        out["staleness"] = out["precise_sigma"] = out["precise_walk"] = 0.0
         out["azimuth"], out["spread"], out["troposphere"] = 0.0, spreads[satellite], 0.0
         out["arc"], out["base_arc"], out["family"] = 0, 0, 0
         out["correction_age"], out["baseline"] = math.nan, math.nan

@@ -143,7 +143,11 @@ class Receiver:
         if (corrected := self.base.apply(tag, ranges, place)) is not None:
             self.precise.stand_by()
             return CorrectedEpoch(tag, ranges, report, corrected, place, Corrections.BASE)
-        return CorrectedEpoch(tag, ranges, report, None, place)
+        if not self._settings["ppp.enabled"]:
+            self.precise.stand_by()
+            return CorrectedEpoch(tag, ranges, report, None, place)
+        source, ranges = self.precise.apply(tag, ranges, report, place)
+        return CorrectedEpoch(tag, ranges, report, None, place, source)
 
     def whole_variance(self, epoch: CorrectedEpoch) -> Array:
         """The variance (m^2) of each pseudorange: its noise plus its satellite's time-correlated error."""

@@ -16,6 +16,7 @@ from tcnav_ros.gnss.ephemerides import PRNS, SATELLITES, EphemerisStore
 from tcnav_ros.gnss.ranges import GROUPS, chosen
 from tcnav_ros.numerics.vectors import median
 from tcnav_ros.precise.products import Products
+from tcnav_ros.precise.quality import QUALITIES, rate_errors
 from tcnav_ros.precise.range_model import Tables, range_changes
 from tcnav_ros.precise.satellite_antennas import SatelliteAntennas
 from tcnav_ros.precise.source import Source, Status
@@ -31,12 +32,6 @@ _ENOUGH_SATELLITES = 5
 # A broadcast range is good to about 0.7 m. A correction of over six times that is the likelier to be wrong.
 _BROADCAST_SIGMA, _WILD_SIGMAS = 0.7, 6.0
 _LARGEST_SHIFT = 50.0  # m of orbit, in any direction
-
-# m/sqrt(s) by which the error of a corrected range wanders.
-_WALKS = {Corrections.PRECISE: 0.0003, Corrections.SSR: 0.001, Corrections.HAS: 0.001}
-_TURNING_WALK = 0.005  # a half turn in 30 minutes moves an antenna's range and winds its phase by 0.2 m
-_UNCALIBRATED_WALK = 0.002  # an offset that is 0.4 m wrong changes a range by up to 0.2 m in a pass
-_UNCALIBRATED_SIGMA = 0.6  # m, of the code: the spread of a constellation's antenna offsets
 
 _CORRECTED, _ABSENT, _WILD = Status.CORRECTED.value, Status.ABSENT.value, Status.WILD.value
 _BEIDOU = Constellation.BEIDOU.value
@@ -129,7 +124,9 @@ class PreciseCorrections:
         if self._in_use != (source.kind, source.generation):
             self._in_use, self._arcs[:] = (source.kind, source.generation), 0
         _, states, changes, levels, is_calibrated = attempt
-        _correct(ranges, states, changes, levels, is_calibrated, _WALKS[source.kind])
+        _correct(ranges, states, changes, levels)
+        rate_errors(ranges, states, changes, is_calibrated, QUALITIES[source.kind])
+        self._store.hold_ionosphere_terms()
         _break_arcs(ranges, self._arcs, int(time * ARCS_PER_SECOND))
         is_forbidden = states["status"] == Status.FORBIDDEN
         if not is_forbidden.any():
@@ -172,9 +169,7 @@ def _screen(ranges: Array, states: Array, changes: Array, spreads: Array) -> Arr
 
 
 @kernel
-def _correct(
-    ranges: Array, states: Array, changes: Array, levels: Array, is_calibrated: Flags, walk: float
-) -> None:
+def _correct(ranges: Array, states: Array, changes: Array, levels: Array) -> None:
     """A satellite that is not corrected keeps its broadcast range, moved to the others' datum."""
     for i in range(len(ranges)):
         signal, state, change = ranges[i], states[i], changes[i]
@@ -186,10 +181,6 @@ def _correct(
         signal["x"], signal["y"], signal["z"] = state["x"], state["y"], state["z"]
         signal["delay_sigma"], signal["staleness"] = change["bias_sigma"], state["clock_sigma"]
         signal["correction_age"] = state["age"]
-        signal["precise_walk"] = _TURNING_WALK if change["is_turning"] else walk
-        if not is_calibrated[signal["satellite"]]:
-            signal["delay_sigma"] = math.hypot(signal["delay_sigma"], _UNCALIBRATED_SIGMA)
-            signal["precise_walk"] = max(signal["precise_walk"], _UNCALIBRATED_WALK)
 
 
 @kernel

@@ -78,6 +78,9 @@ class Stream:
             self._add_orbit(orbit, message.time)
         for clock in message.clocks:
             self._add_clock(clock)
+        for satellite in message.unavailable:
+            for issue in self._issues.get(satellite, ()):
+                issue.clock = None
         self._forbidden.update(message.forbidden)
         self.biases.add(message.biases)
         self._chosen_until[:] = -math.inf

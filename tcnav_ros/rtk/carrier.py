@@ -11,6 +11,7 @@ import numpy as np
 
 from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.aiding.atmosphere import Atmosphere
+from tcnav_ros.aiding.precise_phase import ambiguity_noise
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
@@ -101,12 +102,14 @@ class CarrierPhase:
             self._datum.follow_base(state, phases.ranges, tag)
         else:
             self._datum.lose_base()
+            if phases.is_precise:
+                self._datum.follow_itrf(state)
             self._held.clear_contradiction()
         if was_reset := self._held.is_refuted:
             self.reset_ambiguities()
             state.inflate(block(POSITION), WRONG_FIX_SIGMA)
         arcs = self._ambiguities.allocate(state, phases.ranges, tag)
-        atmosphere.allocate_slants(state, phases.ranges["satellite"].copy(), tag)
+        atmosphere.allocate_slants(state, phases.ranges["satellite"].copy(), tag, phases.is_precise)
         return Allocated(phases, arcs, atmosphere, interval, was_reset)
 
     def screen(
@@ -118,9 +121,15 @@ class CarrierPhase:
         variance = phase_variance(ranges, sigma)
         # With no base, a phase strays from its range: the more so, the noisier it is.
         walk = 0.0 if phases.is_differenced else self.settings["phase.sigma"]
-        walk *= min(multipath_factor / _STREET_FACTOR, 1.0)
+        if phases.is_precise:  # PPP's model holds under an open sky
+            walk *= min(max(multipath_factor - _OPEN_SKY_FACTOR, 0.0) / _STREET_FACTOR, 1.0)
+        else:
+            walk *= min(multipath_factor / _STREET_FACTOR, 1.0)
         own_noise = variance * (interval * (walk / sigma) ** 2)
-        self._ambiguities.add_process_noise(state, arcs, ranges, own_noise, interval)
+        if phases.is_precise:
+            state.add_noise(arcs.columns, ambiguity_noise(ranges, own_noise, interval))
+        else:
+            self._ambiguities.add_process_noise(state, arcs, ranges, own_noise, interval)
 
         residual, jacobian = _linearise(state, allocated, antenna)
         continuing = self._ambiguities.start_new_arcs(state, arcs, residual)

@@ -20,6 +20,7 @@ _ORBIT_SIGMA = 5e-7  # m for each metre of baseline: 10 m of orbit error over th
 _DILUTION = 1.5  # the position's error over that of a phase, in a usual sky
 _UNDIFFERENCED_SIGMA = 0.3  # m by which a phase strays while it has no base
 _DATUM_SIGMA = 2.0  # m by which a base's stated position may be off WGS 84
+_LOADING_SIGMA = 0.015  # m by which the oceans' and the air's weight move the ground, which PPP ignores
 
 
 class Datum:
@@ -31,6 +32,13 @@ class Datum:
 
     def lose_base(self) -> None:
         self._staleness = _UNDIFFERENCED_SIGMA
+
+    def follow_itrf(self, state: State) -> None:
+        """Take an epoch that PPP corrects. After a base that is another datum, as is the next base's."""
+        state.restart(state.declare(_UNOBSERVED), 0.0, _LOADING_SIGMA)
+        if self._base_time > -math.inf:
+            state.inflate(block(POSITION), _DATUM_SIGMA)
+            self._base_time = -math.inf
 
     def follow_base(self, state: State, ranges: Array, tag: float) -> None:
         """Take an epoch's differenced RANGE rows."""

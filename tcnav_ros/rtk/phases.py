@@ -34,22 +34,25 @@ class Phases(NamedTuple):
     ranges: Array  # RANGE rows
     rows: Integers  # where they are among all of the epoch's
     is_differenced: bool  # with a base's
+    is_precise: bool = False  # corrected by PPP
 
 
 def select_phases(ranges: Array, settings: Mapping[str, Any]) -> Phases | None:
-    """The RANGE rows with a base's phase or, if those are too few, the rows without. None if too few."""
+    """The RANGE rows with a base's phase, or else PPP's rows, or else the uncorrected. None if too few."""
     if not (settings["phase.enabled"] or settings["rtk.enabled"]) or not any(ranges["arc"].tolist()):
         return None
     rows = ranges["base_arc"].nonzero()[0]
     is_differenced = len(rows) >= MIN_PHASES and settings["rtk.enabled"]
+    is_precise = not is_differenced and any(ranges["precise_sigma"].tolist())
     if not is_differenced:
-        rows = ((ranges["arc"] != 0) & (ranges["base_arc"] == 0)).nonzero()[0]
+        is_usable = ranges["precise_sigma"] > 0 if is_precise else ranges["base_arc"] == 0
+        rows = ((ranges["arc"] != 0) & is_usable).nonzero()[0]
         if len(rows) < MIN_PHASES or not settings["phase.enabled"]:
             return None
     if len(rows) > _MAX_PHASES:  # those that can be fixed come first, and then the highest
         rank = ranges["elevation"][rows] + math.pi * (ranges["family"][rows] > 0)
         rows = np.sort(rows[np.argsort(-rank)[:_MAX_PHASES]])
-    return Phases(ranges.take(rows), rows, is_differenced)
+    return Phases(ranges.take(rows), rows, is_differenced, is_precise)
 
 
 @kernel

@@ -39,7 +39,7 @@ _THESIS: dict[str, Any] = {
     **dict.fromkeys(
         [
             f"{part}.enabled"
-            for part in ("base", "rtk", "phase", "rest", "side_slip", "wheel", "recovery", "gnss_only")
+            for part in ("base", "rtk", "ppp", "phase", "rest", "side_slip", "wheel", "recovery", "gnss_only")
         ],
         False,
     ),

@@ -82,6 +82,7 @@ class HasMessages:
                 if each.satellite in issues and math.isfinite(each.polynomial[0])
             ),
             biases=tuple(each for each in biases if math.isfinite(each.bias) and each.code != "--"),
+            unavailable=tuple(each.satellite for each in clocks if math.isnan(each.polynomial[0])),
             forbidden=tuple(each.satellite for each in clocks if each.polynomial[0] == math.inf),
             frames=frames,
         )

@@ -144,3 +144,14 @@ def test_iae_takes_an_overconfident_filters_own_error_for_noise_and_rmnce_does_n
         lesson = Innovations(float(time), signals, 20 * jacobian[:, 0], jacobian, np.full((1, 1), 0.01))
         variance = model.adapt(lesson, model.variance(signals))
     assert np.sqrt(variance) == pytest.approx(sigma, rel=0.01)
+
+
+def test_weak_doppler_counts_for_little_unless_the_carrier_is_locked():
+    model, thermal = (
+        make_noise(Settings({"noise": name}), Kind.DOPPLER) for name in ("cn0-fade", "cn0-elevation")
+    )
+    signals = signals_of(4, [30.0, 30.0, 46.0, 46.0])
+    signals["phase"] = [2e7, np.nan, 2e7, np.nan]
+    ratio = model.variance(signals) / thermal.variance(signals)
+    assert ratio[[0, 2]] == pytest.approx(1) and ratio[1] > 10 and ratio[3] < 1.5
+    assert model.variance(signals[:2]) == pytest.approx(model.variance(signals)[:2])  # with no strong one too

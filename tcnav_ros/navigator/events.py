@@ -56,6 +56,7 @@ class Screening(NamedTuple):
 
     exclusions: tuple[Exclusion, ...] = ()
     undetected: float = 0.0  # m of horizontal error from the worst fault that it could miss
+    separation: float = 0.0  # m to the furthest position under another set of faults that is not ruled out
 
 
 class GnssOnlySolution(NamedTuple):

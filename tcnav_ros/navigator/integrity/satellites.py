@@ -1,125 +1,164 @@
-"""Fault detection and exclusion (FDE): each satellite's ranges are watched over time, with no filter."""
+"""Fault detection and exclusion (FDE): the satellites' pseudoranges are watched over time, with no filter."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tcnav_ros.filters.likelihoods import Skewed
 from tcnav_ros.gnss.ephemerides import PRNS, SATELLITES
 from tcnav_ros.navigator.events import Exclusion, RawEpoch, Screening
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.integrity.separation import SEPARATION, separate
+from tcnav_ros.navigator.integrity.fault_sets import DETECTABLE_SIGMAS, Conclusion, FaultSet, FaultSets
+from tcnav_ros.navigator.integrity.separation import Sky
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 from tcnav_ros.signals import satellite_name
 from tcnav_ros.solution import Use
 
+_LOOK_PERIOD = 0.95  # s: once a second, less jitter
 _IONOSPHERE = 0.4  # m of vertical delay that a position and a clock cannot absorb
-# A satellite's score is a cumulative sum (CUSUM) of each second's evidence against it, less an allowance.
-_ALLOWANCE, _MOST_EVIDENCE = 2.5, 15.0
-_SUSPECTED, _NAMED, _HIGHEST = 10.0, 100.0, 130.0
-_LONG_SIGMAS, _LONGEST_REFLECTION, _FADED = 4.0, 250.0, 8.0  # -, m, dB
-_LONG_EVIDENCE = 0.3, 1.5  # for each second at rest, where a reflection holds still, and on the move
-_NOISY = 6.0  # m: with a larger sigma, a bias may be real and not stand out
-_DETECTABLE = 3.0  # sigmas of a bias whose evidence exceeds the allowance
-_AVERAGING = 30.0  # s over which a filter feels a fault; its bound is a geometric mean
-_FORGOTTEN = 600.0  # s of absence
+_MEMORY = 30.0  # s over which a filter feels a fault, and for which an absent satellite is remembered
+_OUTLYING_SIGMAS = 4.0  # a sound range without reflections is beyond this once in 16,000 looks
+_MULTIPATH_SIGMAS = 10.0  # by which multipath may shorten a range, in the deepest streets that were recorded
+_LONGEST_REFLECTION = 250.0  # m; a code correlator rejects a path that is about a chip longer
+_FADED = 8.0  # dB below the strongest signal, where a long range is put down to a reflection
+_MULTIPATH_TIME = 5.0  # s for which multipath stays the same
+# A reflection lasts while the vehicle is beside its wall, or at rest until the satellite has moved.
+_REFLECTION_TIME = {True: 10.0, False: 50.0}  # s, by whether the vehicle moves
+_MOVING = 1.0  # m/s
+
+# Outlying ranges are common in a street, as glass and metal reflect with little loss.
+_OUTLYING = Symptom(if_sound=0.2, if_faulty=0.9)
+_BEYOND_MULTIPATH = Symptom(if_sound=0.01, if_faulty=0.9)  # most of the other satellites may be reflected
+_FAR_TOO_LONG = Symptom(if_sound=1e-6, if_faulty=0.9)
 
 
-@dataclass(slots=True)
 class _Suspect:
-    """One satellite that has been under suspicion lately."""
+    """A satellite whose ranges have been outlying of late."""
 
-    short: float = 0.0  # scores
-    long: float = 0.0
-    bias: float = 0.0  # m, at the last look
-    seen: float = 0.0
-    is_named: bool = False
-    exclusion: Exclusion | None = None
+    def __init__(self) -> None:
+        self.long = SequentialTest()  # is it long for so long that it is better left out?
+        self.faulty = SequentialTest(_MULTIPATH_TIME)  # is the satellite to blame, and not the street?
+        self.bias = 0.0  # m, at the last look
 
-    def weigh(self, bias: float, sigma: float, evidence: float, fade: float, is_moving: bool) -> bool:
+    def weigh(self, time: float, bias: float, sigma: float, has_faded: bool, is_moving: bool) -> bool:
         """Take one look, and say whether it told against the satellite."""
-        short, long = min(evidence, _MOST_EVIDENCE) - _ALLOWANCE, 0.0
-        if bias < _LONG_SIGMAS / 2 * min(sigma, _NOISY):
-            long = -_ALLOWANCE
-        elif bias > max(_LONGEST_REFLECTION, _LONG_SIGMAS * sigma):
-            long = _MOST_EVIDENCE
-        elif bias > _LONG_SIGMAS * sigma and fade < _FADED:
-            long = _LONG_EVIDENCE[is_moving or self.long < _SUSPECTED]
-        self.short = min(max(self.short + short, 0.0), _HIGHEST)
-        self.long = min(max(self.long + (long or -_LONG_EVIDENCE[0]), 0.0), _HIGHEST)
-        self.is_named |= max(self.short, self.long) >= _NAMED
-        return max(short, long) > 0
+        self.bias = bias
+        is_far_too_long = bias > max(_LONGEST_REFLECTION, _OUTLYING_SIGMAS * sigma)
+        is_outlying = abs(bias) > _OUTLYING_SIGMAS * sigma and (bias < 0 or not has_faded)
+        if is_far_too_long:
+            self.long.observe(time, _FAR_TOO_LONG, True)
+        else:
+            self.long.observe(time, _OUTLYING, is_outlying and bias > 0)
+        if is_far_too_long or bias < -_MULTIPATH_SIGMAS * sigma:
+            log_ratio = _BEYOND_MULTIPATH.log_ratio(True)
+        elif is_outlying:
+            log_ratio = _OUTLYING.log_ratio(True) * _MULTIPATH_TIME / _REFLECTION_TIME[is_moving]
+        else:
+            log_ratio = _OUTLYING.log_ratio(False)
+        self.faulty.add(time, log_ratio)
+        return log_ratio > 0
 
 
 class SatelliteMonitor:
-    """A suspect is left out at once. It is called faulty only if it stays so, as NLOS comes and goes."""
+    """Excludes a satellite within seconds. It calls it faulty only when no reflection would last as long.
+
+    Short ranges are found by competing sets of faulty satellites. Long ones hardly move a robust fit, so each
+    is tested by itself against the most probable set's fit.
+    """
 
     def __init__(self, settings: Mapping[str, Any], log: FaultLog) -> None:
-        self.settings, self._log, self._table = settings, log, Skewed(settings).table
+        self.settings, self._log, self._sets = settings, log, FaultSets(settings)
         self._suspects: dict[int, _Suspect] = {}
-        self._excluded, self._screening = np.zeros(SATELLITES, np.bool_), Screening()
+        self._last_seen: dict[int, float] = {}
+        self._is_excluded, self._screening = np.zeros(SATELLITES, np.bool_), Screening()
         self._tag, self._place = -math.inf, (0.0, 0.0, 0.0)
+        self._last_look: tuple[Sky, Conclusion] | None = None
 
     def screen(self, epoch: RawEpoch) -> RawEpoch:
         """The epoch without the excluded satellites."""
         if not self.settings["gnss.fault_exclusion"] or not len(epoch.corrected.ranges):
             return epoch
-        if abs(epoch.tag - self._tag) > 0.95:
+        if abs(epoch.tag - self._tag) > _LOOK_PERIOD:
             self._look(epoch)
         epoch.screening = self._screening
         if not self._screening.exclusions:
             return epoch
         ranges = epoch.corrected.ranges
-        left_out = self._excluded[ranges["satellite"]]
+        left_out = self._is_excluded[ranges["satellite"]]
         satellites, rows = ranges["satellite"][left_out].tolist(), ranges["row"][left_out].tolist()
         for satellite, row in zip(satellites, rows, strict=True):
-            suspect, told = self._suspects[satellite], epoch.signals[row]
-            told["use"] = Use.FAULTY if suspect.is_named else Use.OUTLIER
-            told["pseudorange_residual"], told["pseudorange_weight"] = suspect.bias, 0.0
+            suspect, entry = self._suspects[satellite], epoch.signals[row]
+            entry["use"] = Use.FAULTY if suspect.faulty.is_raised else Use.OUTLIER
+            entry["pseudorange_residual"], entry["pseudorange_weight"] = suspect.bias, 0.0
         return epoch.with_changes(epoch.time, epoch.signals, epoch.corrected.without(left_out))
 
     def _look(self, epoch: RawEpoch) -> None:
-        ranges, place = epoch.corrected.ranges, epoch.corrected.place
-        step = min(abs(epoch.tag - self._tag), _AVERAGING)
-        is_moving, self._tag, self._place = math.dist(place, self._place) > step, epoch.tag, place
+        ranges, place, tag = epoch.corrected.ranges, epoch.corrected.place, epoch.tag
+        step = min(abs(tag - self._tag), _MEMORY)
+        is_moving, self._tag, self._place = math.dist(place, self._place) > _MOVING * step, tag, place
         variance = epoch.receiver.whole_variance(epoch.corrected) + (_IONOSPHERE * ranges["ionosphere"]) ** 2
-        found = np.empty(len(ranges), SEPARATION)
-        rows = found[: separate(ranges, variance, place, self._excluded, self._table, found)].tolist()
-        # One short range makes the others look long, and another one look short.
-        strongest = max((row[3] for row in rows if not self._excluded[row[0]]), default=0.0)
-        effect = 0.01
-        for satellite, bias, sigma, evidence, slope, fade in rows:
-            effect = max(effect, _DETECTABLE * slope * sigma)
-            if satellite in self._suspects or evidence > _ALLOWANCE or bias > _LONG_SIGMAS * sigma:
-                suspect = self._suspects.setdefault(satellite, _Suspect())
-                evidence *= bias < 0 and (evidence == strongest or suspect.exclusion is not None)
-                fade = fade if strongest <= _ALLOWANCE else math.inf
-                if suspect.weigh(bias, sigma, evidence, fade, is_moving) and suspect.is_named:
-                    self._name(satellite, bias)
-                if suspect.exclusion is None and max(suspect.short, suspect.long) >= _SUSPECTED:
-                    suspect.exclusion = Exclusion(satellite, suspect.bias, slope)
-                suspect.bias, suspect.seen = bias, epoch.tag
-        self._suspects = {
-            satellite: each
-            for satellite, each in self._suspects.items()
-            if each.short + each.long
-            and abs(epoch.tag - each.seen) < (_FORGOTTEN if each.is_named else _AVERAGING)
-        }
-        exclusions = tuple(each.exclusion for each in self._suspects.values() if each.exclusion)
-        if exclusions != self._screening.exclusions:
-            self._excluded[:] = False
-            self._excluded[[each.satellite for each in exclusions]] = True
+        sky = Sky(ranges, variance, place)
+        risen = frozenset(sky.satellites).difference(self._last_seen)
+        self._forget_absent(sky)
+        conclusion = self._sets.weigh(sky, self._long(), risen)
+        self._test_each(sky, conclusion, is_moving)
+        exclusions = self._exclusions(conclusion.faulty | self._long())
+        # A filter averages over many epochs, so the bound follows the geometry by a geometric mean.
+        effect = DETECTABLE_SIGMAS * float((conclusion.fit.slope * conclusion.fit.sigma).max())
         before = self._screening.undetected or effect
-        self._screening = Screening(exclusions, before * (effect / before) ** (step / _AVERAGING))
+        undetected = before ** (1 - step / _MEMORY) * effect ** (step / _MEMORY)
+        self._screening = Screening(exclusions, undetected, conclusion.separation)
+        self._last_look = sky, conclusion
 
-    def _name(self, satellite: int, bias: float) -> None:
-        name, side = satellite_name(*divmod(satellite, PRNS)), "long" if bias > 0 else "short"
-        self._log.fault(
-            "satellite_fault",
-            f"Satellite {name} is excluded: its ranges stay {abs(bias):.0f} m too {side}. "
-            "The satellite or its ephemeris is faulty. It is taken back when it recovers.",
-        )
+    def _long(self) -> FaultSet:
+        return frozenset(satellite for satellite, each in self._suspects.items() if each.long.is_raised)
+
+    def _forget_absent(self, sky: Sky) -> None:
+        self._last_seen.update(dict.fromkeys(sky.satellites, self._tag))
+        if gone := frozenset(each for each, at in self._last_seen.items() if abs(self._tag - at) > _MEMORY):
+            self._sets.forget(gone)
+            for satellite in gone:
+                del self._last_seen[satellite]
+                self._suspects.pop(satellite, None)
+
+    def _test_each(self, sky: Sky, conclusion: Conclusion, is_moving: bool) -> None:
+        fit, faded_below, faulty = conclusion.fit, sky.cn0.max() - _FADED, {}
+        rows = zip(sky.satellites, fit.bias.tolist(), fit.sigma.tolist(), sky.cn0.tolist(), strict=True)
+        for satellite, bias, sigma, cn0 in rows:
+            is_in_set = satellite in conclusion.faulty
+            if not (is_in_set or satellite in self._suspects or bias > _OUTLYING_SIGMAS * sigma):
+                continue
+            suspect = self._suspects.get(satellite) or self._suspects.setdefault(satellite, _Suspect())
+            is_against = suspect.weigh(self._tag, bias, sigma, cn0 < faded_below, is_moving)
+            if not (is_in_set or suspect.long.evidence or suspect.faulty.evidence):
+                del self._suspects[satellite]
+            elif is_against and suspect.faulty.is_raised and (is_in_set or suspect.long.is_raised):
+                faulty[satellite] = bias
+        if faulty:
+            self._report(faulty)
+
+    def _exclusions(self, excluded: FaultSet) -> tuple[Exclusion, ...]:
+        known = {each.satellite: each for each in self._screening.exclusions}
+        if excluded == known.keys():
+            return self._screening.exclusions
+        self._is_excluded[:] = False
+        self._is_excluded[list(excluded)] = True
+        if self._last_look and excluded - known.keys():
+            # The last look, fitted again, tells a sudden fault from one that a filter may have absorbed.
+            sky, conclusion = self._last_look
+            biases = sky.fit(excluded, self._sets.table).bias.tolist()
+            for satellite, bias, slope in zip(sky.satellites, biases, conclusion.fit.slope, strict=True):
+                known.setdefault(satellite, Exclusion(satellite, bias, float(slope)))
+        return tuple(known.get(each) or Exclusion(each, 0.0, 0.0) for each in sorted(excluded))
+
+    def _report(self, biases: Mapping[int, float]) -> None:
+        causes = [
+            f"Satellite {satellite_name(*divmod(satellite, PRNS))} is excluded: its ranges stay "
+            f"{abs(bias):.0f} m too {'long' if bias > 0 else 'short'}."
+            for satellite, bias in biases.items()
+        ]
+        advice = "The satellite or its ephemeris is faulty. It is taken back when it recovers."
+        self._log.fault("satellite_fault", " ".join([*causes, advice]))

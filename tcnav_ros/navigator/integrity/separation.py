@@ -1,137 +1,159 @@
-"""Solution separation: one epoch's pseudoranges, fitted with and without a satellite."""
+"""Solution separation: one epoch's pseudoranges, fitted without some of the satellites."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Flags, Matrix, Triple
+from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
+from tcnav_ros.gnss.adjustment import CLOCK
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.numerics.vectors import dot, inverse, median, norm, plus, scaled
+from tcnav_ros.numerics.vectors import inverse, median
 
-# One row for each satellite of an epoch.
-SEPARATION = np.dtype(
-    [
-        ("satellite", "i8"),
-        ("bias", "f8"),  # m by which its ranges are longer than the others make them
-        ("sigma", "f8"),  # m, of the bias of a sound satellite
-        ("evidence", "f8"),  # the log of how much better the ranges fit if this one may be wrong
-        ("slope", "f8"),  # m of horizontal error for each metre of bias
-        ("fade", "f8"),  # dB by which it is weaker than the epoch's strongest
-    ]
-)
-_CLOCK = 3
-_GROUP_SIGMA = 30.0  # m
-_SCALES = (16.0, 8.0, 4.0, 2.0, 1.0, 1.0, 1.0)  # wide first, or the fit would keep the nearest local peak
-_SUSPECTS = 2  # satellites that are fitted without, in each epoch
+_GROUP_SIGMA = 30.0  # m: the prior of an inter-system or inter-frequency bias, as the filter has it
+_NO_PRIOR = 1e-8  # 1/m^2: only enough to keep the normal matrix invertible
+_LEAST_REDUNDANCY_NUMBER = 1e-4  # keeps the bias finite for a satellite that no other checks
+# Graduated non-convexity: the likelihood starts this many times too wide, or the fit would stop at the
+# nearest local peak.
+_WIDTHS = (16.0, 8.0, 4.0, 2.0, 1.0, 1.0, 1.0)
+
+
+class SubsetFit(NamedTuple):
+    """The fit of a subset of the satellites. The arrays have an element for each satellite of the epoch."""
+
+    cost: float  # minus the log likelihood of the subset's pseudoranges
+    shift: Array  # (3,) m of horizontal offset from the approximate position, in ECEF
+    bias: Array  # m by which its pseudoranges are longer than the rest of the subset makes them
+    sigma: Array  # m: the sigma of that, if the satellite is sound
+    slope: Array  # m of horizontal error for each metre of bias; 0 outside the subset
+
+
+class Sky:
+    """One epoch's pseudoranges, linearised once so that many subsets can be fitted."""
+
+    def __init__(self, ranges: Array, variance: Array, place: Triple) -> None:
+        self._design, self._misclosure, self._owner, satellites, self.cn0 = _linearise(ranges, place)
+        self.satellites: list[int] = satellites.tolist()
+        self._variance, self._up = variance, np.array(place) / math.hypot(*place)
+
+    def fit(self, left_out: Collection[int], table: Array) -> SubsetFit:
+        """A robust fit without some satellites. `table` is that of the pseudoranges' likelihood."""
+        is_out = np.array([each in left_out for each in self.satellites])
+        return SubsetFit(
+            *_fit_subset(self._design, self._misclosure, self._variance, self._owner, is_out, table, self._up)
+        )
 
 
 @kernel
-def separate(
-    ranges: Array, variance: Array, place: Triple, excluded: Flags, table: Array, found: Array
-) -> int:
-    """Fill SEPARATION rows. Returns their count.
-
-    `excluded` is by satellite, and `table` is the likelihood of multipath and NLOS. That forgives a long
-    range, so the fit blames one short range on all the others. Only fitting without it shows the truth.
-    """
-    count, satellites, columns = len(ranges), 0, _CLOCK
-    owner, column, bands = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
+def _linearise(ranges: Array, place: Triple) -> tuple[Array, Array, Integers, Integers, Array]:
+    """The design matrix, misclosures and each row's satellite; then the satellites and their best C/N0."""
+    count, satellite_count, columns = len(ranges), 0, CLOCK
+    owner, column = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    satellites, cn0 = np.zeros(count, np.int64), np.zeros(count)
     for i in range(count):
-        owner[i], column[i] = satellites, columns
+        owner[i], column[i] = satellite_count, columns
         for j in range(i):
             if ranges[j]["satellite"] == ranges[i]["satellite"]:
                 owner[i] = owner[j]
             if ranges[j]["group"] == ranges[i]["group"]:
                 column[i] = column[j]
-        satellites, columns = max(satellites, owner[i] + 1), max(columns, column[i] + 1)
-        found[owner[i]]["satellite"] = ranges[i]["satellite"]
-        bands[owner[i]] += 1
-    design, misclosure, share, strongest = np.zeros((count, columns)), np.empty(count), np.empty(count), 0.0
+        satellite_count, columns = max(satellite_count, owner[i] + 1), max(columns, column[i] + 1)
+        satellites[owner[i]], cn0[owner[i]] = ranges[i]["satellite"], max(cn0[owner[i]], ranges[i]["cn0"])
+    design, misclosure = np.zeros((count, columns)), np.empty(count)
     for i in range(count):
         direction, distance, _ = sight(ranges[i], place, (0.0, 0.0, 0.0))
-        design[i, 0], design[i, 1], design[i, 2] = scaled(direction, -1.0)
-        design[i, _CLOCK] = design[i, column[i]] = 1.0
-        misclosure[i], strongest = ranges[i]["pseudorange"] - distance, max(strongest, ranges[i]["cn0"])
-        # A satellite's bands share its orbit, its clock and its path, so together they count once.
-        share[i] = 0.0 if excluded[ranges[i]["satellite"]] else 1 / bands[owner[i]]
-    clock = median(misclosure)
+        design[i, 0], design[i, 1], design[i, 2] = -direction[0], -direction[1], -direction[2]
+        design[i, CLOCK] = design[i, column[i]] = 1.0
+        misclosure[i] = ranges[i]["pseudorange"] - distance
+    rough_clock = median(misclosure)
     for i in range(count):
-        misclosure[i] -= clock
-    cost, residual, weight, cofactor = _fit(design, misclosure, variance, share, table)
-    up, shortness = scaled(place, 1 / norm(place)), np.zeros(satellites)
-    for s in range(satellites):
-        row = found[s]
-        mean, total, noise, sight_line, pull, loudest = 0.0, 0.0, 0.0, np.zeros(columns), 0.0, 0.0
-        for i in range(count):
-            if owner[i] == s:
-                part = weight[i] if share[i] else 1 / variance[i]
-                mean, total, noise = mean + residual[i] * part, total + part, noise + 1 / variance[i]
-                pull, loudest = pull + weight[i], max(loudest, ranges[i]["cn0"])
-                for j in range(columns):
-                    sight_line[j] += design[i, j] * part
-        gain, spread = np.zeros(columns), 0.0
-        for j in range(columns):
-            for k in range(columns):
-                gain[j] += cofactor[j, k] * sight_line[k] / total
-            spread += gain[j] * sight_line[j] / total
-        redundancy = max(1 - spread * pull, 1e-4)
-        moved = (gain[0] * pull, gain[1] * pull, gain[2] * pull)
-        row["bias"], row["fade"] = mean / total / redundancy, strongest - loudest
-        row["sigma"] = math.sqrt(bands[s] / noise + spread / redundancy)
-        row["slope"], row["evidence"] = norm(plus(moved, up, -dot(moved, up))), 0.0
-        if not excluded[row["satellite"]]:
-            shortness[s] = -row["bias"] / row["sigma"]
-        elif row["bias"] < 0:
-            trial = share.copy()
-            for i in range(count):
-                if owner[i] == s:
-                    trial[i] = 1 / bands[s]
-            row["evidence"] = _fit(design, misclosure, variance, trial, table)[0] - cost
-    for _ in range(_SUSPECTS):
-        suspect = 0
-        for s in range(satellites):
-            if shortness[s] > shortness[suspect]:
-                suspect = s
-        if shortness[suspect] < 1:
-            break
-        shortness[suspect], without = 0.0, share.copy()
-        for i in range(count):
-            if owner[i] == suspect:
-                without[i] = 0.0
-        less, left, _, _ = _fit(design, misclosure, variance, without, table)
-        found[suspect]["evidence"], found[suspect]["bias"] = cost - less, 0.0
-        for i in range(count):
-            if owner[i] == suspect:
-                found[suspect]["bias"] += left[i] / bands[suspect]
-    return satellites
+        misclosure[i] -= rough_clock
+    return design, misclosure, owner, satellites[:satellite_count], cn0[:satellite_count]
 
 
 @kernel
-def _fit(
-    design: Matrix, misclosure: Array, variance: Array, share: Array, table: Array
-) -> tuple[float, Array, Array, Array]:
-    """Iteratively reweighted least squares: minus the log likelihood, residuals, weights and cofactors."""
+def _fit_subset(
+    design: Matrix,
+    misclosure: Array,
+    variance: Array,
+    owner: Integers,
+    is_out: Flags,
+    table: Array,
+    up: Array,
+) -> tuple[float, Array, Array, Array, Array]:
+    """The fields of a SubsetFit."""
     count, columns = design.shape
-    residual, weight, cofactor = misclosure.copy(), np.empty(count), np.zeros((columns, columns))
-    weighted = np.empty((count, columns))
-    for step in range(-1, len(_SCALES)):
+    bands, share = np.zeros(len(is_out)), np.empty(count)
+    for i in range(count):
+        bands[owner[i]] += 1
+    for i in range(count):
+        # A satellite's bands share its orbit, its clock and its path, so together they count once.
+        share[i] = 0.0 if is_out[owner[i]] else 1 / bands[owner[i]]
+    x, residual, weight, cofactor = _reweighted_fit(design, misclosure, variance, share, table)
+    cost = 0.0
+    for i in range(count):
+        cost -= share[i] * look_up(table, LOG_DENSITY, residual[i] / math.sqrt(variance[i]))
+
+    # Each satellite's rows are averaged into one, of which the usual formulas for leaving one out are taken.
+    bias, sigma, slope = np.empty(len(is_out)), np.empty(len(is_out)), np.empty(len(is_out))
+    for satellite in range(len(is_out)):
+        row, mean_residual, total, weight_in_fit, precision = np.zeros(columns), 0.0, 0.0, 0.0, 0.0
+        for i in range(count):
+            if owner[i] == satellite:
+                part = 1 / variance[i] if is_out[satellite] else weight[i]
+                mean_residual += residual[i] * part
+                total += part
+                weight_in_fit += weight[i]
+                precision += share[i] / variance[i] if share[i] else 1 / (bands[satellite] * variance[i])
+                for j in range(columns):
+                    row[j] += design[i, j] * part
+        gain, predicted_variance = np.zeros(columns), 0.0
+        for j in range(columns):
+            for k in range(columns):
+                gain[j] += cofactor[j, k] * row[k] / total
+            predicted_variance += gain[j] * row[j] / total
+        redundancy_number = max(1 - predicted_variance * weight_in_fit, _LEAST_REDUNDANCY_NUMBER)
+        bias[satellite] = mean_residual / total / redundancy_number
+        sigma[satellite] = math.sqrt(1 / precision + predicted_variance / redundancy_number)
+        effect = _horizontal(gain, up)
+        slope[satellite] = weight_in_fit * math.sqrt(effect[0] ** 2 + effect[1] ** 2 + effect[2] ** 2)
+    return cost, _horizontal(x, up), bias, sigma, slope
+
+
+@kernel
+def _reweighted_fit(
+    design: Matrix, misclosure: Array, variance: Array, share: Array, table: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Iteratively reweighted least squares: the unknowns, residuals, weights and cofactor matrix."""
+    count, columns = design.shape
+    x, residual, weight = np.zeros(columns), misclosure.copy(), np.empty(count)
+    weighted, cofactor = np.empty((count, columns)), np.zeros((columns, columns))
+    for step in range(-1, len(_WIDTHS)):
         normal = np.zeros((columns, columns))
         for j in range(columns):
-            normal[j, j] = _GROUP_SIGMA**-2 if j > _CLOCK else 1e-8
+            normal[j, j] = _GROUP_SIGMA**-2 if j > CLOCK else _NO_PRIOR
         for i in range(count):
             weight[i] = share[i] / variance[i]
             if step >= 0:
-                weight[i] *= look_up(table, WEIGHT, residual[i] / math.sqrt(variance[i]) / _SCALES[step])
+                weight[i] *= look_up(table, WEIGHT, residual[i] / math.sqrt(variance[i]) / _WIDTHS[step])
             for j in range(columns):
                 weighted[i, j] = design[i, j] * weight[i]
         normal += design.T @ weighted
         cofactor, residual = inverse(normal), misclosure.copy()
-        residual -= design @ (cofactor @ (misclosure @ weighted))
-    cost = 0.0
-    for i in range(count):
-        cost -= share[i] * look_up(table, LOG_DENSITY, residual[i] / math.sqrt(variance[i]))
-    return cost, residual, weight, cofactor
+        x = cofactor @ (misclosure @ weighted)
+        residual -= design @ x
+    return x, residual, weight, cofactor
+
+
+@kernel
+def _horizontal(x: Array, up: Array) -> Array:
+    """The horizontal part of the first three elements."""
+    result, rise = np.empty(3), x[0] * up[0] + x[1] * up[1] + x[2] * up[2]
+    for axis in range(3):
+        result[axis] = x[axis] - rise * up[axis]
+    return result

@@ -5,10 +5,10 @@ import pytest
 from support.drives import flawless
 
 from tcnav_ros.filters.likelihoods import GAUSSIAN
-from tcnav_ros.gnss.ephemerides import SATELLITES, EphemerisStore
+from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.ranges import sight
 from tcnav_ros.gnss.receiver import Receiver
-from tcnav_ros.navigator.integrity.separation import SEPARATION, separate
+from tcnav_ros.navigator.integrity.separation import Sky
 from tcnav_ros.settings import Settings
 
 
@@ -21,9 +21,9 @@ def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is
     epoch = Receiver(store, Settings(), None, None).correct(first.time, first.signals)
     ranges, variance = epoch.ranges, np.linspace(1, 4, len(epoch.ranges))
     ranges["pseudorange"][2] -= 20
-    excluded, found = np.zeros(SATELLITES, bool), np.zeros(len(ranges), SEPARATION)
-    excluded[ranges["satellite"][2]] = is_excluded
-    assert separate(ranges, variance, epoch.place, excluded, GAUSSIAN.table, found) == len(ranges)
+    sky, suspect = Sky(ranges, variance, epoch.place), int(ranges["satellite"][2])
+    whole, without = sky.fit((), GAUSSIAN.table), sky.fit({suspect}, GAUSSIAN.table)
+    found = without if is_excluded else whole
 
     seen = [sight(each, epoch.place, (0.0, 0.0, 0.0)) for each in ranges]
     design = np.array([[*np.negative(direction), 1] for direction, _, _ in seen])
@@ -36,12 +36,12 @@ def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is
         return cofactor, gain, residual, weight @ residual**2 / 2
 
     _, gain, _, cost = fit(1 / variance)
-    cofactor, _, residual, less = fit(1 / variance * (np.arange(len(ranges)) != 2))
-    assert found[2]["bias"] == pytest.approx(residual[2], abs=0.01) and abs(residual[2] + 20) < 1
-    assert found[2]["sigma"] == pytest.approx(
-        np.sqrt(variance[2] + design[2] @ cofactor @ design[2]), rel=1e-3
-    )
-    assert found[2]["evidence"] == pytest.approx(cost - less, rel=1e-3)
+    cofactor, gain_without, residual, less = fit(1 / variance * (np.arange(len(ranges)) != 2))
+    assert found.bias[2] == pytest.approx(residual[2], abs=0.01) and abs(residual[2] + 20) < 1
+    assert found.sigma[2] == pytest.approx(np.sqrt(variance[2] + design[2] @ cofactor @ design[2]), rel=1e-3)
+    assert whole.cost - without.cost == pytest.approx(cost - less, rel=1e-3)
     up = np.array(epoch.place) / np.linalg.norm(epoch.place)
     slope = np.linalg.norm(np.cross(gain[:3, 2], up))
-    assert found[2]["slope"] == pytest.approx(0 if is_excluded else slope, rel=1e-3)
+    assert found.slope[2] == pytest.approx(0 if is_excluded else slope, rel=1e-3)
+    separation = np.linalg.norm(np.cross((gain - gain_without)[:3] @ misclosure, up))
+    assert np.linalg.norm(whole.shift - without.shift) == pytest.approx(separation, abs=0.01)

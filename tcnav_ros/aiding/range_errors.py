@@ -11,7 +11,7 @@ import numpy as np
 
 from tcnav_ros.aiding.atmosphere import Atmosphere
 from tcnav_ros.aiding.precise_code import CodeNoise
-from tcnav_ros.aiding.receiver_clock import follow_clock
+from tcnav_ros.aiding.receiver_clock import adapt_drift_noise, follow_clock
 from tcnav_ros.compiler.arrays import Array, Flags, Integers
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.corrections import Corrections
@@ -46,6 +46,7 @@ class RangeErrors:
         self._is_corrected = np.zeros(SATELLITES, np.bool_)  # its state is of what corrections leave over
         self._last_tag: float | None = None
         self._source = Corrections.NONE
+        self._drift_density = 0.0  # of the clock, beyond the setting
         self._mean_residual = _MAX_RESIDUAL / 2  # m, at the latest update; until then, that of a street
 
     def configure(self, settings: Mapping[str, Any]) -> None:
@@ -61,8 +62,8 @@ class RangeErrors:
     def prepare(self, state: State, epoch: CorrectedEpoch) -> bool:
         """Bring the blocks to this epoch. Returns whether the receiver's clock jumped."""
         ranges, is_first = epoch.ranges, self._last_tag is None
-        if self._last_tag is not None:
-            state.advance_clock(max(epoch.tag - self._last_tag, 0.0))
+        dt = 0.0 if self._last_tag is None else max(epoch.tag - self._last_tag, 0.0)
+        state.advance_clock(dt)
         self._last_tag = epoch.tag
         self.atmosphere.declare_regional(state)
         if self.settings["range_error.reflections"] and state.layout.reflections == ABSENT:
@@ -79,7 +80,9 @@ class RangeErrors:
             self._source = epoch.source  # each has a clock and delays of its own
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.inflate(column, _GROUP_SIGMA)
-        return follow_clock(state, ranges, is_first)
+        has_jumped = follow_clock(state, ranges, is_first)
+        self._drift_density = adapt_drift_noise(state, ranges, dt, self._drift_density)
+        return has_jumped
 
     @property
     def multipath_factor(self) -> float:

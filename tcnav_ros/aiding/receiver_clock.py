@@ -1,4 +1,4 @@
-"""The receiver's clock at its start, and when it jumps."""
+"""The receiver's clock at its start, when it jumps, and when it wanders more than its model allows."""
 
 from __future__ import annotations
 
@@ -26,6 +26,10 @@ _MIN_SIGNALS = 4  # whose scatter means something
 _WHOLE_MILLISECOND_TOLERANCE = 30.0  # m; within it a jump is the receiver's own step, and is known exactly
 _MEASURED_DRIFT_SIGMA = 200.0  # m/s: wide, so that the update and not the median decides
 _CRYSTAL_DRIFT_SIGMA = 3000.0  # m/s: 10 ppm, for a receiver that gives no Doppler
+_WANDER_SIGMAS = 3.0  # a common Doppler innovation within these is put down to chance
+_WANDER_TIME = 20.0  # s for which an oscillator that has been disturbed stays so
+_NEGLIGIBLE_DENSITY = 1e-3  # (m/s)^2/s: a few percent of a TCXO's
+_SCATTER_TO_SIGMA = 1.4826  # of a normal distribution, from its median absolute deviation
 
 
 class CommonInnovation(NamedTuple):
@@ -33,6 +37,26 @@ class CommonInnovation(NamedTuple):
 
     median: float
     scatter: float  # the median distance from it; infinite with too few signals
+
+
+def adapt_drift_noise(state: State, ranges: Array, dt: float, density: float) -> float:
+    """Add the process noise that the drift needs beyond clock.drift_noise, over the last `dt` seconds.
+
+    Some oscillators change their frequency by tens of m/s when they are jolted or steered. In a street all
+    satellites are overhead, so a filter that trusts its clock takes that for a climb. This is covariance
+    matching: the noise is raised until it explains what the Doppler innovations have in common.
+
+    `density` ((m/s)^2/s) is what the last call returned.
+    """
+    if not dt > 0:
+        return density
+    density *= math.exp(-dt / _WANDER_TIME)
+    unexplained = _unexplained_drift(state.x, state.covariance, ranges)
+    if not (density := max(density, unexplained / dt)) > _NEGLIGIBLE_DENSITY:
+        return 0.0
+    noise = density * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+    state.add_noise(np.array([CLOCK_BIAS, CLOCK_DRIFT]), noise)
+    return density
 
 
 def follow_clock(state: State, ranges: Array, is_first: bool) -> bool:
@@ -70,6 +94,29 @@ def _common_innovations(x: Array, ranges: Array) -> tuple[CommonInnovation, Comm
         bias[i] = ranges[i]["pseudorange"] - distance - x[CLOCK_BIAS]
         drift[i] = ranges[i]["rate"] - rate - x[CLOCK_DRIFT]
     return _common(bias), _common(drift)
+
+
+@kernel
+def _unexplained_drift(x: Array, covariance: Array, ranges: Array) -> float:
+    """The square of the common Doppler innovation, less what the prediction and the scatter explain."""
+    innovation, row, count = np.empty(len(ranges)), np.zeros(4), 0
+    for i in range(len(ranges)):
+        direction, _, rate = sight(ranges[i], triple(x, POSITION), triple(x, VELOCITY))
+        innovation[i] = ranges[i]["rate"] - rate - x[CLOCK_DRIFT]
+        if math.isfinite(innovation[i]):
+            count += 1
+            for axis in range(3):
+                row[axis] -= direction[axis]
+            row[3] += 1.0
+    if count < _MIN_SIGNALS:
+        return 0.0
+    median, scatter, _ = median_scatter(innovation)
+    variance = (_SCATTER_TO_SIGMA * scatter) ** 2
+    columns = (VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT)
+    for j in range(4):
+        for k in range(4):
+            variance += row[j] * covariance[columns[j], columns[k]] * row[k] / count**2
+    return median**2 - _WANDER_SIGMAS**2 * variance
 
 
 @kernel

@@ -18,6 +18,7 @@ from tcnav_ros.formats.tables.clock import TimeDeclaration
 from tcnav_ros.formats.tables.rows import text_blocks
 from tcnav_ros.formats.trajectories import nmea, rtklib_pos
 from tcnav_ros.formats.trajectories.position_table import read_position_table
+from tcnav_ros.formats.trajectories.time_steps import with_leap_seconds_mended, without_stray_dates
 
 _BAG_SIGNATURES = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"rosbag2_bagfile_information")
 _BAG_FILES = ("metadata.yaml", ".db3", ".mcap", ".zstd", ".bag")
@@ -65,6 +66,9 @@ def read_track(
         shift = 0.0
     if not len(track.time):
         raise InputError(f"{path}: it holds no positions")
+    track = without_stray_dates(track, path.name, log)
+    if as_fixes:
+        track = with_leap_seconds_mended(track, path.name, own)
     first = np.unique(track.time, return_index=True)[1]
     if len(first) < len(track.time):
         if len(np.unique(track.geodetic, axis=0)) > max(10, 2.5 * len(first)):

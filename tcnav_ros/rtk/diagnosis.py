@@ -10,6 +10,7 @@ from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
 _OLD_CORRECTION = 5.0  # s, after which its drift outgrows a phase's noise
 _LONG_BASELINE = 20e3  # m, over which a quiet ionosphere differs by a sixth of a cycle
 _WEAK_CN0 = 35.0  # dB-Hz: 10 dB below a sound antenna's median
+_RECEPTION = "Look for interference, as from a camera or USB 3, and check the antenna and its view"
 _SHORT_ARC = 20.0  # s, which is too little for a float to settle
 
 
@@ -18,7 +19,7 @@ def lacking_phase(ranges: Array) -> str | None:
     if not (own := np.count_nonzero(ranges["arc"])):
         return None
     if own <= MIN_INDEPENDENT:
-        return f"the rover holds the carrier phase of only {own} of its signals. Check its antenna's view"
+        return f"the rover holds the carrier phase of only {own} of its signals. {_RECEPTION}"
     return (
         f"the base gives carrier phase for only {np.count_nonzero(ranges['base_arc'])} of the rover's "
         f"{own} signals that have it. Make it send phase on the rover's bands"
@@ -28,18 +29,21 @@ def lacking_phase(ranges: Array) -> str | None:
 def staying_float(ranges: Array, arc_age: Array) -> str:
     """The likeliest cause, from the differenced RANGE rows and how long each arc has lasted (s)."""
     fixable, satellites = ranges["family"] > 0, len(set(ranges["satellite"].tolist()))
+    # Weak signals come first, as they are also why a receiver holds few phases, and why those slip.
+    if (cn0 := np.median(ranges["cn0"])) < _WEAK_CN0:
+        return f"the signals are weak, at {cn0:.0f} dB-Hz. {_RECEPTION}"
     if independent_satellites(ranges, fixable) < MIN_INDEPENDENT:
+        advice = "Enable more constellations at both, and check the antennas' view"
+        if (usable := len(set(ranges["satellite"][fixable].tolist()))) == satellites:
+            return f"both receivers have the phase of only {satellites} satellites. {advice}"
         return (
-            f"of the {satellites} satellites whose phase both receivers have, only "
-            f"{len(set(ranges['satellite'][fixable].tolist()))} can be fixed, as GLONASS and unresolved half "
-            "cycles cannot. Enable more constellations at both, and check the antennas' view"
+            f"of the {satellites} satellites whose phase both receivers have, only {usable} can be fixed, as "
+            f"GLONASS and unresolved half cycles cannot. {advice}"
         )
     if (age := np.median(ranges["correction_age"])) > _OLD_CORRECTION:
         return f"the corrections are {age:.0f} s old. Send them each second"
     if (length := np.median(arc_age)) < _SHORT_ARC:
         return f"the phase slips every {max(length, 1):.0f} s or so. Check the view, and for interference"
-    if (cn0 := np.median(ranges["cn0"])) < _WEAK_CN0:
-        return f"the signals are weak, at {cn0:.0f} dB-Hz. Check the antenna, its ground plane and its cable"
     if (baseline := ranges["baseline"][0]) > _LONG_BASELINE:
         return f"the base is {baseline / 1000:.0f} km away. Choose a nearer one, or raise rtk.ionosphere"
     if satellites == len(ranges):

@@ -118,6 +118,12 @@ def lose_phase(epoch):
     epoch.signals["phase"] = np.nan
 
 
+def jam(epoch):
+    """It leaves five phases."""
+    epoch.signals["cn0"] -= 18
+    epoch.signals["phase"][np.argsort(epoch.signals["cn0"])[:-5]] = np.nan
+
+
 def flag(lock):
     def change(epoch):
         epoch.signals["lock"] |= np.uint8(lock)
@@ -130,6 +136,7 @@ def flag(lock):
     [
         (BaseEpoch, lose_phase, "the base gives carrier phase for only 0"),
         (GnssEpoch, flag(Lock.HALF_CYCLE_UNRESOLVED), "only 0 can be fixed"),
+        (GnssEpoch, jam, "interference"),
         (GnssEpoch, lose_phase, None),
     ],
 )

@@ -25,12 +25,6 @@ def waits(
     def warn(code: str, message: str) -> None:
         found.append(Notice(code, Level.WARN, message))
 
-    if clock.apart is not None:
-        warn(
-            "stamps_apart",
-            f"GNSS stamps are {clock.apart:+.1f} s from IMU stamps, so epochs are timed by their arrival. "
-            "Stamp both sensors with one clock.",
-        )
     if snapshot and abs(snapshot.lead) > _OFFSET_SIGMAS * settings["timing.offset_sigma"] + _RECEIVER_CLOCK:
         warn(
             "time_offset",

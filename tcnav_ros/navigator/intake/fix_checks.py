@@ -10,6 +10,7 @@ from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.layout import VELOCITY, block
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.faults import FaultLog
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 from tcnav_ros.numerics.vectors import level_variance
 
 _HARDEST_BRAKING = 6.0  # m/s^2, on a dry road
@@ -37,7 +38,7 @@ _SHORTEST_SPAN = 0.95  # s over which velocity is compared with positions: a sec
 _SPEED_MARGIN = 0.5  # m/s that a receiver's smoothing may put between the two
 _SPEED_SIGMAS = 4.0
 _CURVATURE_SHARE = 0.7  # of the change of velocity, by which the mean of its ends may miss the true mean
-_WRONG_FOR = 4.0  # s of disagreement before a notice
+_WRONG_VELOCITY = Symptom(if_sound=0.05, if_faulty=0.95)  # positions jump among buildings
 
 
 class FrozenFixCheck:
@@ -126,7 +127,7 @@ class VelocityCheck:
     """Compares the fixes' velocity with the change of their position over about a second."""
 
     def __init__(self, log: FaultLog) -> None:
-        self._log, self._wrong_for = log, 0.0
+        self._log, self._test = log, SequentialTest()
         self._last: tuple[float, complex, complex] | None = None
 
     def is_usable(
@@ -140,18 +141,18 @@ class VelocityCheck:
             track = (place - there) / span
             margin = _SPEED_MARGIN + _SPEED_SIGMAS * (speed_sigma + sigma / span)
             curvature = min(_CURVATURE_SHARE * abs(velocity - before), abs(track))
-            if abs(track - (before + velocity) / 2) > margin + curvature:
-                self._wrong_for = min(self._wrong_for + span, _WRONG_FOR + 1)
-            elif abs(track) > margin or self._wrong_for < _WRONG_FOR / 2:  # at rest, any unit agrees
-                self._wrong_for = max(self._wrong_for - span, 0.0)
-            if self._wrong_for >= _WRONG_FOR:
+            disagrees = abs(track - (before + velocity) / 2) > margin + curvature
+            if disagrees or abs(track) > margin or not self.has_failed:  # at rest, a wrong one agrees too
+                self._test.observe(time, _WRONG_VELOCITY, disagrees)
+            if self._test.is_raised:
                 text = (
                     "The fixes' velocity contradicts their positions, and is left out. "
                     "Check that it is filled in, in m/s, and east-north-up."
                 )
                 self._log.fault("fix_velocity", text)
-        return not self._wrong_for
+        return not self._test.evidence
 
     @property
     def has_failed(self) -> bool:
-        return self._wrong_for > _WRONG_FOR / 2
+        """Whether the velocity is probably wrong. The notice waits for twice the evidence."""
+        return self._test.evidence > self._test.threshold / 2

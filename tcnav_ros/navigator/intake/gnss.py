@@ -31,7 +31,7 @@ from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.signals import SIGNAL
-from tcnav_ros.solution import NO_SIGNALS, Solution, Use
+from tcnav_ros.solution import NO_SIGNALS, Solution
 
 MOST_SIGNALS = 4_000  # in an epoch, as the readers allow; a receiver that logs every code can pass 500
 _AGE_PERIOD = 8.0  # s between checks of the ephemerides' age: short enough to keep a notice standing
@@ -127,12 +127,13 @@ class GnssIntake:
             [] if is_late else line.relate_clocks(tag - line.receiver_bias, tag, stamp, prior is not None)
         )
         ranges, self.report = receiver.ranger.locate(tag, epoch.signals)
-        if (place := self._consistency.correct_ranges(ranges, receiver.position_ecef)) is None:
-            self.report["use"][ranges["row"]], ranges, self._tags.is_verified = Use.FAULTY, ranges[:0], False
+        ranges, place = self._consistency.correct_ranges(tag, ranges, self.report, receiver.position_ecef)
+        if place is None:
+            self._tags.is_verified = False
         elif place is not receiver.position_ecef:
             receiver.place(tag, place)
         if receiver.ensure_position(tag, ranges):
-            self._consistency.correct_doppler(ranges, epoch.signals, receiver.position_ecef)
+            self._consistency.correct_doppler(tag, ranges, epoch.signals, receiver.position_ecef)
         corrected = receiver.complete(tag, ranges, self.report)
         self._base.watch(corrected, receiver)
         self._precise.watch(tag, receiver.precise.reviews, corrected.source)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections import deque
 
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
+
 LEAST_STEP = 0.1  # s; NTP slews a smaller error away, and does not step
 _WINDOW = 20.0  # s in which the quickest arrival is sought: many epochs, but little drift
 _SETTLING = 3.0  # s after a start in which the offset follows the quickest arrival at once
 _SLEW = 5e-4  # s/s at which the offset follows later: ten times a poor crystal's drift
 _STEP = 0.25  # s; a smaller change of the offset may be one of latency
-_STEADY_FOR = 2.0  # s for which a new offset must hold, which is longer than a stall of the link
+_SAME_OFFSET = Symptom(if_sound=0.02, if_faulty=0.99)  # a backlog after a stall soon drains
 _SAME_STAMP = 1e-5  # s: rounding between a stamp and the tag that it was copied from
 _LATENCY_MARGIN = 0.5  # s beyond timing.max_delay, before a delay is put down to the clocks
 _STEP_MARGIN = 0.03  # s of jitter, by which an epoch may be less late than a suspected step
@@ -21,15 +23,16 @@ _HISTORY = 100  # epochs from which usual latency is known
 
 
 class _Steady:
-    """Says when a value has stayed within _STEP for _STEADY_FOR seconds."""
+    """Says when a value has stayed within _STEP for too long to be a stall of the link."""
 
     def __init__(self) -> None:
-        self._since, self._value = math.inf, math.nan
+        self._test, self._value = SequentialTest(), math.nan
 
     def holds(self, time: float, value: float | None) -> bool:
         if value is None or not abs(value - self._value) < _STEP:
-            self._since, self._value = time, math.nan if value is None else value
-        return time - self._since >= _STEADY_FOR
+            self._test.reset()
+            self._value = math.nan if value is None else value
+        return value is not None and self._test.observe(time, _SAME_OFFSET, True)
 
 
 class _GapOrStep:
@@ -104,14 +107,15 @@ class HostClock:
         Returns whether the offset jumped.
         """
         limit, stamp, self.in_doubt = max_delay + _LATENCY_MARGIN, stamp - self.stamp_bias, False
-        if imu_time is not None and not self.proven:
-            gap = None if abs(stamp - imu_time) < limit else stamp - imu_time
-            was_apart = self.apart is not None
-            if self._mismatch.holds(time, gap):
-                self.apart = gap
+        if imu_time is not None and (self.apart is not None or not self.proven):
+            # Stamps that were apart are taken back as soon as they agree well, and go on agreeing.
+            was_apart, gap = self.apart is not None, stamp - imu_time
+            is_apart = abs(gap) >= (max_delay if was_apart else limit)
+            if self._mismatch.holds(time, gap if is_apart else 0.0):
+                self.apart = gap if is_apart else None
             if was_apart != (self.apart is not None):
                 self._arrivals.clear()
-            if gap is not None and self.apart is None:
+            if is_apart and self.apart is None:
                 self.in_doubt = True
                 return False
         if self.apart is not None:

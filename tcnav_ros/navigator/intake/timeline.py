@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple, TypeVar
 
+from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.measurements import GnssEpoch, ImuSample, PositionFix
 from tcnav_ros.navigator.events import Break, Clocks
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.host_clock import LEAST_STEP, HostClock
 from tcnav_ros.navigator.intake.sequencer import Sequencer
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 
 IMU_SILENCE = 1.0  # s without a sample, after which the IMU is called silent
 _LONGEST_BRIDGED = 3.5  # s without the IMU, after which the attitude is lost and the filter starts again
@@ -21,6 +23,7 @@ _IMU_JUMP_FORWARD = 0.25  # s; several samples of the slowest IMU
 _IMU_JUMP_BACK = LEAST_STEP
 _GNSS_JUMP_FORWARD = 5.0  # s; several epochs of a receiver at 1 Hz
 _GNSS_JUMP_BACK = 2.0  # s; an epoch that is less old was merely overtaken
+_OTHER_WEEK = Symptom(if_sound=0.2, if_faulty=0.99)  # a lagging week number may last for seconds
 
 Timed = TypeVar("Timed", GnssEpoch, PositionFix)
 
@@ -57,6 +60,7 @@ class Timeline:
         self.unsure_until = -math.inf
         self.gnss_period = math.inf
         self._step: _ForwardStep | None = None
+        self._new_week_test = SequentialTest()
         self._tag = self._now_at_epoch = self._first_tag_since_imu = -math.inf
         return Break(ends_filter=True)
 
@@ -74,6 +78,8 @@ class Timeline:
     def order(self, epoch: Timed, *, is_stamped: bool) -> tuple[list[Break], list[Timed]]:
         """Put an epoch in order. Returns any break in time that it reveals, and the epochs to take now."""
         tag, before = float(epoch.time) - self.shift * is_stamped, self.epochs.latest
+        if self._has_wrong_week(tag, before):
+            return [], []
         breaks = self._judge_step(tag) if self._step else []
         if self.now < self.unsure_until and tag < before and not is_stamped:
             admitted: list[Timed] | None = [epoch]  # both sensors went back
@@ -112,8 +118,14 @@ class Timeline:
         self.epoch_time = tag + self.clock.offset
         if step := self.clock.take_imu_only_step():
             self._report_imu_only_step(step)
+        if self.clock.apart is not None:
+            self._log.fault(
+                "stamps_apart",
+                f"GNSS stamps are {self.clock.apart:+.1f} s from IMU stamps, so epochs are timed by their "
+                "arrival. Stamp both sensors with one clock.",
+            )
         if jumped and is_fusing:
-            text = "The IMU's stamps jumped against GPS time, so the filter started again."
+            text = "The IMU's stamps and GNSS's times jumped against each other, so the filter started again."
             self._log.fault("time_restarts", text)
         return [Break(True, self.now if is_fusing else -math.inf)] if jumped else []
 
@@ -155,6 +167,19 @@ class Timeline:
         if step > LEAST_STEP:
             self._log.counters["imu_gaps_bridged"] += 1
         return []
+
+    def _has_wrong_week(self, tag: float, before: float) -> bool:
+        """Whether an epoch would follow the last but for its week number, and must be dropped.
+
+        Some receivers change the week a moment after the time of week wraps. If it lasts, it is believed.
+        """
+        jump = tag - before
+        is_off = WEEK / 2 < abs(jump) < math.inf and abs(math.remainder(jump, WEEK)) < _LONGEST_PAUSE
+        if self._new_week_test.observe(tag % WEEK, _OTHER_WEEK, is_off) or not is_off:
+            return False
+        text = f"A GNSS epoch was dropped: its week number was {round(jump / WEEK):+d} from its neighbours'."
+        self._log.fault("gnss_stray_time", text)
+        return True
 
     def _judge_step(self, tag: float) -> list[Break]:
         """The tags tell a step of the host's clock from a pause of both sensors, as in a USB reset."""

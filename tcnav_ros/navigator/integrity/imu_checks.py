@@ -16,11 +16,15 @@ from tcnav_ros.inertial import conventions, screening
 from tcnav_ros.inertial.samples import STUCK, TIME, Window, last_at, window
 from tcnav_ros.navigator.estimates import Verdict
 from tcnav_ros.navigator.integrity.monitor import Monitor
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 from tcnav_ros.settings.presets import WHEELED
 from tcnav_ros.solution import Level, Notice
 
-_CLEARS_AFTER = 2  # good seconds
-_GYRO_CLEARS_AFTER = 30  # good seconds; a gyro in the wrong unit looks right on a straight road
+_STUCK = Symptom(if_sound=1e-6, if_faulty=0.999)  # the screening has already weighed its evidence
+_WRONG_GRAVITY = Symptom(if_sound=1e-3, if_faulty=0.999)  # a vehicle may jump, or be lifted
+_WRONG_RATE = Symptom(if_sound=1e-3, if_faulty=0.35)  # on a straight road, the wrong unit looks right
+# Looks that the first at the accelerometer is worth. A wrong set-up is far likelier than a fault on the way.
+_FIRST_LOOK = 2.0
 # What no vehicle does for a whole second.
 _LEAST_FORCE = STANDARD_GRAVITY / 3  # m/s^2
 _LARGEST_FORCE = 5 * STANDARD_GRAVITY  # m/s^2
@@ -32,38 +36,50 @@ _TILT_SECONDS = 4  # over which the gyro's roll and pitch are compared with grav
 _SLOPE_RATE = 0.07  # rad/s over those seconds, that a road's change of slope may explain
 
 
+class _Check:
+    """One kind of fault: whether it has lasted, and its commonest explanation."""
+
+    def __init__(self, symptom: Symptom) -> None:
+        self._symptom, self._test = symptom, SequentialTest()
+        self._tally: Counter[str] = Counter()
+        self._notice: Notice | None = None
+
+    def weigh(self, time: float, found: Notice | None, looks: float) -> Notice | None:
+        """Take what one look found, which is worth `looks` of a second each. Returns a fault that stands."""
+        self._test.add(time, looks * self._symptom.log_ratio(found is not None))
+        if found:
+            # With gravity removed, a second of braking reads like gravity in g.
+            self._tally[found.code] += 1
+            if self._tally[found.code] == max(self._tally.values()):
+                self._notice = found
+        elif not self._test.evidence:
+            self._tally.clear()
+        return self._notice if self._test.is_raised else None
+
+
 class ImuChecks(Monitor):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
-        self._suspect: Notice | None = None
-        self._good_seconds = 0
+        self._stuck, self._accel, self._gyro = _Check(_STUCK), _Check(_WRONG_GRAVITY), _Check(_WRONG_RATE)
         self._seconds: deque[Window] = deque(maxlen=_TILT_SECONDS)
-        self._tally: Counter[str] = Counter()
 
     def on_imu(self, samples: Array, now: float, is_fusing: bool) -> Verdict | None:
-        """While fusing, a fault must show in two seconds running."""
-        found = _stuck_fault(samples) or self._examine(samples, now)
-        self._good_seconds = 0 if found else self._good_seconds + 1
-        is_sure = not is_fusing or (found is not None and found.code == "imu_stuck")
-        if found and (is_sure or (self._suspect and self._suspect.code == found.code)):
-            # With gravity removed, a second of braking reads like gravity in g. The commonest sign is right.
-            self._tally[found.code] += 1
-            if self._tally[found.code] == max(self._tally.values()):
-                self.distrust = found
-        elif self.distrust:
-            needed = _GYRO_CLEARS_AFTER if self.distrust.code == "imu_gyro_unit" else _CLEARS_AFTER
-            if self._good_seconds >= needed:
-                self.distrust = None
-                self._tally.clear()
-        self._suspect = found
-        return Verdict(self.distrust, restart=True) if self.distrust else None
-
-    def _examine(self, samples: Array, now: float) -> Notice | None:
         imu, first = window(samples, now - 1, now), last_at(samples, now - 1)
-        period = (now - samples[first, TIME]) / max(len(samples) - 1 - first, 1)
+        span = now - samples[first, TIME]
+        period = span / max(len(samples) - 1 - first, 1)
+        accel_looks = 1.0 if self._seconds else _FIRST_LOOK
         self._seconds.append(imu)
-        on_wheels = self.settings["platform"] in WHEELED
-        return _scale_fault(imu, period) or (_axes_fault(imu) if on_wheels else None) or self._gyro_fault()
+        accel = _scale_fault(imu, period)
+        if not accel and self.settings["platform"] in WHEELED:
+            accel = _axes_fault(imu)
+        # The gyro is judged against gravity, so it can be only if that is sound.
+        faults = (
+            self._stuck.weigh(now, _stuck_fault(samples), 1.0),
+            self._accel.weigh(now, accel, accel_looks),
+            self._gyro.weigh(now, None if accel else self._gyro_fault(), min(span, 1.0)),
+        )
+        self.distrust = next(filter(None, faults), None)
+        return Verdict(self.distrust, restart=True) if self.distrust else None
 
     def _gyro_fault(self) -> Notice | None:
         platform, rate = self.settings["platform"], math.hypot(*self._seconds[-1].gyro)

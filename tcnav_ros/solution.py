@@ -63,7 +63,7 @@ NO_SIGNALS = np.zeros(0, dtype=SIGNAL_REPORT)
 
 @dataclass(slots=True, eq=False)
 class Solution:
-    """The state of the IMU's origin (of the antenna in mode GNSS) at one instant. Treat it as read-only.
+    """The state at one instant, of the point `output.offset` from the IMU in every mode. It is read-only.
 
     ENU is east-north-up at the solution's own position. The body is the IMU's forward-left-up.
     """

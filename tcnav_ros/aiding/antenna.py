@@ -94,7 +94,7 @@ def summary(state: State) -> State:
     So an arm that is right costs no accuracy while the vehicle has not turned enough to confirm it.
     """
     at = state.layout.lever_arm
-    if at == ABSENT:
+    if at == ABSENT or state.arm_is_adopted:
         return state.summary()
     axes, point_body = _unproven_part(
         state.x, state.covariance, state.rot_ecef_body, at, state.heading_unknown
@@ -112,7 +112,7 @@ def least_level(state: State) -> float:
     at = state.layout.lever_arm
     return (
         0.0
-        if at == ABSENT
+        if at == ABSENT or state.arm_is_adopted
         else _LEVEL_MARGIN * _level_change(state.x, state.covariance, state.rot_ecef_body, at)
     )
 
@@ -121,7 +121,7 @@ def least_level(state: State) -> float:
 def _level_change(x: Array, covariance: Array, rot_ecef_body: Matrix3, at: int) -> float:
     """The horizontal length (m) of the part of the arm's change that is proven."""
     is_level_proven, is_height_proven = _proven(x, covariance, at)
-    proven = np.array((float(is_level_proven), float(is_level_proven), float(is_height_proven)))
+    proven = np.array((1.0 * is_level_proven, 1.0 * is_level_proven, 1.0 * is_height_proven))
     change = rot_ecef_body @ (proven * vector(x, at))
     return float(np.linalg.norm(np.cross(change, unit(vector(x, POSITION)))))
 
@@ -144,7 +144,7 @@ def _unproven_part(
 ) -> tuple[Matrix3, Triple]:
     """The matrix that takes the arm's change to its unproven part in ECEF, and that part in the body."""
     is_level_proven, is_height_proven = _proven(x, covariance, at)
-    unproven = 1 - np.array((float(is_level_proven), float(is_level_proven), float(is_height_proven)))
+    unproven = 1 - np.array((1.0 * is_level_proven, 1.0 * is_level_proven, 1.0 * is_height_proven))
     axes = rot_ecef_body * unproven  # its columns are the body's axes, or zero
     if heading_unknown:
         up = unit(vector(x, POSITION))

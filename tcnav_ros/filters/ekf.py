@@ -14,6 +14,7 @@ from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
 from tcnav_ros.numerics.triangular import downdate, factors, project
 
 _PASSES = 8
+_LEAST_RATIO = 1e-12  # of the noise to the innovation's sigma; it keeps a singular one finite
 _SETTLED = 0.1  # the largest relative change of a weight at which the passes stop
 
 
@@ -83,6 +84,8 @@ def _update(
             change = max(change, abs(fresh[i] - weight[i]) / (weight[i] + 0.1))
             evidence += look_up(table, LOG_DENSITY, left[i] / math.sqrt(variance[i])) / repeats
             evidence -= pull[i] * (innovation[i] - left[i]) / 2
+            # A prediction that allows for more is the less likely to have given this very measurement.
+            evidence += math.log(max(whiten[i, i] * math.sqrt(noise), _LEAST_RATIO))
         if change < _SETTLED:
             break
     root = whiten @ shared  # the gain is root' @ whiten

@@ -14,7 +14,7 @@ from tcnav_ros.inertial import state_kernels
 from tcnav_ros.inertial.blocks import Block, Kept, Schema
 from tcnav_ros.inertial.motion import MILLI_G as MILLI_G
 from tcnav_ros.inertial.motion import Arrays, MotionModel, Strapdown
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, Layout
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, CORE_SIZE, GYRO_BIAS, Layout
 
 Result = TypeVar("Result")
 Measured = TypeVar("Measured")
@@ -54,7 +54,9 @@ class State:
         self.point_body: Triple = (0.0, 0.0, 0.0)  # m from the IMU to the point that solutions are of
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
-        self._correction: Array | None = None  # of position, velocity and attitude since the last step
+        self._correction: Array | None = None  # the sum of those since the last step
+        self.arm_is_adopted = False  # solutions are at the lever arm that is learnt, and not the declared one
+        self.fault_density: Array | None = None  # process noise beyond the motion model's, for an unsound IMU
         self.motion = motion(settings)
         self.tune(settings)
         for declared in self.motion.blocks:
@@ -77,8 +79,9 @@ class State:
     def tune(self, settings: Mapping[str, Any]) -> None:
         """Take the process noise from the settings."""
         self.motion = type(self.motion)(settings)
-        self.density[:CORE_SIZE] = self.motion.density
+        self.set_fault_density(self.fault_density)
         self._is_invariant = settings["invariant"] and self.motion.is_inertial
+        self._declared_arm = settings["gnss.antenna_offset"]
         self._clock_noise = settings["clock.bias_noise"] ** 2, settings["clock.drift_noise"] ** 2
 
     # Blocks
@@ -208,6 +211,11 @@ class State:
         """Change the sigma towards which the states of a Gauss-Markov block tend."""
         self.density[where] = 2 * sigma**2 * self.decay.item(where.start)
 
+    def set_fault_density(self, density: Array | None) -> None:
+        """Add this to the noise densities of the first 17 states from now on. None takes it away again."""
+        self.fault_density = density
+        self.density[:CORE_SIZE] = self.motion.density + (0.0 if density is None else density)
+
     def update(self, solve: Callable[[Array, Measured], Result], observations: Measured) -> Result:
         """The measurement update. `solve` is a filter's, and its result has the estimated `error`."""
         correction: Any = solve(self.covariance, observations)
@@ -218,21 +226,18 @@ class State:
         """Add an estimated error to the estimate."""
         state_kernels.inject(self.x, self.rot_ecef_body, error)
         if self._is_invariant:
-            self._correction = error[: ATTITUDE + 3] + (0.0 if self._correction is None else self._correction)
+            self._correction = error if self._correction is None else error + self._correction
 
     def advance(self, samples: Array, time: float) -> None:
         """The time update. An inertial motion model needs IMU samples that span the step."""
         if time <= self.time:
             return
         if self._correction is not None:  # here it is part of the transition, as the smoother needs
-            *_, vx, vy, vz, x, y, z = self._correction.tolist()
-            velocity_change, self._correction = (
-                (0.0, 0.0, 0.0) if self.heading_unknown else (vx, vy, vz),
-                None,
-            )
+            correction, self._correction = self._correction, None
             state_kernels.follow_correction(
-                self.covariance, self.lagged, self.rot_ecef_body, velocity_change, (x, y, z)
-            )
+                self.x, self.rot_ecef_body, self.covariance, self.lagged, self.layout, correction,
+                self._declared_arm, self.heading_unknown,
+            )  # fmt: skip
         arrays = Arrays(self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density)
         is_unsure = self.heading_unknown or self.heading_unproven
         self.motion.propagate(arrays, self.layout, samples, self.time, time, is_unsure)
@@ -305,4 +310,6 @@ class State:
             resized(each, size) for each in (self.x, self.decay, self.density)
         )
         self.covariance = resized(self.covariance, size, size)
+        if self._correction is not None:
+            self._correction = resized(self._correction, size)
         self.lagged = resized(self.lagged, size, self.lagged.shape[1])

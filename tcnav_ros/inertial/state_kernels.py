@@ -2,11 +2,32 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY
+from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, Layout
 from tcnav_ros.numerics.triangular import project
-from tcnav_ros.numerics.vectors import cross, plus, put, rotate_back, scaled, triple, turn_in_world, turned
+from tcnav_ros.numerics.vectors import (
+    cross,
+    plus,
+    put,
+    rotate,
+    rotate_back,
+    scaled,
+    triple,
+    turn_in_world,
+    turned,
+)
+
+
+class _Change(NamedTuple):
+    """What a correction did to the estimate."""
+
+    velocity: Triple
+    turn_back: Triple  # the rotation vector, in the body, that undoes its turn
+    arm: Triple
+    heading_unknown: bool
 
 
 @kernel
@@ -48,34 +69,49 @@ def derive(covariance: Matrix, lagged: Matrix, start: int, matrix: Matrix) -> No
 
 @kernel
 def follow_correction(
-    covariance: Array, lagged: Array, rot: Matrix3, velocity_change: Triple, turn: Triple
+    x: Array,
+    rot: Matrix3,
+    covariance: Matrix,
+    lagged: Matrix,
+    layout: Layout,
+    correction: Array,
+    declared_arm: Triple,
+    heading_unknown: bool,
 ) -> None:
-    """Carry the covariance along with corrections of velocity and attitude, as an invariant EKF does.
+    """Carry the covariance along with a correction of the estimate, as an invariant EKF does.
 
-    Otherwise the filter takes its own corrections for manoeuvres, and learns from them what it cannot see:
-    heading from the non-holonomic constraint, or a tilt apart from an accelerometer's bias.
+    The Jacobians depend on the estimate. Unless the covariance follows it, the filter takes its own
+    corrections for manoeuvres, and learns from them what it cannot see: heading from the non-holonomic
+    constraint, a tilt apart from an accelerometer's bias, the lever arm on a straight road, or the time
+    offset at a steady speed.
     """
-    turn_back = rotate_back(rot, scaled(turn, -1.0))
-    _follow_rows(covariance, velocity_change, turn_back)
-    _follow_rows(lagged, velocity_change, turn_back)
+    turn, velocity_change = triple(correction, ATTITUDE), triple(correction, VELOCITY)
+    arm_change = (0.0, 0.0, 0.0)  # of the antenna from the IMU, in ECEF
+    if layout.lever_arm != ABSENT and not heading_unknown:
+        arm = rotate(rot, plus(declared_arm, triple(x, layout.lever_arm), 1.0))
+        arm_change = plus(cross(turn, arm), rotate(rot, triple(correction, layout.lever_arm)), 1.0)
+    change = _Change(velocity_change, rotate_back(rot, scaled(turn, -1.0)), arm_change, heading_unknown)
+    for j in range(len(covariance)):
+        _follow(covariance[:, j], layout, change)
     for i in range(len(covariance)):
-        row = covariance[i]
-        put(row, VELOCITY, plus(triple(row, VELOCITY), cross(triple(row, ATTITUDE), velocity_change), 1.0))
-        put(row, ACCEL_BIAS, turned(triple(row, ACCEL_BIAS), turn_back))
+        _follow(covariance[i], layout, change)
+    for j in range(lagged.shape[1]):
+        _follow(lagged[:, j], layout, change)
 
 
 @kernel
-def _follow_rows(matrix: Array, velocity_change: Triple, turn_back: Triple) -> None:
-    for j in range(matrix.shape[1]):
-        added = cross(
-            (matrix[ATTITUDE, j], matrix[ATTITUDE + 1, j], matrix[ATTITUDE + 2, j]), velocity_change
-        )
-        bias = turned(
-            (matrix[ACCEL_BIAS, j], matrix[ACCEL_BIAS + 1, j], matrix[ACCEL_BIAS + 2, j]), turn_back
-        )
-        for i in range(3):
-            matrix[VELOCITY + i, j] += added[i]
-            matrix[ACCEL_BIAS + i, j] = bias[i]
+def _follow(error: Array, layout: Layout, change: _Change) -> None:
+    """In place: the error of the corrected estimate that has the same effect on every measurement."""
+    tilt, position = triple(error, ATTITUDE), triple(error, POSITION)
+    if not change.heading_unknown:
+        put(error, VELOCITY, plus(triple(error, VELOCITY), cross(tilt, change.velocity), 1.0))
+    put(error, ACCEL_BIAS, turned(triple(error, ACCEL_BIAS), change.turn_back))
+    if 0 <= layout.lever_arm < len(error):
+        put(error, layout.lever_arm, turned(triple(error, layout.lever_arm), change.turn_back))
+        position = plus(position, cross(tilt, change.arm), -1.0)
+    if layout.time_offset != ABSENT:
+        position = plus(position, change.velocity, -error[layout.time_offset])
+    put(error, POSITION, position)
 
 
 @kernel

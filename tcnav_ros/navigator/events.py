@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Fix, Receiver
 from tcnav_ros.measurements import Reading
@@ -112,7 +113,11 @@ class RawEpoch(Epoch):
         """As its least-squares fix. Its signals get their residuals."""
         fix = self.receiver.solve(self.corrected, report=True)
         timing = self.time, self.tag, self.signals, self.synchronised, self.fusible
-        return FixEpoch(*timing, fix, screening=self.screening) if fix else None
+        return (
+            FixEpoch(*timing, fix, corrections=self.corrected.source, screening=self.screening)
+            if fix
+            else None
+        )
 
 
 @dataclass(slots=True, eq=False)
@@ -121,6 +126,7 @@ class FixEpoch(Epoch):
 
     fix: Fix
     carrier: Carrier = Carrier.NONE
+    corrections: Corrections = Corrections.NONE
     has_height: bool = True  # otherwise its height is a guess
 
     def solve(self) -> Fix:

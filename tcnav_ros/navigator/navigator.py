@@ -47,9 +47,10 @@ class Navigator:
         plugins, self._log, self._shed = Plugins(self.settings), FaultLog(), 0
         self._history = History() if self.settings["smooth"] else None
         self._intake = Intake(plugins, self._log)
-        self._scheduler, self._fusion = Scheduler(self._fuse, self._log), Fusion(self._log, self._history)
-        self._gnss_only = GnssOnlyFilter(self._log, self._history)
         self._integrity = Integrity(plugins.settings, self._log)
+        self._scheduler = Scheduler(self._fuse, self._log)
+        self._fusion = Fusion(self._log, self._history, self._integrity.judge)
+        self._gnss_only = GnssOnlyFilter(self._log, self._history, self._integrity.judge_gnss_only)
         self._output = Output()
         self._is_raw = True  # the latest epoch was not a finished fix
         self._handlers: dict[type, Callable[[Any], Solution | None]] = {
@@ -186,10 +187,11 @@ class Navigator:
         scheduler.imu.extend(event.rows)
         if now >= self._integrity.imu_due:
             verdicts = self._integrity.watch_imu(scheduler.imu.rows, now, scheduler.snapshot is not None)
-            if turn := sum(each.imu_turn for each in verdicts):
+            if scheduler.snapshot and (turn := scheduler.snapshot.imu_turn):
+                self._name_turn(turn)
                 self._turn_imu(self._intake.imu.screen.yaw + turn)
             elif any(each.restart for each in verdicts):
-                self._stop(keep_after=now - 1)
+                self._stop(keep_after=now - 1, keeps_heading=True)
         if now >= scheduler.wake_at:
             scheduler.work(line.clocks)
         if scheduler.snapshot and now >= line.unsure_until and self._output.is_due(now + line.shift):
@@ -236,20 +238,17 @@ class Navigator:
             leader.reason is Reason.IMU_SILENT and self._history
         )
         if cannot_wait and self._scheduler.snapshot:
-            self._stop(keep_after=self._intake.line.now)
+            self._stop(keep_after=self._intake.line.now, keeps_heading=True)
         return leader
 
     def _filter_gnss(self, epoch: RawEpoch, *, leads: bool) -> Solution | None:
         """The filter on GNSS alone checks the fusion or, if it leads, gives the solution."""
         clocks = self._intake.line.clocks
-        if update := self._gnss_only.fuse(epoch, clocks, leads=leads):
-            verdicts, epoch.gnss_only = self._integrity.judge_gnss_only(update, leads=leads)
-            for verdict in verdicts:
-                self._gnss_only.apply(verdict)
-            if leads and (snapshot := self._gnss_only.snapshot()):
-                state, status, bounds, _ = snapshot
-                return self._output.of_state(state, status, bounds, (0.0, 0.0, 0.0), clocks.of_gps())
-        return None
+        epoch.gnss_only = self._gnss_only.fuse(epoch, clocks, leads=leads)
+        if not (leads and epoch.gnss_only and (snapshot := self._gnss_only.snapshot())):
+            return None
+        state, status, bounds = snapshot.state, snapshot.status, snapshot.bounds
+        return self._output.of_state(state, status, bounds, (0.0, 0.0, 0.0), clocks.of_gps(), snapshot.rivals)
 
     def _on_epoch(self, epoch: Epoch, without_imu: Solution | None) -> Solution | None:
         """Queue it for the fusion. Unless the fusion then leads, the solution from GNSS alone goes out."""
@@ -271,30 +270,34 @@ class Navigator:
         return self._output.in_order(without_imu)
 
     def _fuse(self, job: Job) -> Snapshot | None:
-        """The estimator and integrity take turns at each epoch. This may run in the worker thread."""
+        """This may run in the worker thread."""
         for epoch in job.epochs:
-            update = self._fusion.fuse(job, epoch)
-            for verdict in self._integrity.judge(update) if update else ():
-                self._fusion.apply(job, epoch, verdict)
-                if verdict.restart:
-                    self._integrity.restart()
-                    break  # the other verdicts are of the state that has gone
+            self._fusion.fuse(job, epoch)
         return self._fusion.coast(job)
 
     def _on_break(self, event: Break) -> None:
         if event.ends_filter:
-            self._stop(event.keep_after, event.keeps_epochs)
+            self._stop(event.keep_after, event.keeps_epochs, keeps_heading=event.keep_after < math.inf)
             self._integrity.restart(after_gap=True)
         if event.keep_after == math.inf and event.ends_filter:
             self._gnss_only.stop()
-            self._integrity = Integrity(self._plugins.settings, self._log)
+            self._integrity.reset(self._plugins.settings)
         if not event.keeps_epochs:
             self._output.allow_earlier()
 
-    def _stop(self, keep_after: float = math.inf, keeps_epochs: bool = True) -> None:
+    def _stop(
+        self, keep_after: float = math.inf, keeps_epochs: bool = True, keeps_heading: bool = False
+    ) -> None:
         self._scheduler.stop(keep_after, keeps_epochs)
-        self._fusion.stop()
+        self._fusion.stop(keeps_heading)
         self._integrity.restart()
+
+    def _name_turn(self, turn: float) -> None:
+        text = (
+            f"The IMU is turned {abs(math.degrees(turn)):.0f} deg to the {'left' if turn > 0 else 'right'} "
+            "of what is declared, which is now allowed for. Correct imu.axes, or its transform."
+        )
+        self._log.fault("imu_turned", text)
 
     def _turn_imu(self, yaw: float) -> None:
         self._stop(keep_after=self._intake.line.now)
@@ -312,7 +315,7 @@ class Navigator:
         self.shed(self._shed)
         if not self._election.fuses:
             self._stop()
-            self._integrity = Integrity(plugins.settings, self._log)
+            self._integrity.reset(plugins.settings)
 
     def _recover(self, error: Exception) -> Sequence[Solution]:
         if isinstance(error, OSError) and self._history:  # the disk is full

@@ -1,10 +1,13 @@
-"""Output: a state, carried on to the newest IMU sample, becomes a Solution."""
+"""Output: a state, carried on to the newest IMU sample, becomes a Solution.
+
+Every solution describes one point of the body, which is `output.offset` from the IMU.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +20,54 @@ from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
 from tcnav_ros.inertial.strapdown import true_rate
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Layout
-from tcnav_ros.navigator.estimates import COASTING_AFTER, Bounds, FilterStatus, Snapshot
+from tcnav_ros.navigator.estimates import COASTING_AFTER, FIXED_LEVEL, Bounds, FilterStatus, Rival, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
-from tcnav_ros.numerics.vectors import cross, multiply, plus, put, rotate, rotate_back, sandwich, triple
+from tcnav_ros.navigator.protection import Allowances, protect, share_of_level
+from tcnav_ros.numerics.vectors import (
+    cross,
+    dot,
+    multiply,
+    norm,
+    plus,
+    put,
+    rotate,
+    rotate_back,
+    sandwich,
+    scaled,
+    triple,
+)
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
 
 _UNKNOWN_ANGLE = math.pi**2 / 3  # the variance of a uniform angle
 _UNKNOWN_SPEED = 100.0**2
-# In sigmas: the noise that is added to a fault's bias, and the bias beyond which the filter rejects it.
-_FAULTED_SIGMAS, _MOST_UNDETECTED = 2.0, 4.5
-# Satellites are only ever above, so an error in the ranges moves the height about twice as far as the
-# horizontal position: the usual ratio of VDOP to HDOP. It scales what the monitors measure horizontally.
-_DOP_RATIO = 2.0
-# m. The phase centres of unlike antennas differ in height by up to this, and the fit is as good either way.
-_PHASE_CENTRE_BIAS = 0.1
-_FIXED_SIGMA = 0.07  # m: a position that has drifted further since its fix is not called fixed
-_SLACK, _ROUNDING = 1e-3, 1e-4  # of a period of the output, and s
+_UNSEEN_TILT = math.radians(
+    5
+)  # rad: with no IMU, the body is taken to be upright within a steep road's slope
+_SLACK = 1e-3  # of a period of the output, by which a sample may be early and still count as the next one's
+_ROUNDING = 1e-4  # s that a time may lose in a double's last digits
 _YAW = ATTITUDE + 2
 _NO_ATTITUDE = _UNKNOWN_ANGLE * np.eye(3)
-_FIXED, _MODES = Carrier.FIXED, (Mode.ALIGNING, Mode.FUSED)
+_NO_TURNING = (0.0, 0.0, 0.0)
+
+
+class Arms(NamedTuple):
+    """m from the IMU, forward-left-up."""
+
+    antenna: Triple
+    point: Triple  # that solutions describe
+
+
+class Local(NamedTuple):
+    """A state at the point that solutions describe, in east-north-up."""
+
+    position: Array  # ECEF
+    geodetic: Triple
+    velocity: Array
+    rot_enu_body: Array
+    covariance: Array  # (9, 9)
+    rate: Array
+    unplaced: float  # m of the lever arm whose direction is unknown
 
 
 class Output:
@@ -46,7 +77,8 @@ class Output:
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self._rate, self._factor = settings["output.rate"], settings["protection.factor"]
-        self._arm_squared = math.hypot(*settings["gnss.antenna_offset"][:2]) ** 2
+        self._arms = Arms(settings["gnss.antenna_offset"], settings["output.offset"])
+        self._height_variance = settings["gnss.phase_centre_sigma"] ** 2
 
     def allow_earlier(self) -> None:
         """Let the next solution precede the last."""
@@ -64,10 +96,13 @@ class Output:
         return float((self._slot + 1 - _SLACK) / self._rate - shift - _ROUNDING)
 
     def predict(self, snapshot: Snapshot, samples: Array, clocks: Clocks) -> Solution | None:
-        state, status, bounds, _ = snapshot
         time, gyro = _newest(samples)
-        state.advance(samples, time)
-        return self.in_order(self.of_state(state, status, bounds, gyro, clocks))
+        snapshot.state.advance(samples, time)
+        for rival in snapshot.rivals:
+            rival.state.advance(samples, time)
+        return self.in_order(
+            self.of_state(snapshot.state, snapshot.status, snapshot.bounds, gyro, clocks, snapshot.rivals)
+        )
 
     def in_order(self, solution: Solution) -> Solution | None:
         """The solution, if it is finite and follows the one before."""
@@ -78,93 +113,83 @@ class Output:
         return solution
 
     def of_state(
-        self, state: State, status: FilterStatus, bounds: Bounds, gyro: Triple, clocks: Clocks
+        self,
+        state: State,
+        status: FilterStatus,
+        bounds: Bounds,
+        gyro: Triple,
+        clocks: Clocks,
+        rivals: Sequence[Rival] = (),
     ) -> Solution:
-        """The arguments after the state are those of a `Step`."""
-        heading_valid, at_rest, is_inertial, updated, satellites, signals, carrier, corrected, least = status
-        now = state.time
-        position, accel_bias, gyro_bias, geodetic, velocity, rot, covariance, rate, sigma, level = _local(
-            state.x, state.rot_ecef_body, state.covariance, gyro, state.layout, state.point_body,
-            heading_valid, bounds, 0.0 if heading_valid or not is_inertial else self._arm_squared,
-            self._factor, least,
-        )  # fmt: skip
-        estimates = state.estimates()
+        """The four arguments after the state are those of a `Step`."""
+        now, estimates = state.time, state.estimates()
         if self.imu_yaw:
             estimates["imu_yaw"] = self.imu_yaw
         time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp
-        age = now - corrected
-        if coasting := now - updated > COASTING_AFTER:
-            carrier = Carrier.NONE
-        elif sigma > _FIXED_SIGMA and carrier is _FIXED:
-            carrier = Carrier.FLOAT
+        age = now - status.corrected
+        position, geodetic, velocity, rot, covariance, rate, unplaced = self._local(state, status, gyro)
         # A base's corrections replace the broadcast ionosphere.
         ionosphere = estimates.get("ionosphere", 0.0) if math.isnan(age) else 0.0
-        sigmas, doubt = self._vertical_sigmas(bounds.undetected), bounds.position_doubt / 2
-        vertical = _vertical_level(covariance.item(2, 2), sigmas, doubt, least, ionosphere)
-        if not is_inertial:
+        allowances = Allowances(
+            bounds.undetected, bounds.separation, status.least_level, unplaced, ionosphere
+        )
+        level, vertical = protect(covariance, self._factor, allowances)
+        for rival in rivals:
+            other = self._local(rival.state, status, gyro)
+            apart, share = enu_axes(geodetic) @ (other.position - position), share_of_level(rival.probability)
+            own, own_vertical = protect(other.covariance, self._factor, Allowances(0.0, 0.0, 0.0, 0.0, 0.0))
+            level = max(level, math.hypot(apart[0], apart[1]) + share * own + other.unplaced)
+            vertical = max(vertical, abs(apart[2]) + share * own_vertical)
+            covariance[:3, :3] += rival.probability * (np.outer(apart, apart) + other.covariance[:3, :3])
+        is_coasting = now - status.updated > COASTING_AFTER
+        carrier = Carrier.NONE if is_coasting else _within(status.carrier, level)
+        if not status.is_inertial:
             covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
             return Solution(
-                time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, satellites,
-                estimates=estimates, signals=signals, carrier=carrier, correction_age=age,
-                vertical_level=vertical,
+                time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, status.satellites,
+                estimates=estimates, signals=status.signals, carrier=carrier, correction_age=age,
+                vertical_level=vertical, corrections=status.corrections,
             )  # fmt: skip
+        mode = Mode.COASTING if is_coasting else Mode.FUSED if status.heading_valid else Mode.ALIGNING
+        biases = state.x[ACCEL_BIAS : GYRO_BIAS + 3].copy()
         return Solution(
-            time, stamp, Mode.COASTING if coasting else _MODES[heading_valid],
-            position, geodetic, velocity, covariance, level, 0 if coasting else satellites,
-            rot, heading_valid, rate, accel_bias, gyro_bias, at_rest, estimates, signals, carrier, age,
-            vertical,
+            time, stamp, mode, position, geodetic, velocity, covariance, level,
+            0 if is_coasting else status.satellites, rot, status.heading_valid, rate, biases[:3], biases[3:],
+            status.at_rest, estimates, status.signals, carrier, age, vertical, status.corrections,
         )  # fmt: skip
 
     def of_fix(self, epoch: FixEpoch, clocks: Clocks) -> Solution:
         fix = epoch.fix
-        geodetic, time = geodetic_of(fix.position.vector), epoch.tag - fix.position.clock / SPEED_OF_LIGHT
+        position, unplaced = _upright(fix.position.vector, self._arms)
+        geodetic, time = geodetic_of(position), epoch.tag - fix.position.clock / SPEED_OF_LIGHT
         axes = enu_axes(geodetic)
         covariance = np.diag([0.0] * 3 + [_UNKNOWN_SPEED] * 3 + [_UNKNOWN_ANGLE] * 3)
         covariance[:3, :3] = sandwich(axes, fix.position.covariance)
+        covariance[2, 2] += self._height_variance
         velocity, estimates = None, {"clock_bias": fix.position.clock}
         if fix.velocity is not None:
             velocity, estimates["clock_drift"] = axes @ fix.velocity.vector, fix.velocity.clock
             covariance[3:6, 3:6] = sandwich(axes, fix.velocity.covariance)
-        level = _protection_level(longer_sigma(covariance), self._factor, epoch.screening.undetected)
-        sigmas = self._vertical_sigmas(epoch.screening.undetected)
-        vertical = _vertical_level(covariance.item(2, 2), sigmas, 0.0, 0.0, 0.0)
+        allowances = Allowances(epoch.screening.undetected, epoch.screening.separation, 0.0, unplaced, 0.0)
+        level, vertical = protect(covariance, self._factor, allowances)
+        if not fix.is_checked:
+            level = vertical = math.nan
         return Solution(
-            time, time - clocks.to_gps + clocks.to_stamp, Mode.GNSS, np.array(fix.position.vector), geodetic,
-            velocity, covariance, level if fix.is_checked else math.nan,
-            fix.satellites, estimates=estimates, signals=copied(epoch.signals), carrier=epoch.carrier,
-            vertical_level=vertical if fix.is_checked else math.nan,
+            time, time - clocks.to_gps + clocks.to_stamp, Mode.GNSS, np.array(position), geodetic,
+            velocity, covariance, level, fix.satellites, estimates=estimates, signals=copied(epoch.signals),
+            carrier=_within(epoch.carrier, level), vertical_level=vertical, corrections=epoch.corrections,
         )  # fmt: skip
 
-    def _vertical_sigmas(self, undetected: float) -> float:
-        """An undetected satellite's fault is only measured horizontally: in height it counts at its cap."""
-        return float(max(self._factor, _MOST_UNDETECTED + _FAULTED_SIGMAS) if undetected else self._factor)
+    def _local(self, state: State, status: FilterStatus, gyro: Triple) -> Local:
+        return _local(
+            state.x, state.rot_ecef_body, state.covariance, state.layout, gyro, state.point_body, self._arms,
+            status.is_inertial, state.heading_unknown, status.heading_valid, self._height_variance,
+        )  # fmt: skip
 
 
-@kernel
-def longer_sigma(covariance_enu: Array) -> float:
-    """The semi-major axis of the horizontal error ellipse."""
-    east, north, both = covariance_enu[0, 0], covariance_enu[1, 1], covariance_enu[0, 1]
-    return math.sqrt(max((east + north) / 2 + math.sqrt((east - north) ** 2 / 4 + both**2), 0.0))
-
-
-@kernel
-def _protection_level(sigma: float, factor: float, undetected: float) -> float:
-    """The larger of the bounds with no fault and with one that is not detected."""
-    return max(factor, min(undetected / sigma, _MOST_UNDETECTED) + _FAULTED_SIGMAS) * sigma
-
-
-@kernel
-def _vertical_level(
-    variance: float, sigmas: float, horizontal_doubt: float, least_horizontal_level: float, ionosphere: float
-) -> float:
-    """A bound (m) on the error in height, whose variance is given (m^2).
-
-    `sigmas` is the multiplier. `horizontal_doubt` is a sigma (m) that the monitors add while measurements
-    contradict the filter. `ionosphere` is the filter's own correction (m) to the broadcast zenith delay. It
-    is covered whole, because a wrong delay lengthens the ranges much as a wrong height and clock do.
-    """
-    sigma = math.sqrt(max(variance, 0.0) + (_DOP_RATIO * horizontal_doubt) ** 2)
-    return max(sigmas * sigma + _PHASE_CENTRE_BIAS + abs(ionosphere), _DOP_RATIO * least_horizontal_level)
+def _within(carrier: Carrier, level: float) -> Carrier:
+    """Integers that are fixed do not make a fixed position, unless its level is narrow too."""
+    return Carrier.FLOAT if carrier is Carrier.FIXED and not level < FIXED_LEVEL else carrier
 
 
 @kernel
@@ -179,55 +204,59 @@ def _is_finite(geodetic: Triple, covariance: Array) -> bool:
 
 
 @kernel
+def _upright(antenna: Triple, arms: Arms) -> tuple[Triple, float]:
+    """With no attitude: the point below or above the antenna, and how far (m) the true one may be from it."""
+    forward, left, rise = plus(arms.point, arms.antenna, -1.0)
+    up = triple(enu_axes(geodetic_of(antenna))[2], 0)
+    return plus(antenna, up, rise), math.hypot(forward, left) + _UNSEEN_TILT * abs(rise)
+
+
+@kernel
 def _local(
     x: Array,
     rot: Matrix3,
     covariance: Array,
-    gyro: Triple,
     layout: Layout,
+    gyro: Triple,
     point_body: Triple,
-    valid: bool,
-    bounds: Triple,
-    unplaced: float,
-    factor: float,
-    least_level: float,
-) -> tuple[Array, Array, Array, Triple, Array, Matrix3, Array, Array, float, float]:
-    """A solution's vectors, the longer sigma and the protection level. `unplaced` (m^2) adds to both."""
-    undetected, position_doubt, speed_doubt = bounds
-    position, velocity, rate = np.empty(3), np.empty(3), np.empty(3)
-    put(position, 0, plus(triple(x, POSITION), rotate(rot, point_body), 1.0))
-    put(rate, 0, plus(true_rate(x, gyro, layout), rotate_back(rot, EARTH_SPIN), -1.0))
-    geodetic, swing = geodetic_of(triple(position, 0)), rotate(rot, cross(triple(rate, 0), point_body))
-    axes = enu_axes(geodetic)
-    put(velocity, 0, rotate(axes, plus(triple(x, VELOCITY), swing, 1.0)))
-    ecef = np.empty((9, 9))
-    for i in range(9):
-        for j in range(9):
-            ecef[i, j] = covariance[i, j]
-    offset_at = layout.time_offset
-    if offset_at != ABSENT:  # the position is that at the solution's GPS time
-        for i in range(3):
-            for j in range(9):
-                shared = x[VELOCITY + i] * covariance[offset_at, j]
-                ecef[POSITION + i, j] += shared
-                ecef[j, POSITION + i] += shared
-            for j in range(3):
-                ecef[POSITION + i, POSITION + j] += (
-                    x[VELOCITY + i] * x[VELOCITY + j] * covariance[offset_at, offset_at]
-                )
-    local = np.empty((9, 9))
-    for i in range(9):
+    arms: Arms,
+    is_inertial: bool,
+    heading_unknown: bool,
+    heading_valid: bool,
+    height_variance: float,
+) -> Local:
+    """`point_body` is the state's own correction of where the IMU is."""
+    rate = plus(true_rate(x, gyro, layout), rotate_back(rot, EARTH_SPIN), -1.0)
+    up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))
+    arm, unplaced = rotate(rot, arms.point), 0.0
+    if not heading_valid:
+        from_antenna = rotate(rot, plus(arms.point, arms.antenna, -1.0))
+        unplaced = norm(cross(from_antenna, up))
+    if heading_unknown:  # the state then stands straight below the antenna
+        arm = scaled(up, dot(up, arm))
+    whole_arm = plus(arm, rotate(rot, point_body), 1.0)
+    point = plus(triple(x, POSITION), whole_arm, 1.0)
+    swing = cross(rotate(rot, rate), whole_arm)
+    if not is_inertial:
+        point, unplaced = _upright(triple(x, POSITION), arms)
+        arm = swing = _NO_TURNING
+
+    # The errors of the point's position, velocity and attitude, from those of the state.
+    geodetic, width = geodetic_of(point), max(layout.time_offset + 1, 9)
+    axes, by_state = enu_axes(geodetic), np.zeros((9, width))
+    for i in range(3):
+        axis = triple(axes[i], 0)
         for start in (POSITION, VELOCITY, ATTITUDE):
-            put(ecef[i], start, rotate(axes, triple(ecef[i], start)))
-    for j in range(9):
-        for start in (POSITION, VELOCITY, ATTITUDE):
-            put(local[j], start, rotate(axes, (ecef[start, j], ecef[start + 1, j], ecef[start + 2, j])))
-    for i in range(2):
-        local[i, i] += (position_doubt / 2) ** 2 + unplaced
-        local[VELOCITY + i, VELOCITY + i] += (speed_doubt / 2) ** 2
-    if not valid:
+            put(by_state[start + i], start, axis)
+        put(by_state[POSITION + i], ATTITUDE, cross(arm, axis))
+        if layout.time_offset != ABSENT:  # the position is that at the solution's GPS time
+            by_state[POSITION + i, layout.time_offset] = dot(axis, triple(x, VELOCITY))
+    local = sandwich(by_state, covariance[:width, :width].copy())
+    local[2, 2] += height_variance
+    if not heading_valid:
         local[_YAW, _YAW] += _UNKNOWN_ANGLE
-    sigma = longer_sigma(local)
-    level = max(_protection_level(sigma, factor, undetected), least_level)
-    accel_bias, gyro_bias = x[ACCEL_BIAS : ACCEL_BIAS + 3].copy(), x[GYRO_BIAS : GYRO_BIAS + 3].copy()
-    return position, accel_bias, gyro_bias, geodetic, velocity, multiply(axes, rot), local, rate, sigma, level
+    position, velocity, body_rate = np.empty(3), np.empty(3), np.empty(3)
+    put(position, 0, point)
+    put(velocity, 0, rotate(axes, plus(triple(x, VELOCITY), swing, 1.0)))
+    put(body_rate, 0, rate)
+    return Local(position, geodetic, velocity, multiply(axes, rot), local, body_rate, unplaced)

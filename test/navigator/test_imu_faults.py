@@ -135,7 +135,8 @@ def test_a_turned_imu_is_turned_back(sound, degrees):
 
     result = car().with_imu(turn).run()
     assert "imu_turned" in result.faults and result.beyond_level == 0
-    assert abs(np.angle(np.exp(1j * (result.estimates["imu_yaw"] - np.radians(degrees))))) < np.radians(5)
+    turned = result.estimates["imu_yaw"] + result.estimates["mount_yaw"]
+    assert abs(np.angle(np.exp(1j * (turned - np.radians(degrees))))) < np.radians(5)
     assert result.worst_heading(50) < 6 and result.worst(50) < sound.worst(50) + 1
 
 

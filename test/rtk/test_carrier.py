@@ -26,7 +26,7 @@ def test_a_change_of_settings_keeps_the_arcs():
     plain, retuned = Navigator(), Navigator()
     for index, each in enumerate(measurements):
         if index == len(measurements) // 2:
-            retuned.reconfigure(Settings({"protection.factor": 7.0}))
+            retuned.reconfigure(Settings({"fix.sigma": 7.0}))
         for one, other in zip(plain.add(each), retuned.add(each), strict=True):
             assert one.carrier is other.carrier
             assert np.linalg.norm(one.position_ecef - other.position_ecef) < 1e-6
@@ -150,9 +150,9 @@ def test_a_drive_that_cannot_fix_says_why(kind, change, cause):
 def test_a_first_fix_on_few_phases_keeps_the_float_s_protection_level():
     drive, measurements = rtk_drive(duration=130, second_band=False, constellations="GE")
     run = Run(drive, without_imu(measurements), gnss__elevation_mask=20)
-    first = np.argmax(run.fixed)
-    assert run.fixed[first]
-    assert run.level[first] > 0.5 > 0.2 > run.level[-1]
+    first = np.argmax(run.error < 0.03)  # the integers are held from here, and are not yet called fixed
+    assert not run.fixed[first] and run.level[first] > 0.5
+    assert run.fixed[-1] and run.level[-1] < 0.2
 
 
 @pytest.mark.slow

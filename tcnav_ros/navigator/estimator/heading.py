@@ -8,9 +8,11 @@ from typing import Any
 
 from tcnav_ros.aiding import Motion, antenna, compass
 from tcnav_ros.aiding.odometry import step_of
+from tcnav_ros.aiding.reversing import log_odds_against_reversing
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import GYRO_BIAS, VELOCITY, block
+from tcnav_ros.layout import ABSENT, GYRO_BIAS, VELOCITY, block
+from tcnav_ros.navigator.estimator.bank import MARGIN, Bank
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.settings.presets import WHEELED
 
@@ -27,11 +29,12 @@ _PIVOT = 0.3  # m from the IMU to where a robot turns about
 _GUESSES = 8  # where the course says nothing of the heading; each is then within its linear range
 _COURSE_WAIT = 1.5  # m that an odometer must count before the search starts with no course
 _FASTEST_COUNT = 3.0  # m/s of an odometer that are counted, so that one in km/h does not start it early
-_FASTEST_REVERSE = 10.0  # m/s: a car that seems to reverse faster has its heading the wrong way round
+_LARGEST_MOUNT_YAW = math.radians(15)  # that stays in the state: beyond it, the IMU's samples are turned
+_JUDGING_PERIOD = 1.0  # s between looks at a valid heading, whose sigma grows slowly
+_PROVEN_MOUNT_SIGMA = math.radians(5)  # what is left after the turn is then learnt as any mounting is
+_PROBABLE = 0.05  # the probability of other headings at which a valid one is valid no longer
 # The rest are natural logarithms of probabilities.
-_MARGIN = 15.0  # by which a hypothesis falls behind before it is dropped
 _REVERSE_ODDS = 2.0  # against starting in reverse
-_REVERSE_COST = 0.03  # against each metre of reversing, for each m/s
 _OPPOSED_COST = 5.0  # against each metre in which a robot goes against its odometer
 _NEAR_ODDS = 3.0  # against a sensor that is mounted some tens of degrees off
 _SENSOR_ODDS = 8.0  # for a sensor that is mounted as declared
@@ -39,82 +42,124 @@ _SENSOR_GAIN = 0.1  # for each second more in which it leads
 
 
 class HeadingSearch:
-    """Tell it of each `motion`, and let it `settle` the hypotheses after each step."""
+    """Tell it of each `motion`. In each step, let it `weigh` the hypotheses, and at the end `settle` them."""
 
     def __init__(self, time: float) -> None:
-        self.is_valid, self._judged = False, time
+        self._weighed = self._judged = time
         self._turning = self._counted = 0.0  # rad/s, and m by an odometer since heading was last known
         self._forward: float | None = None  # m/s, by an odometer
         self._sensed: Hypothesis | None = None  # the one that a sensor vouches for, while it has rivals
+        self._suggested: tuple[float, float] | None = None
 
-    def sense(self, state: State, motion: Motion, settings: Mapping[str, Any]) -> None:
-        """Before the leading state is aided."""
-        before, self._turning = self._turning, motion.imu.gyro[2] - state.x.item(GYRO_BIAS + 2)
-        if self.is_valid and not state.heading_unproven:
+    def suggest(self, yaw: float, sigma: float) -> None:
+        """Offer a heading (rad, anticlockwise from east) that the first metres will confirm or refute."""
+        self._suggested = yaw, sigma
+
+    def sense(self, bank: Bank, motion: Motion, settings: Mapping[str, Any]) -> None:
+        """Before the states are aided."""
+        leader = bank.leader.state
+        before, self._turning = self._turning, motion.imu.gyro[2] - leader.x.item(GYRO_BIAS + 2)
+        if bank.status.heading_valid and not leader.heading_unproven and len(bank.hypotheses) == 1:
             self._counted = 0.0
             return
         step, wheel = step_of(motion), motion.wheel_speed if settings["platform"] in WHEELED else None
         self._forward = step[2][0] if step else wheel
         self._counted += min(abs(self._forward or 0.0), _FASTEST_COUNT) * motion.span * (not motion.at_rest)
-        if not state.heading_unknown:
-            return
-        if reading := compass.usable(motion):
-            at = compass.add_states(state, settings)
-            offset = math.radians(settings["heading.offset"]) + state.x[at]
-            with antenna.held(state, settings):
-                alignment.set_yaw(state, math.pi / 2 - reading.heading + offset, _SEED_SIGMA)
-            state.heading_unproven = True
-        elif arm := math.hypot(*settings["gnss.antenna_offset"][:2]):
-            # The state follows the antenna, whose swing the accelerometers do not feel.
-            swing = arm**2 * ((self._turning - before) ** 2 + self._turning**4 * motion.span)
-            level = alignment.local_axes(state)[:2]
-            state.add_noise(block(VELOCITY), swing * level.T @ level)
+        for state in (each.state for each in bank.hypotheses if each.state.heading_unknown):
+            if reading := compass.usable(motion):
+                at = compass.add_states(state, settings)
+                offset = math.radians(settings["heading.offset"]) + state.x[at]
+                _take_on_trust(state, math.pi / 2 - reading.heading + offset, _SEED_SIGMA, settings)
+            else:
+                _allow_for_swing(state, motion, before, self._turning, settings)
 
-    def settle(
-        self, hypotheses: list[Hypothesis], updated: bool, settings: Mapping[str, Any]
-    ) -> list[Hypothesis]:
-        """Best first."""
-        leader, state = hypotheses[0], hypotheses[0].state
-        if len(hypotheses) > 1:
-            hypotheses = self._prune(hypotheses, settings["platform"], state.time - self._judged)
-        elif (state.heading_unknown or state.heading_unproven) and updated:
-            hypotheses = self._branch(leader, settings)
-        elif self.is_valid and not state.heading_unknown and state.time - self._judged < 1:
-            return hypotheses
-        state, self._judged, self.is_valid = hypotheses[0].state, state.time, False
-        if not state.heading_unknown and (len(hypotheses) == 1 or hypotheses[0] is self._sensed):
-            sigma = alignment.yaw_sigma(state)
-            self.is_valid = sigma < VALID_SIGMA
-            is_backwards = (
-                settings["platform"] == "car" and alignment.forward_speed(state) < -_FASTEST_REVERSE
-            )
-            if (sigma > _LOST_SIGMA or is_backwards) and len(hypotheses) == 1:
-                self.is_valid = False
-                antenna.forget_heading(state, settings)
-        return hypotheses
+    def weigh(self, bank: Bank, settings: Mapping[str, Any]) -> None:
+        """Add what is known of how vehicles move to the evidence of the measurements."""
+        platform, time = settings["platform"], bank.leader.state.time
+        span, self._weighed = time - self._weighed, time
+        if len(bank.hypotheses) == 1:
+            return
+        for each in bank.hypotheses if platform in WHEELED else ():
+            if (forward := _speed_ahead(each.state)) < 0:
+                each.evidence -= log_odds_against_reversing(-forward, span, platform)
+            if (
+                platform == "differential"
+                and not bank.status.heading_valid
+                and forward * (self._forward or 0.0) < 0
+            ):
+                each.evidence -= _OPPOSED_COST * abs(forward) * span
+        if self._sensed is bank.leader:
+            self._sensed.evidence += _SENSOR_GAIN * span
+
+    def settle(self, bank: Bank, updated: bool, settings: Mapping[str, Any]) -> None:
+        """Branch the hypotheses that have no heading, and say whether the leader's is valid."""
+        state = bank.leader.state
+        if self._suggested and updated:
+            if state.heading_unknown:
+                _take_on_trust(state, *self._suggested, settings)
+            self._suggested = None
+        is_settled = len(bank.hypotheses) == 1 and not (state.heading_unknown or state.heading_unproven)
+        if is_settled and bank.status.heading_valid and state.time - self._judged < _JUDGING_PERIOD:
+            return
+        for each in bank.hypotheses:
+            if not each.state.heading_unknown and alignment.yaw_sigma(each.state) > _LOST_SIGMA:
+                antenna.forget_heading(each.state, settings)
+        if updated and any(
+            each.state.heading_unknown or each.state.heading_unproven for each in bank.hypotheses
+        ):
+            bank.hypotheses = [branch for each in bank.hypotheses for branch in self._branch(each, settings)]
+            bank.prune()
+        self._judged = state.time
+        if (is_valid := self._is_valid(bank)) != bank.status.heading_valid:
+            bank.status = bank.status._replace(heading_valid=is_valid)
+
+    def _is_valid(self, bank: Bank) -> bool:
+        """A heading becomes valid when no rival with another is left, and stays so until one is probable."""
+        leader = bank.leader.state
+        is_turned = abs(_mount_yaw(leader)) > 2 * _LARGEST_MOUNT_YAW  # its heading is not yet the vehicle's
+        if leader.heading_unknown or is_turned or alignment.yaw_sigma(leader) >= VALID_SIGMA:
+            return False
+        if len(bank.hypotheses) == 1 or bank.leader is self._sensed:
+            return True
+        yaw = alignment.yaw_of(leader)
+        dissent = sum(
+            probability
+            for each, probability in zip(bank.hypotheses, bank.probabilities(), strict=True)
+            if not each.state.heading_unknown
+            and abs(math.remainder(alignment.yaw_of(each.state) - yaw, math.tau)) > VALID_SIGMA
+        )
+        return dissent < (_PROBABLE if bank.status.heading_valid else math.exp(-MARGIN))
 
     def _branch(self, hypothesis: Hypothesis, settings: Mapping[str, Any]) -> list[Hypothesis]:
-        """Hypotheses with a heading each, or the same one while there is too little motion."""
+        """Hypotheses with a heading each, or the same one while it has one or there is too little motion."""
         state, rivals = hypothesis.state, []
-        if not (guesses := self._guesses(hypothesis, settings)):
+        is_open = (state.heading_unknown or state.heading_unproven) and not hypothesis.ignores_gnss
+        if not (is_open and (guesses := self._guesses(hypothesis, settings))):
             return [hypothesis]
-        self._sensed, yaw = hypothesis if state.heading_unproven else None, alignment.yaw_of(state)
-        state.heading_unproven, hypothesis.score = False, 0.0
-        for guess, spread, score in guesses:
+        sensed, yaw, base = (
+            hypothesis if state.heading_unproven else None,
+            alignment.yaw_of(state),
+            hypothesis.score,
+        )
+        state.heading_unproven, own_odds = False, 0.0
+        for guess, spread, odds in guesses:
             turn = math.remainder(guess - yaw, math.tau)
-            if self._sensed and abs(turn) < 2 * spread:
-                hypothesis.score, score = _SENSOR_ODDS, _SENSOR_ODDS - _NEAR_ODDS
+            if sensed and abs(turn) < 2 * spread:
+                own_odds, odds = _SENSOR_ODDS, _SENSOR_ODDS - _NEAR_ODDS
             rivals.append(rival := hypothesis.fork())
             with antenna.held(rival.state, settings):
                 alignment.set_yaw(rival.state, guess, spread)
-            if self._sensed:
-                at = state.blocks[compass.OFFSET]
+            if sensed and (at := state.index(compass.OFFSET)) != ABSENT:
                 rival.state.restart(at, math.remainder(state.x[at] + turn, math.tau), spread)
-            rival.score = score
-        if not self._sensed:
-            self._sensed = rivals[0] if rivals[0].score == _SENSOR_ODDS else None
-            return rivals
-        return [hypothesis, *rivals] if hypothesis.score else [*rivals, hypothesis]
+            rival.score = odds
+        if sensed:
+            hypothesis.score = own_odds
+            rivals.insert(0 if own_odds else len(rivals), hypothesis)
+        self._sensed = sensed or (rivals[0] if rivals[0].score == _SENSOR_ODDS else None)
+        best = max(each.score for each in rivals)
+        for each in rivals:  # the best of them takes the place of the one that they came from
+            each.score += base - best
+        return rivals
 
     def _guesses(
         self, hypothesis: Hypothesis, settings: Mapping[str, Any]
@@ -129,7 +174,7 @@ class HeadingSearch:
             return []
         level = alignment.local_axes(state)[:2]
         east, north = level @ state.x[block(VELOCITY)]
-        speed, course = math.hypot(east, north), math.atan2(north, east)
+        speed, course = math.hypot(east, north), math.atan2(north, east) + _mount_yaw(state)
         sigma = math.sqrt((level @ state.covariance[block(VELOCITY), block(VELOCITY)] @ level.T).trace())
         if platform == "differential":
             sigma += abs(self._turning) * (math.hypot(*settings["gnss.antenna_offset"][:2]) + _PIVOT)
@@ -151,24 +196,42 @@ class HeadingSearch:
             return [(course + turn, math.pi / _GUESSES, 0.0) for turn in turns]
         return []
 
-    def _prune(self, hypotheses: list[Hypothesis], platform: str, span: float) -> list[Hypothesis]:
-        """Without those that fell behind, or came to agree with a better one."""
-        for each in hypotheses if platform in WHEELED else ():
-            forward = alignment.forward_speed(each.state)
-            each.score -= _REVERSE_COST * min(forward, 0.0) ** 2 * span
-            if platform == "differential" and not self.is_valid and forward * (self._forward or 0.0) < 0:
-                each.score -= _OPPOSED_COST * abs(forward) * span
-        if self._sensed is hypotheses[0]:
-            self._sensed.score += _SENSOR_GAIN * span
-        kept: list[Hypothesis] = []
-        for each in sorted(hypotheses, key=lambda each: -each.score):
-            if not kept or (
-                each.score > kept[0].score - _MARGIN and not any(_agree(each, other) for other in kept)
-            ):
-                kept.append(each)
-        return kept
+
+def proven_turn(state: State, settings: Mapping[str, Any]) -> float:
+    """The angle (rad, anticlockwise) by which the IMU is turned, if it is too large for the state."""
+    turn = _mount_yaw(state)
+    if abs(turn) < _LARGEST_MOUNT_YAW or state.heading_unknown:
+        return 0.0
+    sigma, square = state.sigma(state.blocks["mount_yaw"]), round(turn / (math.pi / 2)) * math.pi / 2
+    if sigma > _PROVEN_MOUNT_SIGMA:
+        return 0.0
+    is_square = abs(turn - square) < math.radians(settings["side_slip.mount_sigma"]) + 2 * sigma
+    return square if is_square else turn
 
 
-def _agree(one: Hypothesis, other: Hypothesis) -> bool:
-    cosine = ((one.state.rot_ecef_body * other.state.rot_ecef_body).sum() - 1) / 2
-    return bool(cosine > math.cos(VALID_SIGMA))
+def _mount_yaw(state: State) -> float:
+    at = state.index("mount_yaw")
+    return 0.0 if at == ABSENT else state.x.item(at)
+
+
+def _speed_ahead(state: State) -> float:
+    """Along the vehicle's own forward axis; zero while heading is unknown."""
+    forward, left, _ = state.x[block(VELOCITY)] @ state.rot_ecef_body
+    yaw = _mount_yaw(state)
+    return 0.0 if state.heading_unknown else float(forward * math.cos(yaw) - left * math.sin(yaw))
+
+
+def _take_on_trust(state: State, yaw: float, sigma: float, settings: Mapping[str, Any]) -> None:
+    with antenna.held(state, settings):
+        alignment.set_yaw(state, yaw, sigma)
+    state.heading_unproven = True
+
+
+def _allow_for_swing(
+    state: State, motion: Motion, before: float, turning: float, settings: Mapping[str, Any]
+) -> None:
+    """With no heading, the state follows the antenna, whose swing the accelerometers do not feel."""
+    if arm := math.hypot(*settings["gnss.antenna_offset"][:2]):
+        swing = arm**2 * ((turning - before) ** 2 + turning**4 * motion.span)
+        level = alignment.local_axes(state)[:2]
+        state.add_noise(block(VELOCITY), swing * level.T @ level)

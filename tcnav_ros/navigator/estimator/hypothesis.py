@@ -1,33 +1,59 @@
-"""One state with all that belongs to it. There are several, one for each heading, while that is in doubt."""
+"""One state with all that belongs to it. There are several while something is in doubt."""
 
 from __future__ import annotations
 
 import copy
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tcnav_ros.aiding.antenna import least_level
-from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Matrix, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
 from tcnav_ros.filters.ekf import kalman
-from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.navigator.estimates import Bounds, FilterStatus, Snapshot, Step, Update, Verdict, agreement
+from tcnav_ros.layout import CLOCK_BIAS, POSITION, VELOCITY
+from tcnav_ros.navigator.estimates import Outcome, Step, Update, agreement
 from tcnav_ros.navigator.estimator.loose import LooseModel
-from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, lead
+from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel
 from tcnav_ros.navigator.estimator.smoother import Recorder
 from tcnav_ros.navigator.estimator.tight import TightModel
-from tcnav_ros.navigator.events import Clocks, Epoch, FixEpoch, RawEpoch
+from tcnav_ros.navigator.events import Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
+from tcnav_ros.numerics.triangular import project
 from tcnav_ros.numerics.vectors import level_variance, norm, plus, triple
+from tcnav_ros.solution import Notice
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
-_CREEP = 1.0  # m/s above which multipath changes as in motion
+# A float ambiguity may lie anywhere in its cycle. That it lies within a tenth of a cycle of an integer is
+# about this much evidence (a natural logarithm) for the state that puts it there.
+_EVIDENCE_OF_INTEGER = 1.5
+
+
+class Telling(Protocol):
+    """What a hypothesis needs of its story. See `stories.py`."""
+
+    is_challenger: bool
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None: ...
+
+
+class Origin(NamedTuple):
+    """How a rival began."""
+
+    story: Telling
+    time: float
+    parent: State  # as it was then
+    distance: float  # m by which the parent's position was doubted
+
+
+class Jump(NamedTuple):
+    time: float
+    shift: Triple = (0.0, 0.0, 0.0)  # m in ECEF that the hypothesis moved with GNSS, on no other evidence
+    followed: float = 0.0  # m: the horizontal length of that
 
 
 class Hypothesis:
@@ -35,9 +61,14 @@ class Hypothesis:
         self, state: State, epoch: Epoch, plugins: GnssPlugins, log: FaultLog, recorder: Recorder | None
     ) -> None:
         self.state, self.recorder = state, recorder
-        self.score = 0.0  # the log of its probability, less a constant
+        self.score = 0.0  # the log of its probability, less a constant and less its integers' evidence
+        self.evidence = 0.0  # the log likelihood of the measurements that `score` has yet to take in
+        self.gaining = 0.0  # per second: how its log probability has lately changed against the leader's
+        self.origin: Origin | None = None  # None once it is the present story
+        self.ignores_gnss = False  # it says that GNSS is displaced for now
+        self.jump: Jump | None = None  # the latest of GNSS that it, or one that it came from, took a side on
         self._models = {kind: model(plugins, log) for kind, model in MODELS.items()}
-        self._kind, self._epoch_time, self._bounds = type(epoch), -math.inf, Bounds()
+        self._kind, self._epoch_time = type(epoch), -math.inf
         self._corrected: Array | float = 0.0  # the sum of this step's corrections, for the smoother
 
     @property
@@ -46,16 +77,31 @@ class Hypothesis:
         return self._models[self._kind]
 
     @property
+    def log_probability(self) -> float:
+        """Less a constant."""
+        return self.score + _EVIDENCE_OF_INTEGER * self.model.held_integers
+
+    @property
     def speed(self) -> float:
         return norm(triple(self.state.x, VELOCITY))
 
+    @property
+    def age(self) -> float:
+        """Seconds since it began as a rival; infinite for the present story."""
+        return self.state.time - self.origin.time if self.origin else math.inf
+
     def is_finite(self) -> bool:
-        return _is_finite(self.state.x, self.state.covariance)
+        return _is_finite(self.state.x, self.state.covariance) and math.isfinite(self.score + self.evidence)
+
+    def gap_to(self, epoch: Epoch) -> float:
+        """Seconds from the last epoch that it took."""
+        return max(epoch.time - self._epoch_time, 1e-3)
 
     def fork(self) -> Hypothesis:
-        other = copy.copy(self)
-        other.state, other.recorder = self.state.copy(), copy.copy(self.recorder)
-        other._models = {kind: model.fork() for kind, model in self._models.items()}
+        other = Hypothesis.__new__(Hypothesis)
+        other.__dict__.update(self.__dict__)
+        other.state, other.recorder = self.state.copy(), self.recorder and copy.copy(self.recorder)
+        other._models = {**self._models, self._kind: self.model.fork()}  # see `prepare` for the other
         return other
 
     def configure(self, plugins: GnssPlugins) -> None:
@@ -65,73 +111,75 @@ class Hypothesis:
 
     def prepare(self, epoch: Epoch) -> bool:
         """Returns whether the receiver's clock jumped."""
-        self._kind = type(epoch)
+        if type(epoch) is not self._kind:  # the model that was not in use may be shared with other forks
+            self._kind = type(epoch)
+            self._models[self._kind] = self.model.fork()
         return self.model.prepare(self.state, epoch)
 
+    def before_update(self) -> None:
+        """The step's prediction is complete, and only measurements follow."""
+        if self.recorder:
+            self.recorder.before_update(self.state)
+
+    def update(self, epoch: Epoch, weights: Any, now: Circumstances) -> Update:
+        """Fuse an epoch that it is prepared for."""
+        state = self.state
+        x, covariance = state.x[:CLOCK_BIAS].copy(), state.covariance[:CLOCK_BIAS, :CLOCK_BIAS].copy()
+        antenna = self.model.antenna(state, epoch, now.imu)
+        prior_variance = _antenna_variance(antenna.position, antenna.jacobian, state.covariance)
+        update = self.model.update(state, epoch, antenna, weights, now, self.fuse)
+        update.gap, self._epoch_time = self.gap_to(epoch), epoch.time
+        update.trusts_imu = state.fault_density is None
+        update.outcome = _outcome(
+            x, covariance, state.x, state.covariance, antenna.position, antenna.jacobian, prior_variance,
+            update.position.weight, (update.velocity or update.position).weight,
+        )  # fmt: skip
+        return update
+
     def fuse(
-        self, observations: Sequence[Observation], by: Filter | None = None, evidence: float | None = None
+        self, observations: Sequence[Observation], by: Filter | None = None, log_prior: float | None = 0.0
     ) -> Correction:
         correction = self.state.update(by.update if by else kalman, observations)
-        self.score += correction.evidence if evidence is None else evidence
+        if log_prior is not None:
+            self.evidence += correction.evidence + log_prior
         if self.recorder:
             self._corrected = self._corrected + correction.error
         return correction
 
-    def record(self, status: FilterStatus, gyro: Triple, clocks: Clocks) -> None:
+    def record(self, step: Step) -> None:
         """End a step for the smoother."""
         if self.recorder:
-            step = Step(status, self._bounds, gyro, clocks)
             self.recorder.mark(self.state, self._corrected + np.zeros(len(self.state.x)), step)
             self._corrected = 0.0
 
-    def apply(self, verdict: Verdict) -> None:
-        state, self._bounds = self.state, verdict.bounds or self._bounds
-        if verdict.forgets:
-            state.restart_correlated_errors()
-        state.inflate(CLOCK_BIAS, verdict.clock_sigma)
-        if verdict.position_sigma:
-            state.inflate(block(POSITION), verdict.position_sigma)
-            state.inflate(CLOCK_BIAS, verdict.position_sigma)
-            self.model.forget_position()
 
-    def snapshot(self, status: FilterStatus) -> Snapshot:
-        return Snapshot(self.model.summarise(self.state), status, self._bounds, lead(self.state))
-
-
-def fuse_epoch(
-    hypotheses: Sequence[Hypothesis], epoch: Epoch, imu: Window, status: FilterStatus
-) -> tuple[Update, FilterStatus]:
-    """Into hypotheses that are prepared for it. The first sets the weights, and gives the result."""
-    leader, settings = hypotheses[0], hypotheses[0].model.settings
-    step = max(epoch.time - leader._epoch_time, 1e-3)
-    parked = math.exp(-leader.speed / _CREEP) * settings["range_error.parked_time"]
-    now = Circumstances(
-        imu,
-        max(max(settings["range_error.moving_time"], parked) / step, 1.0),
-        max(settings["range_error.doppler_time"] / step, 1.0),
-        leader.model.plugins.filter if len(hypotheses) == 1 else None,
-    )
-    before = triple(leader.state.x, POSITION)
-    weights = leader.model.weigh(leader.state, epoch, imu)
-    update, *_ = (each.model.update(each.state, epoch, weights, now, each.fuse) for each in hypotheses)
-    for each in hypotheses:
-        each._epoch_time = epoch.time
-    update.estimate, update.variance, update.agreement = _outcome(
-        leader.state.x, leader.state.covariance, update.antenna.position, before,
-        update.position.weight, (update.velocity or update.position).weight,
-    )  # fmt: skip
-    status = leader.model.conclude(leader.state, update, weights, status)
-    if (least := least_level(leader.state)) > status.least_level:
-        status = status._replace(least_level=least)
-    return update, status
+@kernel
+def _antenna_variance(position: Triple, jacobian: Matrix, covariance: Matrix) -> float:
+    return level_variance(project(jacobian[:3], covariance)[1], position)
 
 
 @kernel
 def _outcome(
-    x: Array, covariance: Array, antenna: Triple, before: Triple, weight: Array, velocity_weight: Array
-) -> tuple[Triple, float, float]:
-    estimate = plus(antenna, plus(triple(x, POSITION), before, -1.0), 1.0)
-    return estimate, level_variance(covariance, estimate), min(agreement(weight), agreement(velocity_weight))
+    x_before: Array,
+    covariance_before: Matrix,
+    x: Array,
+    covariance: Matrix,
+    antenna: Triple,
+    jacobian: Matrix,
+    prior_variance: float,
+    weight: Array,
+    velocity_weight: Array,
+) -> Outcome:
+    size = len(x_before)
+    correction, expected = np.empty(size), np.empty((size, size))
+    for i in range(size):
+        correction[i] = x[i] - x_before[i]
+        for j in range(size):
+            expected[i, j] = covariance_before[i, j] - covariance[i, j]
+    position = plus(antenna, triple(correction, POSITION), 1.0)
+    variance = _antenna_variance(position, jacobian, covariance)
+    least_agreement = min(agreement(weight), agreement(velocity_weight))
+    return Outcome(position, prior_variance, variance, least_agreement, correction, expected)
 
 
 @kernel

@@ -23,9 +23,12 @@ from tcnav_ros.navigator.plugins import GnssPlugins
 
 class Fuse(Protocol):
     def __call__(
-        self, observations: Sequence[Observation], by: Filter | None, evidence: float | None = None
+        self, observations: Sequence[Observation], by: Filter | None, log_prior: float | None = 0.0
     ) -> Correction:
-        """None takes the Kalman update. `evidence` replaces the update's own in the hypothesis's score."""
+        """With no filter, it takes the Kalman update. The hypothesis gains its evidence and `log_prior`.
+
+        A `log_prior` of None marks a constraint, which is no evidence.
+        """
 
 
 class Circumstances(NamedTuple):
@@ -34,6 +37,7 @@ class Circumstances(NamedTuple):
     imu: Window
     position_repeats: float  # epochs that make one independent look
     velocity_repeats: float
+    multipath_factor: float  # the least of the hypotheses'
     filter: Filter | None  # None while hypotheses compete
 
 
@@ -57,6 +61,16 @@ class EpochModel(ABC):
     def configure(self, plugins: GnssPlugins) -> None:
         self.plugins, self.settings = plugins, plugins.settings
 
+    @property
+    def multipath_factor(self) -> float:
+        """The number of epochs here that are worth one under an open sky, by the latest residuals."""
+        return 1.0
+
+    @property
+    def held_integers(self) -> int:
+        """The number of phases whose ambiguities are fixed."""
+        return 0
+
     def fork(self) -> EpochModel:
         return copy.copy(self)
 
@@ -73,14 +87,13 @@ class EpochModel(ABC):
         """On the leading hypothesis alone: the weights that all of them use."""
 
     @abstractmethod
-    def update(self, state: State, epoch: Any, weights: Any, now: Circumstances, fuse: Fuse) -> Update: ...
+    def update(
+        self, state: State, epoch: Any, antenna: Antenna, weights: Any, now: Circumstances, fuse: Fuse
+    ) -> Update: ...
 
     @abstractmethod
     def conclude(self, state: State, update: Update, weights: Any, status: FilterStatus) -> FilterStatus:
         """On the leading hypothesis alone: learn from the residuals, and bring the status up to date."""
-
-    def remember(self, state: State, epoch: Any, imu: Window) -> None:  # noqa: B027
-        """After the smoother has its record: prepare for the next epoch."""
 
     def forget_position(self) -> None:  # noqa: B027
         """The position is in doubt: forget what ties it to its past."""

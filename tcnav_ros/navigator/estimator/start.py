@@ -57,14 +57,25 @@ def levelled(time: float, fix: Fix, imu: Window, settings: Mapping[str, Any], me
     state.recall("accel_bias", ACCEL_BIAS, 3)
     state.recall("gyro_bias", GYRO_BIAS, 3)
     _allow_large_biases(state, imu, settings["platform"], speed < _STILL, memory.doubts_biases)
-    turning = speed * (imu.gyro[2] - state.x[GYRO_BIAS + 2]) if settings["platform"] in WHEELED else 0.0
-    forward, left, up = (imu.accel - state.x[block(ACCEL_BIAS)]).tolist()
-    alignment.level(
-        state,
-        (forward, left - turning, up),
-        _MOVING_TILT_SIGMA if fix.velocity is None or speed > _STILL else _STILL_TILT_SIGMA,
-    )
+    is_moving = fix.velocity is None or speed > _STILL
+    _level(state, imu, settings["platform"], speed, _MOVING_TILT_SIGMA if is_moving else _STILL_TILT_SIGMA)
     return state
+
+
+def level_again(state: State, imu: Window, settings: Mapping[str, Any]) -> None:
+    """Forget the attitude and doubt the biases, of a state whose position and velocity GNSS has kept."""
+    speed = math.hypot(*state.x[block(VELOCITY)])
+    state.restart(block(ACCEL_BIAS), 0.0, _DOUBTED_FORCE)
+    state.restart(block(GYRO_BIAS), 0.0, _DOUBTED_RATE)
+    _allow_large_biases(state, imu, settings["platform"], speed < _STILL, in_doubt=True)
+    state.inflate(block(VELOCITY), _STILL)
+    _level(state, imu, settings["platform"], speed, _MOVING_TILT_SIGMA)
+
+
+def _level(state: State, imu: Window, platform: str, speed: float, sigma: float) -> None:
+    turning = speed * (imu.gyro[2] - state.x[GYRO_BIAS + 2]) if platform in WHEELED else 0.0
+    forward, left, up = (imu.accel - state.x[block(ACCEL_BIAS)]).tolist()
+    alignment.level(state, (forward, left - turning, up), sigma)
 
 
 def _allow_large_biases(state: State, imu: Window, platform: str, is_still: bool, in_doubt: bool) -> None:

@@ -17,24 +17,22 @@ from tcnav_ros.gnss.ranges import chosen, rated_count
 from tcnav_ros.gnss.receiver import report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import POSITION, VELOCITY, block
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, Fuse
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins, checked
 from tcnav_ros.noise import Innovations
-from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, Screened
 from tcnav_ros.rtk.datum import summary
-from tcnav_ros.rtk.misfit import Misfit, level_move, level_spread
 from tcnav_ros.rtk.phases import select_phases
 from tcnav_ros.signals import Carrier
 
 # Doppler is a tracking loop's mean, and misses a vibration's velocity. Only beside phase does that matter.
 _VIBRATION_TIME = 0.1  # s over which an acceleration builds up such a velocity
 _FIX_OUTWEIGHS_CODE = 10.0  # s for which an IMU carries a fix better than pseudoranges can check it
+_JUMP_LOG_ODDS = -20.0  # of a jump of the position, which the test for slips allows for once it has seen it
 _SLOW_FIX = 60.0  # s with a base and no fix, after which the cause is named; most fixes take seconds
 
 
@@ -50,15 +48,22 @@ class TightModel(EpochModel):
     def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self._errors, self._phase = RangeErrors(plugins.settings), CarrierPhase(plugins.settings)
         self._screened: Screened | None = None  # the present epoch's phases, if it has any
-        self._velocity = (0.0, 0.0, 0.0)  # before the present epoch's update
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
-        self._misfit = Misfit()
+        self._held = 0
         super().__init__(plugins, log)
 
     def configure(self, plugins: GnssPlugins) -> None:
         super().configure(plugins)
         self._errors.configure(self.settings)
         self._phase.settings = self.settings
+
+    @property
+    def multipath_factor(self) -> float:
+        return self._errors.multipath_factor
+
+    @property
+    def held_integers(self) -> int:
+        return self._held
 
     def fork(self) -> TightModel:
         other = copy.copy(self)
@@ -108,14 +113,19 @@ class TightModel(EpochModel):
         return Weights(rated, range_variance, rate_variance, shrunk_by, tuple(innovations))
 
     def update(
-        self, state: State, epoch: RawEpoch, weights: Weights, now: Circumstances, fuse: Fuse
+        self,
+        state: State,
+        epoch: RawEpoch,
+        antenna: arm.Antenna,
+        weights: Weights,
+        now: Circumstances,
+        fuse: Fuse,
     ) -> Update:
-        corrected, antenna = epoch.corrected, self.antenna(state, epoch, now.imu)
-        self._velocity = triple(state.x, VELOCITY)
+        corrected = epoch.corrected
         code = satellites.pseudoranges(state, self._errors, antenna, corrected, weights.range_variance)
         code.likelihood, code.repeats = (
             self.plugins.range_likelihood,
-            now.position_repeats * self._errors.multipath_factor,
+            now.position_repeats * now.multipath_factor,
         )
         if weights.shrunk_by is not None:
             code.residual = code.residual - weights.shrunk_by
@@ -123,19 +133,22 @@ class TightModel(EpochModel):
         doppler.likelihood, doppler.repeats = self.plugins.rate_likelihood, now.velocity_repeats
         *rates, ranges = fuse([doppler, code] if len(weights.rated) else [code], now.filter).fits
         self._errors.follow_reflections(state, ranges.residual)
-        misfit, self._carrier = None, Carrier.NONE
+        self._carrier, self._held, held_share = Carrier.NONE, 0, math.nan
         if screened := self._screened:
             updated = self.antenna(state, epoch, now.imu)
-            misfit = self._fuse_phase(state, screened, updated, fuse)
+            self._fuse_phase(state, screened, updated, fuse)
             if self._is_differenced:
                 resolution = self._phase.resolve(state, screened, updated, ranges.residual)
                 if resolution.constraint:
-                    fuse([resolution.constraint], None, 0.0)
+                    fuse([resolution.constraint], None, None)
                 self._carrier = self._phase.status(state, screened, resolution, antenna)
+                self._held = resolution.held
+                held_share = self._held / len(screened.variance)
         if self._carrier is Carrier.FIXED and not self._phase.wrong_fix_sigma(screened):
             self._confirmed_at = epoch.tag
         is_fixed = epoch.tag - self._confirmed_at < _FIX_OUTWEIGHS_CODE
-        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed, misfit)
+        jump = screened.position_jump if screened else 0.0
+        return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed, jump, held_share)
 
     def conclude(self, state: State, update: Update, weights: Weights, status: FilterStatus) -> FilterStatus:
         epoch, code, doppler = update.epoch, update.position, update.velocity
@@ -158,18 +171,8 @@ class TightModel(EpochModel):
         self._report_carrier(epoch, self._carrier)
         return FilterStatus(
             status.heading_valid, status.at_rest, status.is_inertial, state.time if used else status.updated,
-            used, epoch.signals, self._carrier, measured, least_level,
+            used, epoch.signals, self._carrier, measured, least_level, epoch.corrected.source,
         )  # fmt: skip
-
-    def remember(self, state: State, epoch: RawEpoch, imu: Window) -> None:
-        """A time offset moves the position by the velocity, which the update changed.
-
-        Unless the covariance follows, millimetre phases take each such change as news of the offset.
-        """
-        if self._is_differenced and "time_offset" in state.blocks:
-            rows = np.eye(3, len(state.x), POSITION)
-            rows[:, state.blocks["time_offset"]] = self._velocity - state.x[block(VELOCITY)]
-            state.derive(block(POSITION), rows)
 
     def summarise(self, state: State) -> State:
         return summary(state)
@@ -179,21 +182,10 @@ class TightModel(EpochModel):
         """Whether the present epoch has phases that are differenced with a base's."""
         return self._screened is not None and self._screened.allocated.phases.is_differenced
 
-    def _fuse_phase(
-        self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse
-    ) -> Misfit | None:
+    def _fuse_phase(self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse) -> None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
-        position, jacobian = antenna.position, antenna.jacobian
-        is_watched = self._is_differenced and state.motion.is_inertial
-        before = level_spread(position, jacobian, state.covariance) if is_watched else 0.0
-        error = fuse([self._phase.observe(state, screened, antenna)], None, screened.log_likelihood).error
-        if not is_watched:
-            return None
-        expected = before - level_spread(position, jacobian, state.covariance)
-        if screened.position_jump:  # it widened the covariance only once the miss had been seen
-            expected = 0.0
-        self._misfit = self._misfit.after(state.time, level_move(position, jacobian, error), expected)
-        return self._misfit
+        penalty = _JUMP_LOG_ODDS if screened.position_jump else 0.0
+        fuse([self._phase.observe(state, screened, antenna)], None, penalty)
 
     def _report_carrier(self, epoch: RawEpoch, carrier: Carrier) -> None:
         """Count slips, and name what keeps a rover that has a base from a fix."""
@@ -203,7 +195,8 @@ class TightModel(EpochModel):
         if screened and screened.allocated.was_reset:
             text = "Most satellites contradicted the fixed integers, so they were reset."
             self.log.fault("rtk_wrong_fix", f"{text} If this repeats, look for multipath at both antennas.")
-        if carrier is Carrier.FIXED or epoch.corrected.corrected is None or not self.settings["rtk.enabled"]:
+        seeks_fix = self.settings["rtk.enabled"] and self.plugins.uses_phase
+        if carrier is Carrier.FIXED or epoch.corrected.corrected is None or not seeks_fix:
             self._unfixed_since = math.nan
         elif not self._unfixed_since <= epoch.tag:
             self._unfixed_since = epoch.tag

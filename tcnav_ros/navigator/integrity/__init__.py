@@ -9,42 +9,37 @@ from typing import Any
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import LEVELLING
 from tcnav_ros.navigator.estimates import Update, Verdict
-from tcnav_ros.navigator.events import GnssOnlySolution
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.integrity.contamination import ContaminationMonitor
-from tcnav_ros.navigator.integrity.contradiction import ContradictionMonitor
-from tcnav_ros.navigator.integrity.divergence import DivergenceMonitor, LockMonitor
 from tcnav_ros.navigator.integrity.imu_checks import ImuChecks
-from tcnav_ros.navigator.integrity.imu_misfit import MisfitMonitor
 from tcnav_ros.navigator.integrity.imu_mounting import MountingMonitor
+from tcnav_ros.navigator.integrity.innovations import InnovationMonitor
+from tcnav_ros.navigator.integrity.lock_in import LockInMonitor
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.navigator.integrity.receiver_clock import ClockMonitor
 from tcnav_ros.navigator.integrity.satellites import SatelliteMonitor
 from tcnav_ros.solution import Notice
 
-MONITORS: tuple[type[Monitor], ...] = (
-    ImuChecks,
-    MountingMonitor,
-    MisfitMonitor,
-    DivergenceMonitor,
-    ClockMonitor,
-    ContaminationMonitor,
-    ContradictionMonitor,
-)
-# Those that also watch the filter on GNSS alone.
+# Those that watch any filter, and those that watch the inertial one.
 GNSS_MONITORS: tuple[type[Monitor], ...] = (
+    InnovationMonitor,
     ClockMonitor,
     ContaminationMonitor,
-    ContradictionMonitor,
-    LockMonitor,
+    LockInMonitor,
 )
+MONITORS: tuple[type[Monitor], ...] = (ImuChecks, MountingMonitor, *GNSS_MONITORS)
 
 
 class Integrity:
     def __init__(self, settings: Mapping[str, Any], log: FaultLog) -> None:
-        self._log, self._monitors = log, [monitor(settings) for monitor in MONITORS]
+        self._log = log
+        self.reset(settings)
+
+    def reset(self, settings: Mapping[str, Any]) -> None:
+        """Forget all that the monitors have seen."""
+        self._monitors = [monitor(settings) for monitor in MONITORS]
         self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
-        self.satellites = SatelliteMonitor(settings, log)
+        self.satellites = SatelliteMonitor(settings, self._log)
         self.imu_due = -math.inf  # when `watch_imu` is next wanted
 
     @property
@@ -66,13 +61,11 @@ class Integrity:
         return self._logged([each.on_imu(samples, now, is_fusing) for each in self._monitors])
 
     def judge(self, update: Update) -> list[Verdict]:
-        return self._logged([each.on_update(update) for each in self._monitors])
+        """On an update of the inertial filter."""
+        return self._logged(verdict for each in self._monitors for verdict in each.on_update(update))
 
-    def judge_gnss_only(self, update: Update, *, leads: bool) -> tuple[list[Verdict], GnssOnlySolution]:
-        """And its opinion, for the fusion's monitors. What befalls a mere opinion is no news to the user."""
-        found = [each.on_update(update) for each in self._gnss_monitors]
-        verdicts = self._logged(found) if leads else [each for each in found if each]
-        return verdicts, GnssOnlySolution(update.estimate, update.variance, update.agreement > 0.5)
+    def judge_gnss_only(self, update: Update) -> list[Verdict]:
+        return [verdict for each in self._gnss_monitors for verdict in each.on_update(update)]
 
     def restart(self, *, after_gap: bool = False) -> None:
         self.imu_due = -math.inf if after_gap else self.imu_due

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
-from tcnav_ros.navigator.estimates import Update, Verdict
+from tcnav_ros.navigator.estimates import INTEGRITY_RISK, Doubt, Suspicion, Update, Verdict
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
 
@@ -19,13 +20,14 @@ class ContaminationMonitor(Monitor):
     def on_restart(self) -> None:
         self._last = None
 
-    def on_update(self, update: Update) -> Verdict | None:
+    def on_update(self, update: Update) -> Iterator[Verdict]:
         last, self._last, shift = self._last, update, 0.0
         if not update.epoch.screening.exclusions or last is None or not isinstance(last.epoch, RawEpoch):
-            return None
+            return
         for satellite, bias, slope in update.epoch.screening.exclusions:
             residuals = last.position.residual[last.epoch.corrected.ranges["satellite"] == satellite]
             absorbed = abs(bias) - abs(residuals.mean()) if len(residuals) else 0.0
             if absorbed > max(abs(bias) / 3, _HARMLESS):
                 shift = max(shift, min(absorbed, 100.0) * min(2 * slope, 1.0))
-        return Verdict(position_sigma=math.hypot(shift, 1.0), forgets=True) if shift else None
+        if shift:  # the rival has the evidence that excluded the satellite on its side
+            yield Verdict(doubt=Doubt(Suspicion.LOCK_IN, shift, log_odds=-math.log(INTEGRITY_RISK**1.5)))

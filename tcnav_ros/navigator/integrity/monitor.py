@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tcnav_ros.compiler.arrays import Array
@@ -22,9 +22,9 @@ class Monitor:
         """Once a second, with the latest IMU samples."""
         return None
 
-    def on_update(self, update: Update) -> Verdict | None:
+    def on_update(self, update: Update) -> Iterable[Verdict]:
         """After its filter has taken an epoch."""
-        return None
+        return ()
 
     def on_restart(self) -> None:
         """Its filter has forgotten its state."""

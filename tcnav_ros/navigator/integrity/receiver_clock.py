@@ -18,12 +18,12 @@ class ClockMonitor(Monitor):
 
     _sigma, _time = 0.0, -math.inf
 
-    def on_update(self, update: Update) -> Verdict | None:
+    def on_update(self, update: Update) -> list[Verdict]:
         epoch = update.epoch
         if not (isinstance(epoch, RawEpoch) and self.settings["recovery.enabled"]):
-            return None
+            return []
         self._sigma, self._time = self._sigma * math.exp(-abs(epoch.time - self._time) / _FADING), epoch.time
         common, scatter, count = median_scatter(update.position.residual)
         if count > 5 and abs(common) > max(_LEAST, 4 * scatter):
             self._sigma = max(self._sigma, abs(common))
-        return Verdict(clock_sigma=self._sigma) if self._sigma > _LEAST / 10 else None
+        return [Verdict(clock_sigma=self._sigma)] if self._sigma > _LEAST / 10 else []

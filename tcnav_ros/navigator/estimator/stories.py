@@ -1,0 +1,376 @@
+"""The stories that a doubt can start. Each changes a copy of the state to what it would be if it held."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcnav_ros.aiding import antenna, lever_arm
+from tcnav_ros.compiler.arrays import Triple
+from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import (
+    ABSENT,
+    ACCEL_BIAS,
+    ATTITUDE,
+    CLOCK_BIAS,
+    CORE_SIZE,
+    GYRO_BIAS,
+    POSITION,
+    VELOCITY,
+    block,
+)
+from tcnav_ros.navigator.estimates import FIXED_LEVEL, Doubt, Suspicion
+from tcnav_ros.navigator.estimator import start
+from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, Jump, Origin
+from tcnav_ros.numerics.vectors import skew
+from tcnav_ros.solution import Level, Notice
+
+_LOG_PRIOR = -7.0  # of a fault in any one second: about one in twenty minutes, which errs on the safe side
+_LARGEST_FORCE_ERROR = 3.0  # m/s^2 by which a faulty IMU is taken to be wrong at most
+_LEAST_ONSET = 0.5  # s: a fault is noticed no sooner than this after it began
+# The sigmas of a change of the biases, as from a shock, a supply's dip or an IMU's own recalibration.
+_ACCEL_STEP = 0.3  # m/s^2
+_GYRO_STEP = 0.03  # rad/s
+_KNOCK = math.radians(4)  # the sigma about each axis by which a mount slips
+_LARGEST_TILT = math.radians(15)  # the largest sigma of attitude for which the filter's small angles hold
+_LONGEST_MOVE = 1e3  # m of sigma, beyond which ranges are not linear and a centimetre is lost in rounding
+_ADVICE = "Check the IMU's mounting and its damping, its units and stamps, imu.axes and platform."
+
+
+class Scene(NamedTuple):
+    """What a story may use besides the state."""
+
+    doubt: Doubt
+    gap: float  # s since the last epoch that the state took
+    imu: Window
+    settings: Mapping[str, Any]
+
+
+class Story(ABC):
+    suspicion: Suspicion
+    log_prior = _LOG_PRIOR
+    period = 1.0  # s before it is started again, as each start is another guess at when the fault began
+    needs_imu = True
+    ignores_gnss = False
+    is_challenger = False  # it has no past, so its first epoch is no evidence for or against it
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return parent.state.motion.is_inertial or not self.needs_imu
+
+    @abstractmethod
+    def begin(self, rival: Hypothesis, scene: Scene) -> None: ...
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        """What to tell the user once it has won."""
+        return None
+
+
+class AccelBiasStepped(Story):
+    """The accelerometers' biases have changed, and are steady again."""
+
+    suspicion = Suspicion.MOTION
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return super().applies(parent, doubt) and parent.state.fault_density is None
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state, onset = rival.state, max(scene.gap, 2 * _LEAST_ONSET)
+        _allow_for_miss(state, scene)
+        state.inflate(
+            block(ACCEL_BIAS), max(_ACCEL_STEP, min(scene.doubt.speed / onset, _LARGEST_FORCE_ERROR))
+        )
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        force, is_force_new = _change(hypothesis.state, origin.parent, ACCEL_BIAS)
+        rate, is_rate_new = _change(hypothesis.state, origin.parent, GYRO_BIAS)
+        if not ((is_force_new and force > _ACCEL_STEP / 2) or (is_rate_new and rate > _GYRO_STEP / 3)):
+            return None
+        text = (
+            f"The IMU's readings stepped by {force:.2f} m/s^2 and {math.degrees(rate):.1f} deg/s, which is "
+            "now allowed for. Its biases have changed, or its mount has slipped. Check its supply and mount."
+        )
+        return Notice("imu_stepped", Level.WARN, text)
+
+
+class BiasesStepped(AccelBiasStepped):
+    """So have the gyro's."""
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        super().begin(rival, scene)
+        rival.state.inflate(block(GYRO_BIAS), _GYRO_STEP)
+        rival.state.inflate(block(ATTITUDE), min(_GYRO_STEP * max(scene.gap, 1.0), _LARGEST_TILT))
+
+
+class ImuKnocked(AccelBiasStepped):
+    """The IMU's mount has slipped by some degrees, too quickly for its gyro.
+
+    One rotation then changes the attitude, the lever arm and the mounting angles together.
+    """
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state = rival.state
+        _allow_for_miss(state, scene)
+        lever_arm.adopt(state, scene.settings)
+        by_slip = np.zeros((len(state.x), 3))  # each state's change for each radian about the body's axes
+        by_slip[block(ATTITUDE)] = state.rot_ecef_body
+        if (arm := state.layout.lever_arm) != ABSENT:
+            by_slip[block(arm)] = skew(np.add(scene.settings["gnss.antenna_offset"], state.x[block(arm)]))
+        for label, axis in (("mount_pitch", 1), ("mount_yaw", 2)):
+            if label in state.blocks:
+                by_slip[state.blocks[label], axis] = 1.0
+        moved = np.flatnonzero(by_slip.any(axis=1))
+        state.add_noise(moved, _KNOCK**2 * by_slip[moved] @ by_slip[moved].T)
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        return None
+
+
+class ArmIsAnother(AccelBiasStepped):
+    """The antenna is not where the filter has come to believe. `Memory` tells the user where it is."""
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return super().applies(parent, doubt) and parent.state.layout.lever_arm != ABSENT
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        lever_arm.forget(rival.state, scene.settings)
+        _allow_for_miss(rival.state, scene)
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        return None
+
+
+class AccelerometersUnsound(Story):
+    """The specific force is wrong for now, as when vibration aliases. The gyro still holds the heading."""
+
+    suspicion = Suspicion.MOTION
+    noise = {VELOCITY: 0.3, ACCEL_BIAS: 0.5}  # per sqrt(s), in the states' units
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        """Unless the state says as much already."""
+        density = parent.state.fault_density
+        return super().applies(parent, doubt) and (
+            density is None or not all(density[at] for at in self.noise)
+        )
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        density = np.zeros(CORE_SIZE)
+        for start_at, sigma in self.noise.items():
+            density[block(start_at)] = sigma**2
+        _allow_for_miss(rival.state, scene)
+        rival.state.set_fault_density(density)
+
+
+class ImuUnsound(AccelerometersUnsound):
+    """Nor can the gyro. This is GNSS alone, in all but name."""
+
+    log_prior = _LOG_PRIOR - 2
+    noise = {VELOCITY: 2.0, ACCEL_BIAS: 0.3, ATTITUDE: 0.05, GYRO_BIAS: 0.01}
+
+
+DISTRUSTED = Notice(
+    "imu_distrusted",
+    Level.ERROR,
+    f"The IMU contradicts GNSS, so it counts for little until it agrees. {_ADVICE}",
+)
+
+
+class ImuRecovered(Story):
+    """An IMU that was unsound is sound again."""
+
+    suspicion = Suspicion.RECOVERY
+    period = 3.0
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        rival.state.set_fault_density(None)
+
+
+class Realigned(Story):
+    """The attitude is lost: level the IMU again, and search for heading as at a start."""
+
+    suspicion = Suspicion.ALIGNMENT
+    log_prior = _LOG_PRIOR - 5
+    period = 10.0
+    is_challenger = True
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state = rival.state
+        state.set_fault_density(None)
+        antenna.forget_heading(state, scene.settings)
+        with antenna.held(state, scene.settings):
+            start.level_again(state, scene.imu, scene.settings)
+        lever_arm.forget(state, scene.settings)
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        text = f"The IMU kept contradicting GNSS, so the filter aligned itself again. {_ADVICE}"
+        return Notice("restarts", Level.WARN, text)
+
+
+class ImuTurned(Story):
+    """The IMU is turned about the vertical. Once this has won, the intake turns its samples back."""
+
+    suspicion = Suspicion.MOUNTING
+    period = 10.0
+    is_challenger = True
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        """Unless the state says as much already."""
+        at = parent.state.index("mount_yaw")
+        return (
+            at != ABSENT and abs(math.remainder(doubt.angle - parent.state.x[at], math.tau)) > _LARGEST_TILT
+        )
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state, turn = rival.state, scene.doubt.angle
+        state.set_fault_density(None)
+        state.inflate(block(ATTITUDE), _KNOCK)  # the wrong heading has bent the tilt and the biases
+        state.inflate(block(ACCEL_BIAS), _ACCEL_STEP)
+        state.inflate(block(GYRO_BIAS), _GYRO_STEP / 10)
+        antenna.forget_heading(state, scene.settings)
+        lever_arm.forget(state, scene.settings)
+        state.restart(state.blocks["mount_yaw"], turn, _LARGEST_TILT)
+        if (arm := state.layout.lever_arm) != ABSENT:
+            declared = complex(*scene.settings["gnss.antenna_offset"][:2])
+            change = declared * (complex(math.cos(turn), -math.sin(turn)) - 1)
+            state.x[arm : arm + 2] = change.real, change.imag
+
+
+class PositionJumped(Story):
+    """GNSS is right, and the position was wrong."""
+
+    suspicion = Suspicion.JUMP
+    needs_imu = False
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        _move(rival.state, scene.doubt.distance, scene.doubt.shift)
+        rival.jump = Jump(rival.state.time, scene.doubt.shift, scene.doubt.distance)
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        return _position_reset(origin.distance) if origin.distance > FIXED_LEVEL else None
+
+
+class GnssDisplaced(Story):
+    """The position was right, and GNSS is displaced for now: by wrong integers, a reflection or a spoofer.
+
+    Displaced measurements fit each other as well as true ones do. So this is as probable as `PositionJumped`,
+    but for the odds that a displacement lasts so long. It coasts until GNSS comes back to it.
+    """
+
+    suspicion = Suspicion.JUMP
+    needs_imu = False
+    ignores_gnss = True
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return not _is_return(parent, doubt)
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        rival.jump = Jump(rival.state.time)
+
+    @staticmethod
+    def log_odds(age: float) -> float:
+        """Against `PositionJumped`. It leads for 6 s, and the level covers it for half a minute."""
+        return 1.5 - age / 4
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        if origin.distance < FIXED_LEVEL:
+            return None
+        text = (
+            f"GNSS jumped by {origin.distance:.1f} m and came back. Look for wrong integers in the receiver, "
+            "reflections or spoofing."
+        )
+        return Notice("gnss_jumped", Level.WARN, text)
+
+
+class GnssReturned(GnssDisplaced):
+    """GNSS has jumped back by as much as it was followed, so it was displaced after all."""
+
+    log_prior = 0.0
+    period = 0.0
+    ignores_gnss = False
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return _is_return(parent, doubt)
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        _move(rival.state, scene.doubt.distance, scene.doubt.shift)
+        rival.jump = None
+
+
+class FreshStart(Story):
+    """The challenger with no past: new ambiguities, and a position from the coming seconds alone."""
+
+    suspicion = Suspicion.LOCK_IN
+    period = 5.0
+    needs_imu = False
+    is_challenger = True
+    least_sigma = 5.0  # m: beyond what pseudoranges leave, so that the old position has no say
+    speed_sigma = 0.3  # m/s: Doppler's, and so as much as the old position can have bent the velocity
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state, sigma = rival.state, max(scene.doubt.distance, self.least_sigma)
+        state.restart_correlated_errors()
+        _move(state, sigma, scene.doubt.shift)
+        state.inflate(block(VELOCITY), self.speed_sigma)
+        rival.model.forget_position()
+        if scene.doubt.distance:
+            rival.jump = Jump(state.time)
+
+    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
+        return _position_reset(origin.distance) if origin.distance > self.least_sigma else None
+
+
+STORIES: tuple[Story, ...] = (
+    AccelBiasStepped(),
+    BiasesStepped(),
+    ImuKnocked(),
+    ArmIsAnother(),
+    AccelerometersUnsound(),
+    ImuUnsound(),
+    ImuRecovered(),
+    Realigned(),
+    ImuTurned(),
+    PositionJumped(),
+    GnssDisplaced(),
+    GnssReturned(),
+    FreshStart(),
+)
+
+
+def _change(state: State, parent: State, start_at: int) -> tuple[float, bool]:
+    """The length of the change of three states, and whether it is beyond both estimates' errors."""
+    where = block(start_at)
+    change = math.dist(state.x[where], parent.x[where])
+    variance = state.covariance[where, where].trace() + parent.covariance[where, where].trace()
+    had_settled = max(map(parent.sigma, range(GYRO_BIAS, GYRO_BIAS + 3))) < _GYRO_STEP / 10
+    return change, had_settled and change > 2 * math.sqrt(variance)
+
+
+def _is_return(parent: Hypothesis, doubt: Doubt) -> bool:
+    jump = parent.jump
+    return jump is not None and math.hypot(*np.add(jump.shift, doubt.shift)) < doubt.distance / 2
+
+
+def _move(state: State, sigma: float, shift: Triple) -> None:
+    """Let the position go by this sigma (m). A longer way than the filter can hold is made at once."""
+    if sigma > _LONGEST_MOVE:
+        state.x[block(POSITION)] += shift
+    state.inflate(block(POSITION), min(sigma, _LONGEST_MOVE))
+    state.inflate(CLOCK_BIAS, min(sigma, _LONGEST_MOVE))
+
+
+def _position_reset(distance: float) -> Notice:
+    text = f"GNSS kept placing the vehicle {distance:.1f} m away, so the filter let go of its position."
+    return Notice("position_reset", Level.WARN, text)
+
+
+def _allow_for_miss(state: State, scene: Scene) -> None:
+    """Widen position and velocity by as much of their miss as a faulty IMU could have caused."""
+    onset = max(scene.gap, _LEAST_ONSET)
+    distance = min(scene.doubt.distance, _LARGEST_FORCE_ERROR * onset**2 / 2)
+    speed = max(scene.doubt.speed, 2 * distance / onset)
+    state.inflate(block(POSITION), distance)
+    state.inflate(block(VELOCITY), speed)

@@ -28,6 +28,7 @@ _STEADY_RATE = math.radians(0.4)  # rad/s: below the gentlest turn
 _WHEELS_TURNING = math.radians(2)  # rad/s by the wheels, above their quantisation
 _LARGEST_TILT_SIGMA = 0.01  # rad that may excuse a level force; with more, any acceleration would pass
 _SETTLING_TIME = 0.55  # s for which the signs must hold: three ticks
+_LONGEST_CRAWL = 3.0  # s for which a stopping vehicle may still roll while its IMU is quiet
 _GNSS_HOLDS = 2.0  # s for which GNSS's velocity speaks for the present
 _VIBRATION_RATIO = 1.6  # to the vibration of earlier stops, above which the wheels are taken to roll
 _LEARNING_AFTER = 2.0  # s of rest, after which the body has stopped rocking and its vibration is learnt
@@ -101,7 +102,10 @@ class RestDetector:
                 accel + _LEARNING_SHARE * (second.accel_spread - accel),
                 gyro + _LEARNING_SHARE * (second.gyro_spread - gyro),
             )
-        return self._still_for > _SETTLING_TIME
+        if has_gnss or motion.wheel_speed is not None:
+            return self._still_for > _SETTLING_TIME
+        # The last of the braking may be too gentle to see. Zeroing a true crawl would tilt the estimate.
+        return self._still_for > max(_SETTLING_TIME, min(speed / _STEADY_ACCEL, _LONGEST_CRAWL))
 
 
 class ZeroVelocityUpdate(Aid):

@@ -9,12 +9,18 @@ from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.numerics.robust import median_scatter
 
-_LEAST = 3.0  # m
-_FADING = 300.0  # s
+_LEAST_OFFSET = 3.0  # m: a smaller common residual may be the satellites' own errors
+_SCATTERS = 4.0  # times the residuals' scatter, which a common offset must exceed as well
+_FEWEST_SIGNALS = 6  # two more than position and clock can fit
+_FADING_TIME = 300.0  # s; a receiver that has done this once goes on doing it
+_NEGLIGIBLE = 0.3  # m at each epoch: about the clock's own noise
 
 
 class ClockMonitor(Monitor):
-    """What all residuals share is the clock's, which is loosened before a robust filter rejects them all."""
+    """If all residuals share an offset, it adds that much noise to the clock at each epoch.
+
+    Otherwise a robust filter would reject every pseudorange.
+    """
 
     _sigma, _time = 0.0, -math.inf
 
@@ -22,8 +28,9 @@ class ClockMonitor(Monitor):
         epoch = update.epoch
         if not (isinstance(epoch, RawEpoch) and self.settings["recovery.enabled"]):
             return []
-        self._sigma, self._time = self._sigma * math.exp(-abs(epoch.time - self._time) / _FADING), epoch.time
+        self._sigma *= math.exp(-abs(epoch.time - self._time) / _FADING_TIME)
+        self._time = epoch.time
         common, scatter, count = median_scatter(update.position.residual)
-        if count > 5 and abs(common) > max(_LEAST, 4 * scatter):
+        if count >= _FEWEST_SIGNALS and abs(common) > max(_LEAST_OFFSET, _SCATTERS * scatter):
             self._sigma = max(self._sigma, abs(common))
-        return [Verdict(clock_sigma=self._sigma)] if self._sigma > _LEAST / 10 else []
+        return [Verdict(clock_sigma=self._sigma)] if self._sigma > _NEGLIGIBLE else []

@@ -51,7 +51,7 @@ def test_faulty_satellites_are_excluded_together_and_taken_back(metres, start, s
     assert result.worst(10) < 5
     assert all(
         error < each.protection_level
-        for error, each in zip(result.horizontal[3:], result.solutions[3:], strict=True)
+        for error, each in zip(result.horizontal[1:], result.solutions[1:], strict=True)
     )
     named = [
         each for each, bias in biases.items() if satellite_name(*each) in result.faults["satellite_fault"]

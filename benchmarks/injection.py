@@ -263,7 +263,9 @@ KINDS = {
     "Wheel stuck, reversed or in km/h": Kind(
         wheel, [0, -1, 3.6], ("wheel_stuck", "wheel_reversed", "wheel_unit", "wheel_disagrees"), "wheel"
     ),
-    "Base moves": Kind(base_moves, [30, 300], ("base_position", "base_moved"), "base"),
+    "Base moves": Kind(
+        base_moves, [30, 300], ("base_position", "base_offset", "base_stepped", "base_moved"), "base"
+    ),
     "Base silent": Kind(base_silent, [60, 1e4], ("base_silent",), "base"),
     "Fix frozen": Kind(fix_frozen, [20, 45], ("fix_frozen",), "fixes"),
     "Fix at 0, 0": Kind(fix_null, [10, 3], ("fix_null", "fix_invalid"), "fixes"),

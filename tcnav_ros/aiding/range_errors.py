@@ -44,6 +44,7 @@ class RangeErrors:
         self.satellite_column = np.full(SATELLITES, ABSENT)
         self._last_seen = np.full(SATELLITES, -math.inf)
         self._is_corrected = np.zeros(SATELLITES, np.bool_)  # its state is of what corrections leave over
+        self._base_start = 0
         self._last_tag: float | None = None
         self._source = Corrections.NONE
         self._drift_density = 0.0  # of the clock, beyond the setting
@@ -72,11 +73,14 @@ class RangeErrors:
 
         corrected = ranges["precise_sigma"] > 0 if epoch.corrected is None else epoch.corrected
         self._last_seen[ranges["satellite"]] = epoch.tag
+        is_another_base = epoch.base_start not in (0, self._base_start)
+        if is_another_base:
+            self._base_start, self._is_corrected[:] = epoch.base_start, False  # so their states restart
         if _needs_states(ranges, corrected, self.group_column, self.satellite_column, self._is_corrected):
             if self.settings["range_error.sigma"]:
                 self._allocate_satellites(state, epoch.tag, ranges, corrected)
             self._allocate_groups(state, ranges)
-        if self._source is not epoch.source:
+        if self._source is not epoch.source or is_another_base:
             self._source = epoch.source  # each has a clock and delays of its own
             for column in (CLOCK_BIAS, *self.group_column[self.group_column >= 0]):
                 state.inflate(column, _GROUP_SIGMA)

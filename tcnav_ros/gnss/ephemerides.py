@@ -65,6 +65,21 @@ _LARGEST_GLONASS_RADIUS = 3e7  # m
 _LEAST_SQRT_A = 4500  # sqrt(m); GPS has 5154
 _LARGEST_SQRT_A = 7000  # sqrt(m); a geostationary orbit has 6493
 _LARGEST_ECCENTRICITY = 0.5  # the most that the message can hold
+# About a hundred times what the widest message can hold, so that an orbit that was fitted to others passes.
+_LARGEST_TERMS = {
+    ("delta_n", "idot"): 1e-6,  # rad/s
+    ("omega_dot",): 3e-4,  # rad/s
+    ("delta_n_dot",): 1e-8,  # rad/s^2
+    ("a_dot",): 1e3,  # m/s
+    ("i0", "omega0", "omega", "m0"): 1e3,  # rad
+    ("cuc", "cus", "cic", "cis"): 0.1,  # rad
+    ("crc", "crs"): 3e6,  # m
+    ("af0",): 10.0,  # s
+    ("af1",): 1e-6,  # s/s
+    ("af2",): 1e-12,  # s/s^2
+}
+_LARGEST_GLONASS_SPEED = 1e4  # m/s; the nominal one is under 4,000
+_LARGEST_GLONASS_ACCELERATION = 1e-2  # m/s^2, from the Sun and the Moon, which give 1e-5
 
 
 class _Choice(NamedTuple):
@@ -254,10 +269,19 @@ def _is_plausible(ephemeris: Ephemeris) -> bool:
         return False
     if isinstance(ephemeris, GlonassEphemeris):
         is_in_orbit = _LEAST_GLONASS_RADIUS < math.hypot(*ephemeris.position) < _LARGEST_GLONASS_RADIUS
-        return is_in_orbit and abs(ephemeris.group_delay) < _LARGEST_GROUP_DELAY
+        return (
+            is_in_orbit
+            and math.hypot(*ephemeris.velocity) < _LARGEST_GLONASS_SPEED
+            and math.hypot(*ephemeris.acceleration) < _LARGEST_GLONASS_ACCELERATION
+            and abs(ephemeris.clock_drift) < _LARGEST_TERMS["af1",]
+            and abs(ephemeris.group_delay) < _LARGEST_GROUP_DELAY
+        )
     delays = ephemeris.tgd1, ephemeris.tgd2, *dict(ephemeris.isc).values()
     return (
         _LEAST_SQRT_A < ephemeris.sqrt_a < _LARGEST_SQRT_A
         and 0 <= ephemeris.eccentricity < _LARGEST_ECCENTRICITY
         and all(abs(each) < _LARGEST_GROUP_DELAY for each in delays)
+        and all(
+            abs(getattr(ephemeris, term)) < limit for terms, limit in _LARGEST_TERMS.items() for term in terms
+        )
     )

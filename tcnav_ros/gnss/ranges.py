@@ -71,6 +71,9 @@ RANGE = np.dtype(
         ("correction_age", "f8"),  # s, of the base's phase
         ("baseline", "f8"),  # m to that base
         ("staleness", "f8"),  # m: the sigma that its age gives the base's phase
+        ("diffraction", "f8"),  # m of extra path, if it is in shadow at the rover or at the base
+        ("base_offset", "f8"),  # m from the base's stated position to where its ranges put it, if far
+        ("base_shift", "f8"),  # m that the base's antenna has moved since it stated its position
         # These two are 0 unless PPP has corrected it.
         ("precise_sigma", "f8"),  # m: the lasting error that its satellite's pseudoranges share
         ("precise_walk", "f8"),  # m/sqrt(s) by which its satellite's phases wander together
@@ -249,6 +252,7 @@ def _locate(
         out["phase_sigma"], out["delay_sigma"] = wavelength * signal["phase_sigma"], delay_sigmas[key, code]
         out["elevation"], out["ionosphere"] = math.pi / 2, (L1_FREQUENCY / frequency) ** 2
         out["staleness"] = out["precise_sigma"] = out["precise_walk"] = 0.0
+        out["diffraction"] = out["base_offset"] = out["base_shift"] = 0.0
         out["azimuth"], out["spread"], out["troposphere"] = 0.0, spreads[satellite], 0.0
         out["arc"], out["base_arc"], out["family"] = 0, 0, 0
         out["correction_age"], out["baseline"] = math.nan, math.nan

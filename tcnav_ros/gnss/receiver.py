@@ -41,12 +41,19 @@ class CorrectedEpoch:
     corrected: Array | None  # which ranges a base station corrected
     place: Triple  # roughly where the antenna is, in ECEF
     source: Corrections = Corrections.NONE  # of its corrections
+    base_start: int = 0  # changes whenever the base is another, or has jumped
 
     def without(self, left_out: Array) -> CorrectedEpoch:
         kept = ~left_out
         corrected = None if self.corrected is None else self.corrected[kept]
         return CorrectedEpoch(
-            self.tag, chosen(self.ranges, kept), self.report, corrected, self.place, self.source
+            self.tag,
+            chosen(self.ranges, kept),
+            self.report,
+            corrected,
+            self.place,
+            self.source,
+            self.base_start,
         )
 
 
@@ -142,11 +149,14 @@ class Receiver:
             self._phase_rates.fill(tag, ranges, place)
         if (corrected := self.base.apply(tag, ranges, place)) is not None:
             self.precise.stand_by()
-            return CorrectedEpoch(tag, ranges, report, corrected, place, Corrections.BASE)
-        if not self._settings["ppp.enabled"]:
+            return CorrectedEpoch(tag, ranges, report, corrected, place, Corrections.BASE, self.base.starts)
+        source = Corrections.NONE
+        if self._settings["ppp.enabled"]:
+            source, ranges = self.precise.apply(tag, ranges, report, place)
+        else:
             self.precise.stand_by()
-            return CorrectedEpoch(tag, ranges, report, None, place)
-        source, ranges = self.precise.apply(tag, ranges, report, place)
+        if source is Corrections.NONE:
+            self.base.refer_to_datum(ranges, place)
         return CorrectedEpoch(tag, ranges, report, None, place, source)
 
     def whole_variance(self, epoch: CorrectedEpoch) -> Array:

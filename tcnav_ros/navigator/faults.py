@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 from tcnav_ros.solution import Level, Notice
@@ -18,6 +19,10 @@ class FaultLog:
     def fault(self, code: str, message: str, level: Level = Level.WARN) -> None:
         self.counters[code] += 1
         self._seen[code], self.faults[code] = self._clock, Notice(code, level, message)
+
+    def resolve(self, code: str) -> None:
+        """The fault is over, so it stands among the notices no longer. It stays among the faults."""
+        self._seen[code] = -math.inf
 
     def age(self, seconds: float) -> None:
         self._clock += max(seconds, 0.0)

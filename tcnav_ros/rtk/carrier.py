@@ -187,6 +187,7 @@ class CarrierPhase:
 
     def status(self, state: State, screened: Screened, resolution: Resolution, antenna: Antenna) -> Carrier:
         """After the constraint has been fused. A fix outlasts the loss of one of the satellites it needed."""
+        self._datum.review(state, screened.allocated.phases.ranges)
         if screened.position_jump or self._held.is_contradicted:
             return Carrier.FLOAT
         has_enough = resolution.independent_satellites >= MIN_INDEPENDENT - 1
@@ -196,6 +197,11 @@ class CarrierPhase:
     def wrong_fix_sigma(self, screened: Screened | None) -> float:
         """The sigma (m) of the position should the held integers be wrong, while that is in question."""
         return max(self._held.wrong_fix_sigma, screened.position_jump / 2 if screened else 0.0)
+
+    @property
+    def datum_step(self) -> float:
+        """Metres by which the base's datum has stepped against our own position, or 0."""
+        return self._datum.step
 
     def arc_ages(self, screened: Screened) -> Array:
         return self._ambiguities.ages(screened.allocated.arcs)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import shutil
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 
@@ -138,8 +139,19 @@ def test_a_reference_on_another_time_scale_is_mended(drive, capsys):
 
 def test_a_base_that_is_not_where_it_is_said_to_be_is_named(drive, capsys):
     x, y, z = yaml.safe_load((drive / "campaign.yaml").read_text())["base"]["position_ecef"]
-    declare(drive, {"base": {"position_ecef": [x, y + 100, z]}})
+    declare(drive, {"base": {"position_ecef": [x, y + 300, z]}})
     assert faults(checked(capsys, drive)[1]) == {"base_position": None}
+
+
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_the_rover_s_file_is_refused_as_the_base_s(drive, capsys, is_copy):
+    campaign = yaml.safe_load((drive / "campaign.yaml").read_text())
+    rover = name = campaign["gnss"]["observations"]
+    if is_copy:
+        shutil.copyfile(drive / rover, drive / (name := "copy.obs"))
+    declare(drive, {"base": {"observations": name}})
+    assert main(["check", str(drive)]) == 2
+    assert "are the same as the rover's" in capsys.readouterr().err
 
 
 def test_the_navigators_fault_is_told_and_the_imu_is_not_blamed_for_it(original):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import filecmp
 from collections.abc import Iterable, Iterator
-from itertools import chain, takewhile
+from itertools import chain, product, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,6 +60,7 @@ def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
     """Raises InputError at once for a file that is empty or of the wrong kind."""
     for path in (*campaign.observations, *campaign.base_observations):
         require_kind(path, OBSERVATION_KINDS)
+    _refuse_rover_as_base(campaign)
     for path in campaign.navigation:
         require_kind(path, NAVIGATION_KINDS)
     if campaign.fixes and campaign.fixes.is_file() and (kind := kind_of(campaign.fixes)) in _RAW:
@@ -98,6 +100,16 @@ def start_of(campaign: Campaign) -> float:
         return float(_fixes(campaign, ReadLog()).time[0])
     context = _rtcm_context(campaign)
     return min(gnss_files.first_time(path, context) for path in campaign.observations)
+
+
+def _refuse_rover_as_base(campaign: Campaign) -> None:
+    """A receiver differenced with itself is always fixed, and always at the base's position."""
+    for rover, base in product(campaign.observations, campaign.base_observations):
+        if filecmp.cmp(rover, base, shallow=False):
+            raise InputError(
+                f"{campaign.path}: the base's observations ({base.name}) are the same as the rover's "
+                f"({rover.name}). Give base.observations the file of another receiver, or leave `base` out"
+            )
 
 
 def _setup(campaign: Campaign, context: Context | None) -> _Setup:

@@ -6,73 +6,70 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.frames import geodesy
-from tcnav_ros.gnss.base import MAX_AGE, MAX_BASELINE
-from tcnav_ros.gnss.least_squares import solve_position
+from tcnav_ros.gnss.base import MAX_AGE, MAX_BASELINE, BaseCorrections
+from tcnav_ros.gnss.base_survey import BaseSurvey, SameReceiver
+from tcnav_ros.gnss.displacement import AntennaMotion
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Receiver
-from tcnav_ros.measurements import BaseEpoch
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.solution import Level
 
 _POSITION_ROUNDING = 0.005  # m by which two statements of one position may differ
-_SURVEY_PERIOD = 10.0  # s between single-point fixes of the base
-_RANGE_SIGMA = 1.0  # m, of an uncorrected pseudorange overhead
-_MAX_HORIZONTAL_OFFSET, _MAX_VERTICAL_OFFSET = 10.0, 25.0  # m, beyond what the atmosphere does to such a fix
-_OFFSET_SIGMAS = 4.0  # of that fix, where its geometry is poor
-_MIN_REDUNDANCY = 2  # signals to spare, so that one faulty satellite can be excluded from it
-_HYSTERESIS = 0.5  # of those limits, below which a misplaced base is trusted again
-_RETURN_TOLERANCE, _RETURN_SIGMAS = 0.05, 3.0  # m and sigmas, within which a moved antenna is back
+_POSITION_WAIT = 60.0  # s; a caster sends RTCM 1005 or 1006 at least every 30 s
+_MAX_OFFSET = 100.0  # m; a wrong datum or a height above the sea explains less, and a wrong station more
+_MAX_SHIFT = 5.0  # m; beyond it, a position with no base is nearer the truth than one that follows it
 
 
 class BaseIntake:
     def __init__(self, log: FaultLog) -> None:
         self._log = log
         self._station: int | None = None
-        self._forget_faults()
+        self._unplaced_since = math.nan  # the time of the first epoch that came with no position
+        self._motion, self._survey, self._same_receiver = AntennaMotion(), BaseSurvey(), SameReceiver()
 
     def add(self, epoch: BaseEpoch, receiver: Receiver, settings: Mapping[str, Any]) -> None:
         base, time = receiver.base, float(epoch.time)
-        x, y, z = map(float, epoch.position_ecef or settings["base.position_ecef"])
-        if not geodesy.is_near_surface((x, y, z)):
-            text = "The base station is not used: its position is unknown or not on Earth."
-            self._log.fault("base_position", f"{text} Set base.position_ecef.")
+        if (position := self._stated_position(epoch, settings)) is None:
             return
         if 0 < base.time - time <= MAX_AGE:
             self._log.counters["base_out_of_order"] += 1
             return
         self._log.counters["base_epochs"] += 1
-        distance = math.dist((x, y, z), base.position_ecef)
-        is_another = distance > _POSITION_ROUNDING or epoch.station != self._station
-        if is_another and base.time > -math.inf:
-            name = "" if epoch.station is None else f" to number {epoch.station}"
-            text = f"The base station changed{name}: its stated position is {distance:,.2f} m from the last."
-            self._log.fault("base_changed", f"{text} Positions now follow the new one.", Level.WARN)
-        if is_another or time < base.time:
-            base.restart((x, y, z))
-            self._station = epoch.station
-            self._forget_faults()
-        ranges = receiver.base_ranges(time, epoch.signals, (x, y, z))
+        self._follow_station(epoch, position, base)
+        self._same_receiver.add_base(time, epoch.signals)
+        ranges = receiver.base_ranges(time, epoch.signals, position)
         if not settings["rtk.enabled"]:
             ranges["phase"] = math.nan
-        move, sigma = base.update(time, ranges)
-        if any(move):
-            self._add_jump(move, sigma)
-            base.restart(base.position_ecef)
+
+        interval, position_error = time - base.time, self._survey.distance
+        changes = base.update(time, ranges)
+        has_jumped = interval < math.inf and self._motion.update(ranges, changes, interval, position_error)
+        if has_jumped:
+            base.restart(position)
             base.update(time, ranges)
-        if any(move) or self._misplaced or time - self._surveyed >= _SURVEY_PERIOD:
-            self._survey(time, ranges, base.position_ecef)
-        base.is_trusted = not (self._misplaced or self._shift.any())
-        self._report_faults()
+        if has_jumped or interval > MAX_AGE:
+            self._survey.restart()
+        self._survey.update(time, ranges, position)
+        if (
+            has_jumped and position_error and not self._survey.distance
+        ):  # it has come to where it was said to be
+            self._motion.reset()
+        self._judge(base)
+
+    def compare(self, epoch: GnssEpoch, receiver: Receiver) -> None:
+        """Take each of the rover's epochs before it is corrected, in case the base is the rover itself."""
+        if receiver.base.time > -math.inf and self._same_receiver.add_rover(float(epoch.time), epoch.signals):
+            self._judge(receiver.base)
 
     def watch(self, epoch: CorrectedEpoch, receiver: Receiver) -> None:
         """At each of the rover's epochs: name a base that has sent epochs, and is of no use."""
         base, tag = receiver.base, epoch.tag
-        if base.time == -math.inf or epoch.corrected is not None:
+        if base.time == -math.inf:
             return
-        if tag - base.time > MAX_AGE:
+        if epoch.corrected is not None:
+            self._log.resolve("base_silent")
+        elif tag - base.time > MAX_AGE:
             text = f"The base station has been silent for {tag - base.time:.0f} s, so it is not used."
             self._log.fault("base_silent", f"{text} Check the link that brings its corrections.")
         elif base.time - tag > MAX_AGE:
@@ -84,35 +81,52 @@ class BaseIntake:
             text = f"The base station is {base.baseline / 1000:,.0f} km away, so it is not used."
             self._log.fault("base_too_far", f"{text} Choose one within 30 km.")
 
-    def _forget_faults(self) -> None:
-        self._shift, self._shift_variance = np.zeros(3), 0.0  # of the antenna, since its position was stated
-        self._misplaced, self._surveyed = 0.0, -math.inf
+    def _stated_position(self, epoch: BaseEpoch, settings: Mapping[str, Any]) -> Triple | None:
+        x, y, z = map(float, epoch.position_ecef or settings["base.position_ecef"])
+        if geodesy.is_near_surface((x, y, z)):
+            self._unplaced_since = math.nan
+            return x, y, z
+        self._log.counters["base_without_position"] += 1
+        if math.isnan(self._unplaced_since):
+            self._unplaced_since = epoch.time
+        is_awaited = not any((x, y, z)) and abs(epoch.time - self._unplaced_since) < _POSITION_WAIT
+        if not (is_awaited and epoch.station is not None):  # only RTCM numbers stations, and sends positions
+            text = "The base station is not used: its position is unknown or not on Earth."
+            self._log.fault("base_position", f"{text} Set base.position_ecef.")
+        return None
 
-    def _add_jump(self, move: Triple, sigma: float) -> None:
-        if self._misplaced and not self._shift.any():  # perhaps to where it was said to be
-            return
-        self._shift, self._shift_variance = self._shift + move, self._shift_variance + sigma**2
-        if math.hypot(*self._shift) < _RETURN_TOLERANCE + _RETURN_SIGMAS * math.sqrt(self._shift_variance):
-            self._forget_faults()
+    def _follow_station(self, epoch: BaseEpoch, position: Triple, base: BaseCorrections) -> None:
+        """Start anew for another station, another stated position, or a time that has gone back."""
+        distance = math.dist(position, base.position_ecef)
+        is_another = distance > _POSITION_ROUNDING or epoch.station != self._station
+        if is_another and base.time > -math.inf:
+            name = "" if epoch.station is None else f" to number {epoch.station}"
+            text = f"The base station changed{name}: its stated position is {distance:,.2f} m from the last."
+            self._log.fault("base_changed", f"{text} Positions now follow the new one.")
+        if is_another or epoch.time < base.time:
+            base.restart(position)
+            self._station = epoch.station
+            self._motion, self._survey, self._same_receiver = AntennaMotion(), BaseSurvey(), SameReceiver()
 
-    def _survey(self, time: float, ranges: Array, stated: Triple) -> None:
-        """Where the base's own pseudoranges put it."""
-        found = solve_position(ranges, (_RANGE_SIGMA * ranges["spread"]) ** 2, stated, True)
-        if found is None or found.redundancy < _MIN_REDUNDANCY:
-            return
-        axes = geodesy.rot_enu_ecef(geodesy.to_geodetic(np.array(stated)))
-        east, north, up = axes @ np.subtract(found.vector, stated)
-        variance = (axes @ found.covariance @ axes.T).diagonal()
-        horizontal_limit = max(_MAX_HORIZONTAL_OFFSET, _OFFSET_SIGMAS * math.sqrt(variance[0] + variance[1]))
-        vertical_limit = max(_MAX_VERTICAL_OFFSET, _OFFSET_SIGMAS * math.sqrt(variance[2]))
-        excess = max(math.hypot(east, north) / horizontal_limit, abs(up) / vertical_limit)
-        is_wrong = excess > (_HYSTERESIS if self._misplaced else 1.0)
-        self._misplaced, self._surveyed = math.dist(found.vector, stated) if is_wrong else 0.0, time
-
-    def _report_faults(self) -> None:
-        if self._shift.any():
-            text = f"The base station moved by {math.hypot(*self._shift):.2f} m and did not say so."
-            self._log.fault("base_moved", f"{text} It is not used until it states its new position.")
-        elif self._misplaced:
-            text = f"The base station is not used: its own ranges put it {self._misplaced:,.0f} m from its"
+    def _judge(self, base: BaseCorrections) -> None:
+        """Say whether the base is used and how far its datum is in doubt, and name what is wrong with it."""
+        shift, offset = math.hypot(*self._motion.shift), self._survey.distance
+        base.is_trusted = shift <= _MAX_SHIFT and offset <= _MAX_OFFSET and not self._same_receiver.is_same
+        base.shift = self._motion.distance
+        base.offset_ecef = self._survey.offset_ecef if base.is_trusted else (0.0, 0.0, 0.0)
+        if self._same_receiver.is_same:
+            text = "The base station is not used: its pseudoranges are the rover's own."
+            self._log.fault("base_is_rover", f"{text} Give the observations of another receiver as the base.")
+        elif shift:
+            result = "It is not used" if not base.is_trusted else "The protection level covers that"
+            text = f"The base station moved by {shift:,.2f} m and did not say so."
+            self._log.fault("base_moved", f"{text} {result} until it is back or states its new position.")
+        elif not base.is_trusted:
+            text = f"The base station is not used: its own ranges put it {offset:,.0f} m from its"
             self._log.fault("base_position", f"{text} stated position. Check base.position_ecef.")
+        elif offset:
+            self._log.fault(
+                "base_offset",
+                f"The base station's own ranges put it {offset:.0f} m from its stated position. It stays in "
+                "use, so positions are in its datum, and may all be as far off. Check base.position_ecef.",
+            )

@@ -126,6 +126,7 @@ class GnssIntake:
         breaks = (
             [] if is_late else line.relate_clocks(tag - line.receiver_bias, tag, stamp, prior is not None)
         )
+        self._base.compare(epoch, receiver)
         ranges, self.report = receiver.ranger.locate(tag, epoch.signals)
         ranges, place = self._consistency.correct_ranges(tag, ranges, self.report, receiver.position_ecef)
         if place is None:

@@ -217,7 +217,7 @@ def test_ten_times_the_recording_costs_ten_times_the_work_and_no_more_memory(tmp
     costs = []
     for seconds in (150, 150, 1500):  # the first pays for imports
         folder = write_campaign(tmp_path / "drive", seconds)
-        (folder / "base.obs").write_text(observations(range(seconds)))
+        (folder / "base.obs").write_text(observations(range(seconds + 1)))
         lines = CAMPAIGN.splitlines(keepends=True)
         (folder / "campaign.yaml").write_text(lines[0] + lines[1 if form == "phone" else 3])
         if form == "hatanaka":

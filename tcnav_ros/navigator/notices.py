@@ -45,10 +45,8 @@ def waits(
             "no_gnss",
             "Waiting for GNSS observations. Check the receiver, that its raw output is on, and the topic.",
         )
-    elif now - epoch_time > COASTING_AFTER and not clock.in_doubt:
-        warn(
-            "no_gnss", f"GNSS has been silent for {now - epoch_time:.0f} s. Check the receiver and its link."
-        )
+    elif (silence := now - max(epoch_time, line.offered_at)) > COASTING_AFTER and not clock.in_doubt:
+        warn("no_gnss", f"GNSS has been silent for {silence:.0f} s. Check the receiver and its link.")
     elif snapshot and not imu_silent:
         if now - snapshot.status.updated > COASTING_AFTER:
             warn(

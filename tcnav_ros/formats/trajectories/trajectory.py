@@ -84,6 +84,7 @@ def to_rows(solutions: Sequence[Solution]) -> Array:
     rows["cov_east_north"] = covariance[:, 0, 1]
     rows["attitude"] = to_attitude(_stacked(solutions, "rot_enu_body", _UNKNOWN_ROTATION))
     rows["attitude"][[not solution.heading_valid for solution in solutions], 2] = np.nan
+    rows["attitude"][[solution.mode == Mode.GNSS for solution in solutions], :2] = np.nan  # taken as level
     return rows
 
 

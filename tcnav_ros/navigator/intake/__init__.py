@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, get_args
 
 from tcnav_ros import measurements as kinds
@@ -32,14 +33,18 @@ class Intake:
         self.imu, self.readings = ImuIntake(line, log), ReadingIntake(line, log)
         self.gnss, self.fixes = GnssIntake(plugins, line, log), FixIntake(line, log)
         self.takers: dict[type, Callable[[Any, Snapshot | None], Sequence[Event]]] = {
-            kinds.GnssEpoch: self.gnss.add,
+            kinds.GnssEpoch: partial(self._offer, self.gnss),
             kinds.BaseEpoch: self.gnss.add_base,
             Antennas: self.gnss.add_antennas,
             **dict.fromkeys(get_args(SatelliteCorrections), self.gnss.add_corrections),
-            kinds.PositionFix: self.fixes.add,
+            kinds.PositionFix: partial(self._offer, self.fixes),
             **dict.fromkeys(get_args(kinds.NavigationData), self.gnss.add_navigation),
             **dict.fromkeys(get_args(kinds.Reading), self.readings.add),
         }
+
+    def _offer(self, source: GnssIntake | FixIntake, epoch: Any, prior: Snapshot | None) -> Sequence[Event]:
+        self.line.offered_at = self.line.now
+        return source.add(epoch, prior)
 
     def configure(self, plugins: Plugins) -> None:
         self.line.max_delay = plugins.settings["timing.max_delay"]

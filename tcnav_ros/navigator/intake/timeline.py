@@ -53,6 +53,7 @@ class Timeline:
         self.samples: Sequencer[ImuSample] = Sequencer("IMU", _IMU_JUMP_FORWARD, _IMU_JUMP_BACK, self._log)
         self.epochs: Sequencer[Any] = Sequencer("GNSS", _GNSS_JUMP_FORWARD, _GNSS_JUMP_BACK, self._log)
         self.now = self.epoch_time = -math.inf  # the times of the latest IMU sample and the latest epoch
+        self.offered_at = -math.inf  # the IMU's time when an epoch last came, usable or not
         self.takes_fixes = False  # the epochs are a receiver's own fixes, which have a stamp and no tag
         self.solved = False  # the latest epoch was solved by itself, and gave a fix
         self.receiver_bias = 0.0  # s

@@ -10,6 +10,8 @@ from tcnav_ros.formats.ssr.topic import SsrTopic
 from tcnav_ros.measurements import Measurement
 from tcnav_ros.solution import Level, Notice, Solution
 
+POSITION_PATIENCE = 60  # epochs of a base, which sends one a second and its position every 10 to 30
+
 
 class Corrections(RtcmTopic):
     def __init__(self) -> None:
@@ -24,6 +26,9 @@ class Corrections(RtcmTopic):
     def notices(self) -> list[Notice]:
         if not (lacks := self.lacks()):
             return []
+        if self.position_ecef is None and len(lacks) == 1 and 0 < self.epochs <= POSITION_PATIENCE:
+            text = "Waiting for the base station's position, which message 1005 or 1006 brings within 30 s."
+            return [Notice("rtcm_waiting", Level.OK, text)]
         return [Notice("rtcm_lacks", Level.WARN, f"The corrections are of no use: {'; '.join(lacks)}.")]
 
     def values(self, solution: Solution | None) -> dict[str, object]:

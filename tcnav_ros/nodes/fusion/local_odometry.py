@@ -138,8 +138,12 @@ class LocalOdometry:
             earth = EARTH_RATE * (state.rot_enu_ecef[:, 2] @ state.rot_enu_base)
             rotation = rotation @ rot_about((self._rate(sensed.gyro) - earth) * step)
         rotation = _levelled(rotation, state.rot_enu_base[2], 1.0, step)
+        velocity = state.velocity
+        if not solution.heading_valid and self.yaw_enu_odom is not None:
+            # The filter's guess of heading jumps about while it searches. The last valid one does not.
+            velocity = state.rot_enu_base @ velocity @ rot_about_z(self.yaw_enu_odom) @ rotation
         velocity, covariance[LINEAR, LINEAR] = self._chosen(
-            state.velocity,
+            velocity,
             covariance[LINEAR, LINEAR],
             solution,
             self._sensed_velocity(sensed, settings),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -24,12 +25,11 @@ from tcnav_ros.nodes.fusion.vehicle import (
     VehicleState,
     gyro_variances,
     rot_about_z,
-    turned_about,
     vehicle_state,
     yaw_of,
 )
 from tcnav_ros.nodes.fusion.wire import Instant, Stamp
-from tcnav_ros.solution import Mode, Solution
+from tcnav_ros.solution import Solution
 
 
 class Outputs:
@@ -68,11 +68,9 @@ class Outputs:
         settings: Mapping[str, Any],
     ) -> bool:
         """`step` is where odom steps to, if it does. Returns False for a solution that is not finite."""
-        antenna_offset = settings["gnss.antenna_offset"]
         noise, bias = gyro_variances(settings)
         rate_variance = noise * imu_rate + bias
-        is_of_antenna = solution.mode == Mode.GNSS
-        arm = -imu_offset - antenna_offset if is_of_antenna else -imu_offset
+        arm = -imu_offset
         state = vehicle_state(solution, arm, IDENTITY.rotation, rate_variance)
         if not state.is_finite():
             return False
@@ -85,7 +83,7 @@ class Outputs:
         elif not solution.heading_valid and self.local.yaw_enu_odom is not None:
             # The filter's heading is arbitrary. The last valid one, carried on by odom, keeps the map still.
             turn = self.local.yaw_enu_odom + yaw_of(in_odom.rotation) - yaw_of(solution.rot_enu_body)
-            turned = turned_about(solution, turn, antenna_offset)
+            turned = replace(solution, rot_enu_body=rot_about_z(turn) @ solution.rot_enu_body)
             state = vehicle_state(turned, arm, IDENTITY.rotation, rate_variance)
         in_map = self.map.publish(stamp, state)
         self.tf.correct(stamp, in_map, flatten_pose(in_odom) if self.is_planar else in_odom)

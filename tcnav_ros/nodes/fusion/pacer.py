@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 MAX_IMU_PERIOD, MAX_WHEEL_PERIOD = 0.5, 1.1  # s; a stamp further from the one before it may be a stray
-IMU_PATIENCE = 0.1  # s of wheel readings with no IMU sample, after which the wheels take over
+IMU_PATIENCE = 0.09  # s of wheel readings with no IMU sample, after which the wheels take over
 SENSOR_PATIENCE = 0.5  # s with neither, after which the solutions do
 MAX_REORDERING = 0.1  # s; an IMU stamp that goes further back is of a clock that stepped, or a bag's loop
 OTHER_CLOCK = 2.5  # s; stamps further apart than this are of different clocks, as no delay is so long

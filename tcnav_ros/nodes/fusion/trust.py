@@ -5,10 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from tcnav_ros.compiler.arrays import Triple, Vector3
-from tcnav_ros.frames.earth import enu_axes
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
 
@@ -87,9 +84,9 @@ class Trust:
         # With no IMU, no motion would show the heading.
         if not self._creep_distance or solution.mode == Mode.GNSS:
             return Verdict(NO_HEADING, needs_heading=True, carrier=carrier)
-        antenna = _antenna_ecef(solution, antenna_offset)
-        self._creep_start = antenna if self._creep_start is None else self._creep_start
-        self._crept = math.dist(antenna.tolist(), self._creep_start.tolist())
+        if self._creep_start is None:
+            self._creep_start = solution.position_ecef
+        self._crept = math.dist(solution.position_ecef.tolist(), self._creep_start.tolist())
         may_creep = self._on_leash.update(time, self._crept_before + self._crept < self._creep_distance)
         return Verdict(NO_HEADING if may_creep else CREPT_TOO_FAR, not may_creep, True, carrier)
 
@@ -115,20 +112,8 @@ class Trust:
 def _level_of(solution: Solution, antenna_offset: Triple) -> float:
     """The protection level or, while heading is being sought, that of the antenna.
 
-    With no heading, the IMU may be on any side of the antenna, and the solution's level allows for that. It
+    With no heading, the IMU may be on any side of the antenna, and the solution's level adds that arm. It
     would keep the vehicle from the very motion that shows which side it is.
     """
-    arm_squared = antenna_offset[0] ** 2 + antenna_offset[1] ** 2
-    if solution.heading_valid or solution.mode == Mode.GNSS or not arm_squared:
-        return solution.protection_level
-    variance = np.linalg.eigvalsh(solution.covariance[:2, :2])[-1]
-    if not variance > arm_squared:
-        return solution.protection_level
-    return solution.protection_level * math.sqrt(1 - arm_squared / variance)
-
-
-def _antenna_ecef(solution: Solution, antenna_offset: Triple) -> Vector3:
-    """Unlike the IMU's position, it does not move when the guess of heading changes."""
-    if solution.rot_enu_body is None:
-        return solution.position_ecef
-    return solution.position_ecef + (solution.rot_enu_body @ antenna_offset) @ enu_axes(solution.geodetic)
+    arm, level = math.hypot(*antenna_offset[:2]), solution.protection_level
+    return level - arm if level > arm and not solution.heading_valid else level

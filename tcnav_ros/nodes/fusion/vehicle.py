@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -177,19 +177,6 @@ def vehicle_state(
         velocity,
         ZERO3 if rate is None else rate,
         twist_covariance,
-    )
-
-
-def turned_about(solution: Solution, turn: float, pivot: Triple) -> Solution:
-    """The solution with `turn` (rad) added to its yaw, and the body's point `pivot` left where it was."""
-    assert solution.rot_enu_body is not None
-    rot = rot_about_z(turn) @ solution.rot_enu_body
-    shift_enu = (solution.rot_enu_body - rot) @ pivot
-    return replace(
-        solution,
-        position_ecef=solution.position_ecef + shift_enu @ enu_axes(solution.geodetic),
-        geodetic=_moved(solution.geodetic, shift_enu),
-        rot_enu_body=rot,
     )
 
 

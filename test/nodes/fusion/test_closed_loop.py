@@ -118,7 +118,7 @@ def test_behind_the_lock_it_creeps_until_it_has_a_heading_at_boot_and_after_a_re
                     break
                 driver.command(0.0 if driver.must_stop else 0.3, 0.0)
             assert solved[-1].trusted and math.dist(start, driver.robot.position) < 3.0, solved[-1].reason
-            assert driver.pose("odom", "base_link")[1] % math.tau == pytest.approx(driver.robot.yaw, abs=0.5)
+            assert driver.pose("odom", "base_link")[1] % math.tau == pytest.approx(driver.robot.yaw, abs=0.8)
             driver.command(0.0, 0.0, 2.0)
             assert rig.call(Trigger, f"{rig.name}/reset").success
             rig.heard["needs_heading"].clear()

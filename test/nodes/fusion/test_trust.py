@@ -91,10 +91,10 @@ def test_with_no_heading_it_may_creep_so_far_and_no_further():
 
 def test_the_antennas_arm_does_not_forbid_the_creep_that_would_place_it():
     def aligning(antenna_sigma):
-        return [solution(0.0, 5.5 * np.hypot(antenna_sigma, 0.4), heading_valid=False)]
+        return [solution(0.0, 5.5 * antenna_sigma + 0.6, heading_valid=False)]
 
-    assert not stops(aligning(0.02), creep=2.0, arm=(0.4, 0.0, 0.3))[0]
-    assert stops(aligning(0.2), creep=2.0, arm=(0.4, 0.0, 0.3))[0]
+    assert not stops(aligning(0.02), creep=2.0, arm=(0.6, 0.0, 0.3))[0]
+    assert stops(aligning(0.2), creep=2.0, arm=(0.6, 0.0, 0.3))[0]
 
 
 def test_with_no_imu_creeping_would_show_nothing_and_is_not_allowed():

@@ -1,9 +1,12 @@
-"""One synthetic drive with GNSS at 1 Hz, through all that could break the odom frame, in a real node."""
+"""Synthetic drives through all that could break the odom frame, in a real node."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.fusion import Rig, rotation, stamp_of, xyz
+from support.random_drives import random_drive
 from support.streams import between, delayed, drive, elapsed
 
 # isort: split
@@ -13,6 +16,7 @@ from std_srvs.srv import Trigger
 
 from tcnav_ros.frames.projection import projection_named
 from tcnav_ros.measurements import GnssEpoch, ImuSample
+from tcnav_ros.nodes.fusion.local_odometry import MAX_ACCELERATION
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
 pytestmark = pytest.mark.slow
@@ -148,3 +152,23 @@ def test_the_corrected_imu_has_lost_its_bias_and_gained_an_orientation_in_its_ow
 
 def test_a_bad_parameter_with_a_cautious_default_is_named_and_the_node_goes_on(driven):
     assert "hysteresis cannot be 'soon'" in driven[0].said()
+
+
+@pytest.mark.parametrize("seed", [20, 57])
+def test_it_holds_on_random_drives_whose_imu_fails(tmp_path, seed):
+    """A long gap with wheels, and an IMU that repeats itself with none. Each drive is also reset."""
+    chosen = random_drive(seed)
+    simulated, measurements = replace(chosen, scenario=replace(chosen.scenario, duration=60.0)).build()
+    with Rig(tmp_path, outputs=("odometry/local",)) as rig:
+        rig.start_fusion({**chosen.settings, "gnss.antenna_offset": list(simulated.scenario.antenna_offset)})
+        rig.play(measurements[: len(measurements) // 3])
+        assert rig.call(Trigger, f"{rig.name}/reset").success
+        rig.play(measurements[len(measurements) // 3 :])
+        poses = rig.heard["odometry/local"]
+        rig.until(lambda: stamp_of(poses[-1]) > simulated.start_time + 59.7)
+    intervals = np.diff([stamp_of(each) for each in poses])
+    assert intervals.min() > 0 and intervals.max() < 3.1 * PERIOD, str(chosen)
+    velocities = np.diff([xyz(each.pose.pose.position) for each in poses], axis=0) / intervals[:, None]
+    accelerations = np.linalg.norm(np.diff(velocities, axis=0), axis=1) * 2 / (intervals[1:] + intervals[:-1])
+    assert accelerations.max() < 2 * MAX_ACCELERATION, str(chosen)
+    rig.assert_local_odometry_is_continuous(top_speed=1.5 * simulated.scenario.speed)

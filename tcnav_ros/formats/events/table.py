@@ -50,7 +50,13 @@ def _single_column(lines: Sequence[str]) -> Layout | None:
     rows = [index for index, text in enumerate(texts) if cells.is_value(text)]
     if not rows:
         return None
-    title = next((text.lstrip("#% ") for text in reversed(texts[: rows[0]]) if text), "")
+    # The title is the last line that names a time, so that a spoilt first row is reported.
+    above = [index for index in range(rows[0]) if texts[index]]
+    named = [index for index in above if names.match(names.TIME, texts[index].lstrip("#% "))]
+    title_at = (named or [index for index in above if not cells.is_missing(texts[index])] or [-1])[-1]
+    title = texts[title_at].lstrip("#% ") if title_at >= 0 else ""
     column = Column(0, title or "column 1", names.stated_unit(names.TIME, title))
     sample = [[texts[index]] for index in rows[:SAMPLE_ROWS]]
-    return Layout(_NO_DELIMITER, 1, rows[0], {names.TIME.key: [column]}, sample, [title] if title else [])
+    return Layout(
+        _NO_DELIMITER, 1, title_at + 1, {names.TIME.key: [column]}, sample, [title] if title else []
+    )

@@ -57,6 +57,12 @@ def test_a_row_with_no_time_is_named(tmp_path):
     assert "line 3: the row has no time" in log.warnings[-1]
 
 
+@pytest.mark.parametrize("spoilt", ["nan", "#VALUE!", "about 364505"])
+def test_a_spoilt_first_row_is_not_taken_for_a_title(tmp_path, spoilt):
+    events, log = read(tmp_path, f"gps_tow\n{spoilt}\n364506\n")
+    assert len(events) == sum(log.skipped.values()) == 1
+
+
 def test_an_mrk_file_gives_the_camera_east_north_and_up(tmp_path):
     rest = "35.6,Lat\t140.0,Lon\t100.3,Ellh\t1.1, 1.2, 2.9\t16,Q\n"
     text = f"1\t364505.743178\t[2130]\t    -4,N\t   -15,E\t   194,V\t{rest}"

@@ -55,6 +55,7 @@ SIGNAL_REPORT = np.dtype(
         ("doppler_residual", "f8"),  # m/s of range rate
         ("doppler_sigma", "f8"),  # m/s
         ("doppler_weight", "f8"),
+        ("phase_residual", "f8"),  # m, measured minus predicted, after the update
     ],
     align=True,
 )

@@ -14,7 +14,7 @@ LAYERS = [
     {"evaluation", "simulation"},
     {"formats"},
     {"navigator"},
-    {"aiding", "rtk"},
+    {"aiding", "rtk", "hindsight"},
     {"filters", "noise"},
     {"gnss", "inertial", "precise"},
     {"settings"},

@@ -17,6 +17,7 @@ from tcnav_ros.calibration import Learnt
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.inspection import MotionWatch
+from tcnav_ros.evaluation.separation import Separation
 from tcnav_ros.formats.events.event import Event
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.io.temporary import needing_temporary_room
@@ -32,13 +33,14 @@ Progress = Callable[[float], None]  # takes the share of the work that is done
 
 _BATCH = 2048  # measurements between looks at the clock and the progress
 _PATIENCE = 4.0  # s
+_FIRST_PASS = 0.35  # its share of the work of smoothing
 _LEAST_ANTENNA_HEIGHT = 0.001  # m
 _MOST_BASES = 50  # positions that the metrics list
 _COMPILING = "Loading the filter. The first use compiles any kernels that were not built, such as a plugin's."
 
 
 class Playback:
-    """One pass. Read `solutions()` to its end, then ask for the `account()`."""
+    """One run. Read `solutions()` to its end, then ask for the `account()`."""
 
     def __init__(self, recording: Recording, settings: Settings, progress: Progress | None = None) -> None:
         self._recording, self._settings, self._progress = recording, settings, progress
@@ -47,6 +49,7 @@ class Playback:
         self._last: Solution | None = None
         self._learnt: Mapping[str, Learnt] = {}
         self._epochs, self._seconds = 0, 0.0
+        self.separation = Separation()  # of the first pass from the smoothed solutions
         self._bases: dict[Triple, None] = {}  # each position that a base stated, in order
 
     def solutions(self) -> Iterator[Solution]:
@@ -59,14 +62,17 @@ class Playback:
         with closing(Navigator(self._settings)) as navigator:
             for batch in self._forward(navigator):
                 self._last = batch[-1] if batch else self._last
-                if not self._settings["smooth"]:
+                if self._settings["smooth"]:
+                    self.separation.add_forward(batch)
+                else:
                     yield from batch
             self._health = self._without_what_is_expected(navigator.health())
             self._learnt = learnt.blocks if (learnt := navigator.calibration()) else {}
             if self._last is None:
                 raise InputError(self._why_no_solution())
             if self._settings["smooth"]:
-                yield from self._backward(navigator)
+                yield from self.separation.tap(self._smoothed(navigator))
+                self._health = self._without_what_is_expected(navigator.health())
 
     @property
     def logged_events(self) -> list[Event]:
@@ -90,6 +96,7 @@ class Playback:
                 name: round(float(value), 6) for name, value in estimates.items() if math.isfinite(value)
             },
             "bases": [_place(position) for position in self._bases if is_near_surface(position)],
+            **({"separation": self.separation.figures()} if self._settings["smooth"] else {}),
             "counters": {name: int(count) for name, count in sorted(self._health.counters.items())},
             "skipped": dict(self._log.skipped),
             "faults": [
@@ -109,18 +116,21 @@ class Playback:
             if BaseEpoch in kinds and len(self._bases) < _MOST_BASES:
                 stated = (each.position_ecef for each in batch if isinstance(each, BaseEpoch))
                 self._bases |= dict.fromkeys(each or self._settings["base.position_ecef"] for each in stated)
-            if self._progress:
-                self._progress(self._log.fraction)
+            self._show(self._log.fraction * (_FIRST_PASS if self._settings["smooth"] else 1.0))
             yield solutions
         yield list(navigator.finish())
 
-    def _backward(self, navigator: Navigator) -> Iterator[Solution]:
+    def _smoothed(self, navigator: Navigator) -> Iterator[Solution]:
         began = thread_time()
-        smoothed = navigator.smoothed()
+        smoothed = navigator.smoothed(lambda share: self._show(_FIRST_PASS + (1 - _FIRST_PASS) * share))
         while batch := list(islice(smoothed, _BATCH)):
             self._seconds += thread_time() - began
             yield from batch
             began = thread_time()
+
+    def _show(self, share: float) -> None:
+        if self._progress:
+            self._progress(share)
 
     def _without_what_is_expected(self, health: Health) -> Health:
         """The Navigator cannot know that no IMU sample is to come."""

@@ -16,6 +16,7 @@ from tcnav_ros.errors import InputError
 from tcnav_ros.evaluation.event_poses import EventPoses
 from tcnav_ros.evaluation.metrics import FORMAT_VERSION, assess, lever_arm
 from tcnav_ros.evaluation.scoring import reference_doubts
+from tcnav_ros.evaluation.separation import Separation
 from tcnav_ros.evaluation.sky_view import SkyView
 from tcnav_ros.formats.exports import FORMATS, export
 from tcnav_ros.formats.io.guard import CAREFUL, Guard, checksums
@@ -42,6 +43,7 @@ def write_results(
     account: Callable[[], Mapping[str, Any]] = dict,
     guard: Guard = CAREFUL,
     events: EventPoses | None = None,
+    separation: Separation | None = None,
 ) -> dict[str, Any]:
     """Score a stream of solutions or a trajectory.csv, write its results, and return the metrics.
 
@@ -78,7 +80,8 @@ def write_results(
         if report:
             from tcnav_ros.evaluation.report.single import run_report
 
-            page = run_report(title, metrics, assessment, reference, settings or {}, sky.signals)
+            samples = sky.signals, sky.phases, (separation or Separation()).rows
+            page = run_report(title, metrics, assessment, reference, settings or {}, *samples)
             write_text(draft / REPORT, page)
         metrics["files"] = sorted([METRICS, *(entry.name for entry in draft.iterdir())])
         write_json(draft / METRICS, metrics)

@@ -55,6 +55,7 @@ def run(
         account=playback.account,
         guard=guard.reading([*files_read(recording.path), *([event_file.path] if event_file else [])]),
         events=EventPoses(recording, event_file, playback.logged_events, resolved),
+        separation=playback.separation,
     )
 
 

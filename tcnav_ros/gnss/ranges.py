@@ -268,6 +268,7 @@ def _start_report(signal: Array, entry: Array) -> None:
     entry["azimuth"] = entry["elevation"] = math.nan
     entry["pseudorange_residual"] = entry["pseudorange_sigma"] = entry["pseudorange_weight"] = math.nan
     entry["doppler_residual"] = entry["doppler_sigma"] = entry["doppler_weight"] = math.nan
+    entry["phase_residual"] = math.nan
 
 
 @kernel

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -18,7 +19,7 @@ from tcnav_ros.navigator.estimator.buffers import Job
 from tcnav_ros.navigator.estimator.fusion import Fusion
 from tcnav_ros.navigator.estimator.gnss_only import GnssOnlyFilter
 from tcnav_ros.navigator.estimator.scheduler import Scheduler
-from tcnav_ros.navigator.estimator.smoother import History
+from tcnav_ros.navigator.estimator.smoother import History, Progress
 from tcnav_ros.navigator.events import Break, Epoch, Event, FixEpoch, ImuRows, LateSample, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake import Intake
@@ -26,6 +27,7 @@ from tcnav_ros.navigator.intake.readings import SENSORS
 from tcnav_ros.navigator.integrity import Integrity
 from tcnav_ros.navigator.leader import Election, Leader, Reason, Source
 from tcnav_ros.navigator.output import Output
+from tcnav_ros.navigator.passes import Journal, Pass, Smoothing
 from tcnav_ros.navigator.plugins import Plugins
 from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Health, Level, Solution
@@ -43,9 +45,14 @@ class Navigator:
     """
 
     def __init__(self, settings: Mapping[str, Any] | None = None, background: bool = False) -> None:
-        self.settings = settings if isinstance(settings, Settings) else Settings(settings or {})
-        plugins, self._log, self._shed = Plugins(self.settings), FaultLog(), 0
-        self._history = History() if self.settings["smooth"] else None
+        settings = settings if isinstance(settings, Settings) else Settings(settings or {})
+        self._build(settings, background, History() if settings["smooth"] else None)
+        self._journal = Journal(settings) if settings["smooth"] else None
+
+    def _build(self, settings: Settings, background: bool, history: History | None) -> None:
+        self.settings, self._history = settings, history
+        plugins, self._log, self._shed = Plugins(settings), FaultLog(), 0
+        self._smoothing: Smoothing | None = None
         self._intake = Intake(plugins, self._log)
         self._integrity = Integrity(plugins.settings, self._log)
         self._scheduler = Scheduler(self._fuse, self._log)
@@ -76,6 +83,8 @@ class Navigator:
     def add(self, measurement: Measurement | ImuSamples) -> Sequence[Solution]:
         """The solutions that this measurement completes. A bad one is dropped, and named in `health`."""
         try:
+            if self._journal:
+                self._journal.add(measurement)
             if isinstance(measurement, ImuSamples):
                 return self._add_samples(np.ascontiguousarray(measurement.rows, float))
             if isinstance(measurement, ImuSample):
@@ -91,6 +100,7 @@ class Navigator:
 
     def finish(self) -> Sequence[Solution]:
         """After the last measurement: whatever was held back."""
+        self._note_call("finish")
         try:
             last = self._handle(self._intake.finish(self._scheduler.snapshot))
             if self._history and self._scheduler.snapshot:
@@ -100,15 +110,42 @@ class Navigator:
             return self._recover(error)
         return last
 
-    def smoothed(self) -> Iterator[Solution]:
-        """After `finish`, with the setting `smooth`: solutions that use every measurement."""
-        if self._history is None:
+    def smoothed(self, progress: Progress = lambda share: None) -> Iterator[Solution]:
+        """After `finish`, with the setting `smooth`: solutions that use every measurement.
+
+        It goes over the measurements again, and tells `progress` the share of that work that is done.
+        """
+        if self._journal is None:
             raise ValueError("smoothed solutions need the setting smooth")
+        self._smoothing = Smoothing(self._end_pass(), partial(self._run_again, self._journal), self.settings)
+        return self._smoothing.solutions(progress)
+
+    @staticmethod
+    def _run_again(journal: Journal, history: History, progress: Progress) -> Pass:
+        again = Navigator.__new__(Navigator)
+        again._journal = None
+        again._build(journal.settings_for(history.hindsight), False, history)
+        if history.hindsight.calibration:
+            again.calibrate(history.hindsight.calibration)
+        journal.replay(again, progress)
+        return again._end_pass()
+
+    def _note_call(self, method: str, *arguments: object) -> None:
+        if self._journal:
+            self._journal.call(method, *arguments)
+
+    def _end_pass(self) -> Pass:
+        assert self._history is not None
+        calibration, health = self.calibration(), self.health()
         self._stop()
         self._gnss_only.stop()
-        return self._history.smoothed(lambda state, step: self._output.of_state(state, *step))
+        return Pass(
+            self._history, lambda state, step: self._output.of_state(state, *step), calibration, health
+        )
 
     def health(self) -> Health:
+        if self._smoothing:
+            return self._smoothing.health
         waits = notices.waits(
             self._intake, self._scheduler.snapshot, self.settings, fuses=self._election.fuses
         )
@@ -125,17 +162,20 @@ class Navigator:
 
     def calibrate(self, calibration: Calibration) -> None:
         """Begin from an earlier run's calibration, at the filter's next start. A wrong one is unlearnt."""
+        self._note_call("calibrate", calibration)
         if math.isfinite(calibration.imu_yaw) and calibration.imu_yaw != self._intake.imu.screen.yaw:
             self._turn_imu(calibration.imu_yaw)
         self._fusion.memory.give(calibration.blocks)
 
     def reset(self) -> None:
         """Forget all but the ephemerides, the counters and the faults."""
+        self._note_call("reset")
         self._on_break(self._intake.reset())
 
     def reconfigure(self, settings: Settings, background: bool = False) -> None:
         """Go on from the present state with other settings. `smooth` keeps its value."""
         plugins = Plugins(settings)
+        self._note_call("reconfigure", settings)
         try:
             self._scheduler.settle()
         except Exception as error:
@@ -153,6 +193,8 @@ class Navigator:
         self._scheduler.configure(0.0, False)
         if self._history:
             self._history.close()
+        if self._journal:
+            self._journal.close()
 
     def _handle(self, events: Sequence[Event]) -> Sequence[Solution]:
         solutions: tuple[Solution, ...] = ()

@@ -23,6 +23,7 @@ from tcnav_ros.rtk.datum import Datum
 from tcnav_ros.rtk.datum import summary as summary
 from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
 from tcnav_ros.rtk.hold import WRONG_FIX_SIGMA, HeldIntegers
+from tcnav_ros.rtk.known import KnownFix, PhaseEpoch, known_fix
 from tcnav_ros.rtk.phases import MIN_PHASES, Phases, linearise, phase_variance
 from tcnav_ros.signals import Carrier
 
@@ -80,6 +81,7 @@ class CarrierPhase:
         self.settings = settings
         self._ambiguities, self._datum, self._held = Ambiguities(), Datum(), HeldIntegers()
         self._last_tag = -math.inf
+        self._proven = 0  # independent satellites whose held integers an earlier pass has proved
 
     def copy(self) -> CarrierPhase:
         other = copy.copy(self)
@@ -155,6 +157,36 @@ class CarrierPhase:
         residual, jacobian = _linearise(state, screened.allocated, antenna)
         return Observation(residual, jacobian, screened.variance * repeats + screened.added_variance)
 
+    def hold_known(self, state: State, screened: Screened, known: Array) -> Observation | None:
+        """The constraint of those KNOWN_ARC rows that are new. It is to be fused before `resolve`."""
+        self._proven = 0
+        if not len(known):
+            return None
+        ranges, arcs = screened.allocated.phases.ranges, screened.allocated.arcs
+        held, multipath = self._ambiguities.held(arcs), screened.variance + screened.added_variance
+        fix = known_fix(known, ranges, held, state, arcs.columns, multipath)
+        held[fix.rows] = held[fix.pivots] = True
+        self._ambiguities.hold(arcs, held)
+        self._proven = independent_satellites(ranges, held & fix.is_known)
+        return _constraint(state, arcs, fix) if len(fix.rows) else None
+
+    def for_hindsight(
+        self, state: State, screened: Screened, antenna: Antenna, status: Carrier
+    ) -> PhaseEpoch:
+        """What a later pass needs of this epoch, after its `status` is known."""
+        phases, arcs, *_ = screened.allocated
+        return PhaseEpoch(
+            arcs.tag,
+            antenna.position,
+            phases.ranges,
+            screened.variance,
+            born=arcs.tag - self._ambiguities.ages(arcs),
+            held=self._ambiguities.held(arcs),
+            ambiguities=state.x[arcs.columns],
+            is_fixed=status is Carrier.FIXED and not self.wrong_fix_sigma(screened),
+            was_refuted=screened.allocated.was_reset,
+        )
+
     def resolve(self, state: State, screened: Screened, antenna: Antenna, code_residual: Array) -> Resolution:
         """Search for the integers of differenced phases. `code_residual` is of all the epoch's rows."""
         phases, arcs, atmosphere, interval, _ = screened.allocated
@@ -177,7 +209,11 @@ class CarrierPhase:
         if len(fix.rows) and not was_fixed:
             self._held.begin_probation(arcs.tag, _position_sigma(state, antenna))
         count = int(held.sum())
-        self._held.review(arcs.tag, interval, count, was_fixed and (eligible & ~held).sum() > count)
+        is_proven = self._proven >= MIN_INDEPENDENT - 1
+        is_contradicted = was_fixed and not is_proven and (eligible & ~held).sum() > count
+        self._held.review(arcs.tag, interval, count, is_contradicted)
+        if is_proven:
+            self._held.end_probation()
         satellites = independent_satellites(ranges, held)
         if satellites >= MIN_INDEPENDENT:
             atmosphere.follow_activity(state, ranges["satellite"][held], interval)
@@ -191,7 +227,8 @@ class CarrierPhase:
         if screened.position_jump or self._held.is_contradicted:
             return Carrier.FLOAT
         has_enough = resolution.independent_satellites >= MIN_INDEPENDENT - 1
-        is_fixed = has_enough and _position_sigma(state, antenna) < _MAX_FIXED_SIGMA
+        # With hindsight, the smoothed covariance decides whether the held arcs pin the position.
+        is_fixed = self._proven > 0 or (has_enough and _position_sigma(state, antenna) < _MAX_FIXED_SIGMA)
         return Carrier.FIXED if is_fixed else Carrier.FLOAT
 
     def wrong_fix_sigma(self, screened: Screened | None) -> float:
@@ -212,7 +249,7 @@ def _linearise(state: State, allocated: Allocated, antenna: Antenna) -> tuple[Ar
     return linearise(state.x, state.layout, delays, ranges, columns, antenna.position, antenna.jacobian)
 
 
-def _constraint(state: State, arcs: Arcs, fix: fixing.Fix) -> Observation:
+def _constraint(state: State, arcs: Arcs, fix: fixing.Fix | KnownFix) -> Observation:
     """Each double-differenced ambiguity is its integer."""
     jacobian, each = np.zeros((len(fix.rows), len(state.x))), np.arange(len(fix.rows))
     jacobian[each, arcs.columns[fix.rows]], jacobian[each, arcs.columns[fix.pivots]] = 1.0, -1.0

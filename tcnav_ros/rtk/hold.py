@@ -35,6 +35,9 @@ class HeldIntegers:
     def begin_probation(self, tag: float, float_sigma: float) -> None:
         self._float_sigma, self._fixed_at = max(self._float_sigma, float_sigma), tag
 
+    def end_probation(self) -> None:
+        self._float_sigma = 0.0
+
     def review(self, tag: float, interval: float, held: int, is_contradicted: bool) -> None:
         """After each epoch's search, which left this many phases held."""
         self._contradicted_for = self._contradicted_for + interval if is_contradicted else 0.0

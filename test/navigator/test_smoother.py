@@ -16,7 +16,7 @@ def test_a_linear_state_gets_the_batch_estimate_from_all_its_readings():
     solutions = [
         each for each in navigate(drive.measurements(), settings, smooth=True) if "tide" in each.estimates
     ]
-    times, readings = np.array(log).T
+    times, readings = np.array(log[len(log) // 2 :]).T  # those of the second pass
 
     def prior(one, other):
         return Tide.SIGMA**2 * np.exp(-np.abs(np.subtract.outer(one, other)) / Tide.LASTS)

@@ -24,7 +24,10 @@ REFERENCE = "#b4bcc6"
 BAND = "#cfe3f3"
 SHADE = "#fbe6cf"
 WIDE, HALF = 11.0, 5.2  # inches, for a whole card and for half of one
+PLAN = (WIDE, 5.6)  # inches, of a track's plan
+INK = "#1c2530"
 _MOST_POINTS = 3000
+_MOST_MARKS = 200  # along a plot's edge
 
 LOOK: Any = {
     "svg.fonttype": "none",
@@ -119,6 +122,21 @@ def plot_ecdf(axes: Any, errors: Array, **look: Any) -> None:
         ranks = np.unique(np.linspace(0, len(known) - 1, 500).round().astype(int))
         axes.plot(known[ranks], 100 * (ranks + 1) / len(known), **look)
     axes.set(xlabel="Horizontal error (m)", ylabel="Epochs (%)", ylim=(0, 101))
+
+
+def limit_to_usual(axes: Any, time: Array, values: Array, least: float = 0.0) -> None:
+    """Scale the y axis about zero so that outliers do not flatten the rest, and mark them on its edge."""
+    sizes = np.abs(values[np.isfinite(values)])
+    usual = min(sizes.max(), 3 * np.percentile(sizes, 85)) if len(sizes) else 0.0
+    limit = 1.15 * max(usual, least, 0.01)
+    axes.set_ylim(-limit, limit)
+    for sign, marker in ((1, "^"), (-1, "v")):
+        if len(beyond := time[sign * values > limit]):
+            cell = max(np.ptp(time), 1.0) / _MOST_MARKS
+            beyond = beyond[np.unique(beyond // cell, return_index=True)[1]]
+            axes.plot(beyond, np.full(len(beyond), 0.96 * sign * limit), marker, color=RED, markersize=4)
+    if len(sizes) and sizes.max() > limit:
+        axes.set_title(f"largest {sizes.max():.3g} m", loc="right", color=RED, fontsize=8.5, pad=2)
 
 
 def logarithmic(axes: Any, which: str, values: Sequence[Array]) -> None:

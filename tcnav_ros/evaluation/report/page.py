@@ -39,6 +39,7 @@ th { color: #586675; font-size: 13px; font-weight: 600; overflow-wrap: normal }
 td { overflow-wrap: normal }
 th:first-child, td:first-child, .text td, .text th { text-align: left }
 td:first-child, .text td { overflow-wrap: anywhere; min-width: 9em }
+.beside td:first-child { min-width: 3em }
 .dense td, .dense th { font-size: 12px; padding: 5px 3px }
 tr:last-child td { border-bottom: 0 }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 18px; font-size: 13px; margin: 6px 0 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,11 @@ from tcnav_ros.evaluation.metrics import WRONG_FIX, Assessment, calibration, met
 from tcnav_ros.evaluation.report import charts, page
 from tcnav_ros.evaluation.report.charts import AMBER, BLUE, GREEN, HALF, RED, WIDE, chart, series
 from tcnav_ros.evaluation.report.page import Html, legend, number, section, swatch
+from tcnav_ros.evaluation.report.phase_residuals import phase_residuals
 from tcnav_ros.evaluation.report.sky_plot import sky_plot
 from tcnav_ros.evaluation.scoring import REACH, Errors
+from tcnav_ros.evaluation.separation import NO_SEPARATION
+from tcnav_ros.evaluation.sky_view import NO_PHASES
 from tcnav_ros.formats.recordings.recording import Track
 from tcnav_ros.formats.trajectories.trajectory import CARRIERS, MODES
 from tcnav_ros.frames import gpstime
@@ -28,6 +31,7 @@ _SPREADS = {
     "vertical_m": "Vertical (m)",
     "heading_deg": "Heading (deg)",
 }
+_LEAST_PLAN = 20.0  # m that a plan may span for its base's sake, however small the track
 _LEVELS = ("p50", "p75", "p90", "p95", "max", "rms")
 _COASTING = swatch("Coasting without GNSS", charts.SHADE, "area")
 
@@ -39,13 +43,16 @@ def run_report(
     reference: Track | None,
     settings: Mapping[str, Any],
     signals: Array = NO_SIGNALS,
+    phases: Array = NO_PHASES,
+    separation: Array = NO_SEPARATION,
 ) -> str:
-    """The whole page."""
+    """The whole page. `phases` are PHASE_RESIDUAL rows, and `separation` are SEPARATION rows."""
     rows, errors = assessment.overview.sample, assessment.errors
     if errors is not None and not errors.available.any():
         errors = reference = None
     parts = [page.tiles(_headlines(metrics)), page.alert("Warnings", metrics.get("warnings", []))]
-    parts.append(_track(rows, reference))
+    parts.append(_track(rows, reference, metrics.get("bases", [])))
+    parts.append(_carrier_state(rows) if uses_carrier(metrics) else Html())
     if errors is not None:
         parts += [
             _error_over_time(rows, errors),
@@ -54,6 +61,7 @@ def run_report(
         parts.append(_error_by_axis(rows, errors))
     else:
         parts.append(_uncertainty(rows))
+    parts += [_separation(rows, separation), phase_residuals(phases, rows["time"][0], rows["time"][-1])]
     parts += [page.beside(_satellites(rows, bool(len(signals))), sky_plot(signals))]
     parts += [_calibration(metrics), _motion(rows), _biases(rows), *_details(metrics, settings)]
     start = gpstime.to_calendar(rows["time"][0] - gpstime.leap_seconds(rows["time"][0]))
@@ -89,11 +97,20 @@ def _elapsed(rows: Array) -> Array:
     return rows["time"] - rows["time"][0]
 
 
+def _spans(rows: Array, is_chosen: Array) -> list[tuple[float, float]]:
+    """The start and the length (s) of each stretch of chosen rows. None reaches across a gap."""
+    elapsed = _elapsed(rows)
+    ends = np.append(elapsed[1:], elapsed[-1])
+    before_gaps = charts.gap_starts(elapsed) - 1
+    ends[before_gaps] = elapsed[before_gaps]
+    goes_on = is_chosen & np.append(is_chosen[1:], False) & (ends > elapsed)
+    starts = elapsed[is_chosen & ~np.append(False, goes_on[:-1])]
+    return list(zip(starts, ends[is_chosen & ~goes_on] - starts, strict=True))
+
+
 def _time_axis(rows: Array, *panels: Any) -> None:
     """Give the panels the trajectory's span, and shade where it coasts."""
-    elapsed = _elapsed(rows)
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], _is_coasting(rows), [0]]))).reshape(-1, 2)
-    spans = [(elapsed[first], elapsed[min(end, len(rows) - 1)] - elapsed[first]) for first, end in edges]
+    elapsed, spans = _elapsed(rows), _spans(rows, _is_coasting(rows))
     for axes in panels:
         if spans:
             axes.broken_barh(
@@ -107,7 +124,7 @@ def _keys(rows: Array, *swatches: Html) -> Html:
     return legend([*swatches, *([_COASTING] if _is_coasting(rows).any() else [])])
 
 
-def _track(rows: Array, reference: Track | None) -> Html:
+def _track(rows: Array, reference: Track | None, bases: Sequence[Mapping[str, float]]) -> Html:
     origin, coasting = rows["geodetic"][0], _is_coasting(rows)
     floating, fixed = (~coasting & (rows["carrier"] == CARRIERS.index(name)) for name in ("float", "fixed"))
     plain = "No RTK" if floating.any() or fixed.any() else "Solution"
@@ -115,24 +132,82 @@ def _track(rows: Array, reference: Track | None) -> Html:
     layers = [("RTK fixed", GREEN, fixed), ("RTK float", AMBER, floating)]
     layers += [(plain, BLUE, ~(coasting | floating | fixed)), ("Coasting without GNSS", RED, coasting)]
     layers = [layer for layer in layers if layer[2].any()]
+    plan = charts.east_north(rows["geodetic"], origin)
 
     def draw(axes: Any) -> None:
         if reference is not None:
             charts.plot_reference(axes, reference.time, reference.geodetic, origin)
         charts.plot_path(axes, rows["time"], rows["geodetic"], origin, color="none")
-        plan = charts.east_north(rows["geodetic"], origin)
         for _, colour, chosen in layers:
             joined = chosen | np.append(False, chosen[:-1])  # on to the next stretch's first point
             line = charts.broken(rows["time"], np.where(joined[:, None], plan, np.nan))
             axes.plot(*line.T, color=colour, linewidth=1.8)
         for point, name, marker in ((plan[0], "start", "o"), (plan[-1], "end", "s")):
-            axes.plot(*point, marker, color="#1c2530", markerfacecolor="white", markeredgewidth=1.5)
+            axes.plot(*point, marker, color=charts.INK, markerfacecolor="white", markeredgewidth=1.5)
             axes.annotate(name, point, xytext=(8, 6 if name == "start" else -12), textcoords="offset points")
+        for base in bases:
+            place = [
+                math.radians(base["latitude_deg"]),
+                math.radians(base["longitude_deg"]),
+                base["height_m"],
+            ]
+            _mark_base(axes, plan, charts.east_north(np.array([place]), origin)[0])
 
     keys = [swatch(name, colour) for name, colour, _ in layers]
     keys += [swatch("Reference", charts.REFERENCE, "area")] if reference is not None else []
     caption = f"From latitude {math.degrees(origin[0]):.6f}, longitude {math.degrees(origin[1]):.6f}."
-    return section("Track", caption, legend(keys), chart("Track", (WIDE, 5.6), draw))
+    return section("Track", caption, legend(keys), chart("Track", charts.PLAN, draw))
+
+
+def _mark_base(axes: Any, plan: Array, base: Array) -> None:
+    """At its place if the track stays legible with it in view, and otherwise as an arrow towards it."""
+    low, high = plan.min(axis=0), plan.max(axis=0)
+    middle, size = (low + high) / 2, max((high - low).max(), _LEAST_PLAN)
+    if (distance := float(np.linalg.norm(base - middle))) < size:
+        axes.plot(*base, "^", color=charts.INK, markersize=9)
+        axes.annotate("base", base, xytext=(8, 4), textcoords="offset points")
+        return
+    towards = (base - middle) / distance
+    edge = towards * [charts.PLAN[1] / charts.PLAN[0], 1.0]  # the same direction, in shares of the axes
+    axes.annotate(
+        f"base, {distance / 1000:.1f} km" if distance >= 1000 else f"base, {distance:.0f} m",
+        0.5 + 0.49 * edge / np.abs(edge).max(),
+        xycoords="axes fraction",
+        xytext=-70 * towards,
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        arrowprops={"arrowstyle": "-|>", "color": charts.INK},
+    )
+
+
+def _carrier_state(rows: Array) -> Html:
+    """One lane for each state, so that a short stretch shows without relying on colour."""
+    colours = dict(zip(CARRIERS, (BLUE, AMBER, GREEN), strict=True))
+
+    def draw(axes: Any) -> None:
+        for lane, colour in enumerate(colours.values()):
+            spans = _spans(rows, rows["carrier"] == lane)
+            axes.broken_barh(spans, (lane - 0.35, 0.7), color=colour, linewidth=0.4)
+        axes.set(yticks=range(len(colours)), yticklabels=list(colours), ylim=(-0.6, len(colours) - 0.4))
+        _time_axis(rows, axes)
+
+    caption = "Fixed: the integers are held. Float: phase is differenced with the base's. None: it is not."
+    return section("Carrier state over time", caption, _keys(rows), chart("Carrier state", (WIDE, 1.6), draw))
+
+
+def _separation(rows: Array, separation: Array) -> Html:
+    if not len(separation):
+        return Html()
+    lines = [(separation["apart_enu"][:, axis], separation["sigma_enu"][:, axis]) for axis in range(3)]
+    caption = (
+        "The forward pass, which knew only the past, less the backward pass, which knew the whole recording. "
+        "This needs no reference. Outside the band, one of the two was surer than it should have been."
+    )
+    title, time = "Separation of the forward and backward passes", separation["time"] - rows["time"][0]
+    return _by_axis(
+        title, caption, "Separation", rows, [(time, apart, time, sigma) for apart, sigma in lines]
+    )
 
 
 def _bounds(title: str, caption: str, rows: Array, errors: Errors | None) -> Html:
@@ -165,20 +240,29 @@ def _uncertainty(rows: Array) -> Html:
 
 
 def _error_by_axis(rows: Array, errors: Errors) -> Html:
+    time = errors.time - rows["time"][0]
+    lines = [
+        (time, errors.error_enu[:, axis], _elapsed(rows), rows["sigma_enu"][:, axis]) for axis in range(3)
+    ]
+    return _by_axis("Error on each axis", "", "Error", rows, lines)
+
+
+def _by_axis(title: str, caption: str, name: str, rows: Array, lines: Sequence[tuple[Array, ...]]) -> Html:
+    """For east, north and up, `lines` has times and values, and then times and sigmas."""
+
     def draw(*panels: Any) -> None:
-        for axis, (axes, name) in enumerate(zip(panels, ("East", "North", "Up"), strict=True)):
-            time, bound = series(_elapsed(rows), 3 * rows["sigma_enu"][:, axis])
-            axes.fill_between(time, -bound, bound, color=charts.BAND, linewidth=0)
-            axes.plot(
-                *series(errors.time - rows["time"][0], errors.error_enu[:, axis]), color=BLUE, linewidth=1
-            )
-            usual = np.percentile(np.nan_to_num(bound), 75)
-            limit = 1.15 * max(np.abs(np.nan_to_num(errors.error_enu[:, axis])).max(), usual, 0.01)
-            axes.set(ylabel=f"{name} (m)", ylim=(-limit, limit))
+        for axes, axis, line in zip(panels, ("East", "North", "Up"), lines, strict=True):
+            time, values, sigma_time, sigma = line
+            bound_time, bound = series(sigma_time, 3 * sigma)
+            axes.fill_between(bound_time, -bound, bound, color=charts.BAND, linewidth=0)
+            axes.plot(*series(time, values), color=BLUE, linewidth=1)
+            charts.limit_to_usual(axes, time, values, least=float(np.median(np.nan_to_num(bound))))
+            axes.set_ylabel(f"{axis} (m)")
         _time_axis(rows, *panels)
 
-    keys = _keys(rows, swatch("Error", BLUE), swatch("3-sigma bound", charts.BAND, "area"))
-    return section("Error on each axis", "", keys, chart("Error on each axis", (WIDE, 4.6), draw, 3))
+    caption = f"{caption} Each scale fits the usual values, and red marks on its edge show those beyond it."
+    keys = _keys(rows, swatch(name, BLUE), swatch("3-sigma bound", charts.BAND, "area"))
+    return section(title, caption.strip(), keys, chart(title, (WIDE, 4.6), draw, 3))
 
 
 def _ecdf(errors: Errors) -> Html:
@@ -193,9 +277,8 @@ def _ecdf(errors: Errors) -> Html:
 def _percentiles(accuracy: Mapping[str, Any]) -> Html:
     known = {name: accuracy[key] for key, name in _SPREADS.items() if accuracy[key]}
     form = metres_format(accuracy["horizontal_m"])
-    spreads = [
-        [name, *(number(figures[level], form) for level in _LEVELS)] for name, figures in known.items()
-    ]
+    # Levels are rows: six columns of figures do not fit half a page once errors reach hundreds of metres.
+    spreads = [[level, *(number(figures[level], form) for figures in known.values())] for level in _LEVELS]
     offset = accuracy["mean_offset_enu_m"]
     honesty = [
         ("Mean offset east, north, up", ", ".join(number(each, form) for each in offset) + " m"),
@@ -204,13 +287,18 @@ def _percentiles(accuracy: Mapping[str, Any]) -> Html:
         ("Median protection level", number(accuracy["median_protection_level_m"], unit=" m")),
         ("Epochs beyond the protection level", number(accuracy["protection_level_exceeded"], ".2%")),
     ]
+    if accuracy.get("median_vertical_level_m") is not None:
+        honesty += [
+            ("Median vertical level", number(accuracy["median_vertical_level_m"], unit=" m")),
+            ("Epochs beyond the vertical level", number(accuracy["vertical_level_exceeded"], ".2%")),
+        ]
     if accuracy["fixed"]:
         honesty.append((f"Fixed epochs that are over {WRONG_FIX} m off", str(accuracy["wrong_fixes"])))
     caption = (
         f"At {accuracy['scored_epochs']} of {accuracy['reference_epochs']} reference epochs: "
         f"those with a solution within {REACH} s on both sides."
     )
-    return section("Percentiles", caption, page.table(["Error", *_LEVELS], spreads), page.table([], honesty))
+    return section("Percentiles", caption, page.table(["Error", *known], spreads), page.table([], honesty))
 
 
 def _satellites(rows: Array, beside_sky: bool) -> Html:

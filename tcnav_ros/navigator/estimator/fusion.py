@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from tcnav_ros.aiding import antenna
+from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.blocks import Block, Kept
 from tcnav_ros.inertial.samples import LEVELLING, TIME, window
 from tcnav_ros.inertial.state import State
@@ -54,7 +56,7 @@ class Fusion:
     def configure(self, plugins: Plugins) -> None:
         self._plugins, self._settings = plugins, plugins.settings
         # Smoothed solutions are the steps themselves.
-        self._step = min(TICK, 1 / self._settings["output.rate"]) if self._history else TICK
+        self._step = min(TICK, self._history.step) if self._history else TICK
         for each in self._bank.hypotheses if self._bank else ():
             each.configure(plugins)
 
@@ -123,6 +125,9 @@ class Fusion:
         self._heading = HeadingSearch(time)
         if self._parked and self._parked.still_holds(fix):
             self._heading.suggest(self._parked.yaw, self._parked.yaw_sigma)
+        if self._history and (known := self._history.hindsight.heading_at(time)):
+            with antenna.held(state, self._settings):
+                alignment.set_yaw(state, known.yaw, known.sigma)
         self._parked = None
         self._motion.restart(time)
         self._log.counters["starts"] += 1

@@ -127,6 +127,8 @@ class Hypothesis:
         x, covariance = state.x[:CLOCK_BIAS].copy(), state.covariance[:CLOCK_BIAS, :CLOCK_BIAS].copy()
         antenna = self.model.antenna(state, epoch, now.imu)
         prior_variance = _antenna_variance(antenna.position, antenna.jacobian, state.covariance)
+        if self.recorder:
+            now = now.while_smoothing(self.recorder, state)
         update = self.model.update(state, epoch, antenna, weights, now, self.fuse)
         update.gap, self._epoch_time = self.gap_to(epoch), epoch.time
         update.trusts_imu = state.fault_density is None

@@ -16,6 +16,7 @@ from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS
 from tcnav_ros.navigator.estimates import FilterStatus, Update
+from tcnav_ros.navigator.estimator.smoother import Recorder
 from tcnav_ros.navigator.events import Epoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
@@ -39,6 +40,15 @@ class Circumstances(NamedTuple):
     velocity_repeats: float
     multipath_factor: float  # the least of the hypotheses'
     filter: Filter | None  # None while hypotheses compete
+    recorder: Recorder | None = None  # the hypothesis's own, while smoothing
+
+    def while_smoothing(self, recorder: Recorder, state: State) -> Circumstances:
+        discount = recorder.hindsight.discount_at(state.time) if state.motion.is_inertial else 1.0
+        return self._replace(
+            position_repeats=discount * self.position_repeats,
+            velocity_repeats=discount * self.velocity_repeats,
+            recorder=recorder,
+        )
 
 
 def lead(state: State) -> float:

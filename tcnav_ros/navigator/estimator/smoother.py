@@ -1,85 +1,112 @@
-"""The Rauch-Tung-Striebel backward pass. The forward pass's history waits in a temporary file."""
+"""The Rauch-Tung-Striebel backward pass, and the history that a forward pass keeps for it."""
 
 from __future__ import annotations
 
-import os
-import pickle
-import tempfile
-from array import array
+import math
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
-from typing import IO, Any, NamedTuple
+from contextlib import closing
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Flags, Integers
+from tcnav_ros.compiler.arrays import Array, Integers, Matrix
+from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.hindsight.record import Hindsight
+from tcnav_ros.hindsight.spool import Spool
 from tcnav_ros.inertial.blocks import Schema
 from tcnav_ros.inertial.state import State
 from tcnav_ros.navigator.estimates import Step
-from tcnav_ros.numerics.triangular import factor, substitute, whitener
-from tcnav_ros.rtk.carrier import summary
+from tcnav_ros.numerics.triangular import downdate, factor, substitute
+from tcnav_ros.rtk.datum import summary
+from tcnav_ros.rtk.known import PhaseEpoch
 from tcnav_ros.solution import NO_SIGNALS, Solution
 
-START = -1
+START = -1  # what the first entry of a history points back to
 _MOST_STATES = 60  # that are all smoothed: 22 kB a step
+_PHASE_SPACING = 0.95  # s between the epochs whose phases are kept: one a second, with room for jitter
+_CLOCK_STEP = 1.0  # s by which time must go back for that to be a new start, and not two filters' overlap
+
 Convert = Callable[[State, Step], Solution]
+Progress = Callable[[float], None]  # takes the share of the work that is done
+
+
+class Mark(NamedTuple):
+    """The end of one step of the forward pass."""
+
+    state: State  # with no matrices
+    step: Step
+    kept: Integers  # the states that are smoothed
+    phases_at: int | None  # the index of its epoch in `History.phases`
+
+
+class Link(NamedTuple):
+    """A mark's error is `offset` + `gain` @ the next mark's error, and an independent rest."""
+
+    offset: Array
+    gain: Array | None  # None at the end of a filter's run
+    rest: Array  # the lower triangle of its covariance
 
 
 class History:
-    """Records that each point to the one before, so that hypotheses can share a past."""
+    """Entries that each point to the one before, so that hypotheses can share a past.
 
-    def __init__(self) -> None:
+    `step` (s) is the longest that the forward pass may go between two marks.
+    """
+
+    def __init__(self, step: float = math.inf, hindsight: Hindsight | None = None) -> None:
+        self.step, self.hindsight = step, hindsight or Hindsight()
         self.head = START  # the end of the line that counts
-        self._file = tempfile.TemporaryFile(prefix="tcnav-")  # noqa: SIM115
-
-    def write(self, before: int, record: Any) -> int:
-        return _write(self._file, (before, record))
+        self.entries: Spool[tuple[int, Solution | Mark, Link | None]] = Spool()
+        self.phases: Spool[PhaseEpoch] = Spool()
 
     def add_finished(self, solution: Solution) -> None:
-        self.head = self.write(self.head, solution)
+        """Add a solution that no filter made, and that is not smoothed."""
+        self.head = self.entries.append((self.head, solution, None))
 
-    def smoothed(self, convert: Convert) -> Iterator[Solution]:
-        with tempfile.TemporaryFile(prefix="tcnav-") as results:
-            places = array("q", (_write(results, each) for each in self._backward(convert)))
-            latest, signals_at, signals = -np.inf, START, NO_SIGNALS
-            for place in reversed(places):
-                solution, at = _read(results, place)
-                if at != START:
-                    signals = signals if at == signals_at else _read(self._file, at)[1]
-                    solution.signals, signals_at = signals, at
-                if solution.time > latest or solution.time < latest - 1:
+    def backward(self, progress: Progress) -> Iterator[tuple[Mark, Array, bool]]:
+        """Each mark from the last, with its smoothed error and whether a filter's run ends there."""
+        error = np.zeros(0)
+        for mark, link in self._line(progress):
+            if isinstance(mark, Mark) and link:
+                error = link.offset if link.gain is None else link.offset + link.gain @ error
+                yield mark, error, link.gain is None
+
+    def smoothed(self, convert: Convert, progress: Progress) -> Iterator[Solution]:
+        """In order of time."""
+        with closing(Spool[Solution]()) as results:
+            for solution in self._solutions_backward(convert, progress):
+                results.append(solution)
+            latest = -math.inf
+            for index in reversed(range(len(results))):
+                solution = results[index]
+                if not latest - _CLOCK_STEP <= solution.time <= latest:
                     latest = solution.time
                     yield solution
 
     def close(self) -> None:
-        self._file.close()
+        self.entries.close()
+        self.phases.close()
 
-    def _backward(self, convert: Convert) -> Iterator[tuple[Solution, int]]:
-        """Each solution, and where its signals are."""
-        place, error, covariance = self.head, np.zeros(0), np.zeros((0, 0))
-        while place != START:
-            place, record = _read(self._file, place)
-            if isinstance(record, Solution):
-                yield record, START
+    def _line(self, progress: Progress) -> Iterator[tuple[Solution | Mark, Link | None]]:
+        index = self.head
+        while index != START:
+            progress(1 - index / len(self.entries))
+            index, mark, link = self.entries[index]
+            yield mark, link
+
+    def _solutions_backward(self, convert: Convert, progress: Progress) -> Iterator[Solution]:
+        error, covariance = np.zeros(0), np.zeros((0, 0))
+        for mark, link in self._line(progress):
+            if isinstance(mark, Solution):
+                yield mark
                 continue
-            (state, step, signals_at, kept), (offset, gain, rest) = record
-            if gain is None:
-                error, covariance = offset, _unpacked(rest, len(kept))
-            else:
-                gain = gain.astype(float)
-                error, covariance = (
-                    offset + gain @ error,
-                    _unpacked(rest, len(kept)) + gain @ covariance @ gain.T,
-                )
-            state.take_smoothed(kept, error, covariance)
-            yield convert(summary(state), step), signals_at
-
-
-class _Mark(NamedTuple):
-    state: State  # with no matrices
-    step: Step  # with no signals
-    signals_at: int
-    kept: Integers  # the states that are smoothed
+            assert link is not None
+            gain = np.zeros((len(mark.kept), len(error))) if link.gain is None else link.gain.astype(float)
+            error, covariance = _step_back(link.offset, gain, link.rest.astype(float), error, covariance)
+            state = mark.state.without_matrices()
+            state.take_smoothed(mark.kept, error, covariance)
+            yield convert(summary(state), mark.step)
 
 
 class Recorder:
@@ -90,42 +117,46 @@ class Recorder:
     """
 
     def __init__(self, history: History) -> None:
-        self._history, self._head = history, history.head
-        self._marked: _Mark | None = None
-        self._covariance = self._prior = np.zeros((0, 0))  # of the marked states, and before the update
-        self._signals = NO_SIGNALS, START
+        self._history, self._head, self.hindsight = history, history.head, history.hindsight
+        self._marked: Mark | None = None
+        # The covariance of the marked states; and before the update, that of the present ones and of both.
+        self._covariance = self._prior = self._lagged = np.zeros((0, 0))
+        self._signals = NO_SIGNALS
+        self._phases_at: int | None = None
+        self._phases_tag = -math.inf
 
     def before_update(self, state: State) -> None:
         self._prior, self._lagged = state.covariance.copy(), state.lagged.copy()
 
+    def note_phases(self, phases: PhaseEpoch) -> None:
+        """Those of the epoch that this step fuses."""
+        if phases.was_refuted or abs(phases.tag - self._phases_tag) > _PHASE_SPACING:
+            self._phases_at, self._phases_tag = self._history.phases.append(phases), phases.tag
+
     def mark(self, state: State, correction: Array, step: Step) -> None:
-        kept, signals = _smoothed_states(state.schema, len(state.x)), step.status.signals
-        is_epoch = signals is not self._signals[0]
-        if is_epoch:
-            self._signals = signals, self._history.write(START, signals)
-        square = state.covariance.take(kept, 0).take(kept, 1)
+        """`correction` is the sum of what the step's updates added to the estimate."""
+        kept = _smoothed_states(state.schema, len(state.x))
+        is_epoch, self._signals = step.status.signals is not self._signals, step.status.signals
+        covariance = _square(state.covariance, kept)
         if self._marked is not None:
             if is_epoch and len(kept) < len(state.x):
                 gain, rest = _regress(self._prior, self._lagged, self._covariance)
                 offset, lagged = gain @ correction, state.covariance @ gain.T
-                gain, rest = _regress(square, lagged[kept], rest + gain @ lagged)
+                gain, rest = _regress(covariance, lagged[kept], rest + gain @ lagged)
             else:
-                gain, rest = _regress(
-                    self._prior.take(kept, 0).take(kept, 1), self._lagged[kept], self._covariance
-                )
+                gain, rest = _regress(_square(self._prior, kept), self._lagged[kept], self._covariance)
                 offset = gain @ correction[kept]
-            link = offset, gain.astype(np.float32), _packed(rest)
-            self._head = self._history.write(self._head, (tuple(self._marked), link))
-        light = state.without_matrices()
-        step = step._replace(status=step.status._replace(signals=NO_SIGNALS))
-        self._marked, self._covariance = _Mark(light, step, self._signals[1], kept.astype(np.int16)), square
+            link = Link(offset, gain.astype(np.float32), _triangle(rest).astype(np.float32))
+            self._head = self._history.entries.append((self._head, self._marked, link))
+        self._marked = Mark(state.without_matrices(), step, kept, self._phases_at)
+        self._covariance, self._phases_at = covariance, None
         state.start_lag(kept)
 
     def end(self) -> None:
         """Make this line the one that counts."""
         if self._marked is not None:
-            link = np.zeros(len(self._covariance)), None, _packed(self._covariance)
-            self._history.head = self._history.write(self._head, (tuple(self._marked), link))
+            link = Link(np.zeros(len(self._covariance)), None, _triangle(self._covariance))
+            self._history.head = self._history.entries.append((self._head, self._marked, link))
 
 
 @lru_cache(maxsize=16)
@@ -137,38 +168,52 @@ def _smoothed_states(schema: Schema, size: int) -> Integers:
     return np.flatnonzero(is_kept)
 
 
-def _regress(present: Array, lagged: Array, earlier: Array) -> tuple[Array, Array]:
+@kernel
+def _regress(present: Matrix, lagged: Matrix, earlier: Matrix) -> tuple[Array, Array]:
     """The earlier errors' gain on the present ones, and their covariance were those known exactly.
 
-    By the factor, as held integers leave the covariance nearly singular.
+    By the factor U, as held integers leave the covariance nearly singular.
     """
-    upper, half = present.copy(), lagged.copy()
+    upper, half, rest = present.copy(), lagged.copy(), earlier.copy()
     factor(upper)
-    substitute(upper, half)
-    return half.T @ whitener(upper), earlier - half.T @ half
+    substitute(upper, half)  # U' half = lagged
+    downdate(rest, half)
+    for i in range(len(upper) - 1, -1, -1):  # and then U gain' = half
+        half[i] -= upper[i, i + 1 :] @ half[i + 1 :]
+        scale = 1 / upper[i, i] if upper[i, i] else 0.0
+        for j in range(half.shape[1]):
+            half[i, j] *= scale
+    return half.T.copy(), rest
 
 
-def _packed(symmetric: Array) -> Array:
-    return symmetric[_triangle(len(symmetric))].astype(np.float32)
+@kernel
+def _step_back(
+    offset: Array, gain: Matrix, rest: Array, error: Array, covariance: Matrix
+) -> tuple[Array, Array]:
+    """A mark's smoothed error and its covariance, from the next mark's."""
+    earlier_error, earlier, place = offset.copy(), (gain @ covariance) @ gain.T.copy(), 0
+    earlier_error += gain @ error
+    for i in range(len(earlier)):
+        for j in range(i + 1):
+            earlier[i, j] = earlier[j, i] = earlier[i, j] + rest[place]
+            place += 1
+    return earlier_error, earlier
 
 
-def _unpacked(packed: Array, size: int) -> Array:
-    symmetric = np.empty((size, size))
-    symmetric[_triangle(size)] = symmetric.T[_triangle(size)] = packed
-    return symmetric
+@kernel
+def _square(symmetric: Matrix, indices: Integers) -> Array:
+    part = np.empty((len(indices), len(indices)))
+    for i in range(len(indices)):
+        for j in range(len(indices)):
+            part[i, j] = symmetric[indices[i], indices[j]]
+    return part
 
 
-@cache
-def _triangle(size: int) -> Flags:
-    return np.tri(size, dtype=np.bool_)
-
-
-def _write(file: IO[bytes], item: Any) -> int:
-    place = file.seek(0, os.SEEK_END)
-    pickle.dump(item, file, pickle.HIGHEST_PROTOCOL)
-    return place
-
-
-def _read(file: IO[bytes], place: int) -> Any:
-    file.seek(place)
-    return pickle.load(file)
+@kernel
+def _triangle(symmetric: Matrix) -> Array:
+    packed, place = np.empty(len(symmetric) * (len(symmetric) + 1) // 2), 0
+    for i in range(len(symmetric)):
+        for j in range(i + 1):
+            packed[place] = symmetric[i, j]
+            place += 1
+    return packed

@@ -26,6 +26,7 @@ from tcnav_ros.noise import Innovations
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, Screened
 from tcnav_ros.rtk.datum import summary
+from tcnav_ros.rtk.known import NO_KNOWN_ARCS
 from tcnav_ros.rtk.phases import select_phases
 from tcnav_ros.signals import Carrier
 
@@ -138,10 +139,17 @@ class TightModel(EpochModel):
             updated = self.antenna(state, epoch, now.imu)
             self._fuse_phase(state, screened, updated, fuse)
             if self._is_differenced:
+                known = now.recorder.hindsight.integers.at(epoch.tag) if now.recorder else NO_KNOWN_ARCS
+                if constraint := self._phase.hold_known(state, screened, known):
+                    fuse([constraint], None, 0.0)
                 resolution = self._phase.resolve(state, screened, updated, ranges.residual)
                 if resolution.constraint:
                     fuse([resolution.constraint], None, None)
                 self._carrier = self._phase.status(state, screened, resolution, antenna)
+                if now.recorder:
+                    now.recorder.note_phases(
+                        self._phase.for_hindsight(state, screened, updated, self._carrier)
+                    )
                 self._held = resolution.held
                 held_share = self._held / len(screened.variance)
         if self._carrier is Carrier.FIXED and not self._phase.wrong_fix_sigma(screened):
@@ -164,6 +172,9 @@ class TightModel(EpochModel):
         used = report_ranges(
             epoch.signals, epoch.corrected.ranges, code.residual, weights.range_variance, code.weight
         )
+        if self._screened:
+            rows = self._screened.allocated.phases.ranges["row"]
+            epoch.signals["phase_residual"][rows] = self._phase_fit.residual
         measured = math.nan
         least_level = self.settings["protection.factor"] * self._phase.wrong_fix_sigma(self._screened)
         if epoch.corrected.corrected is not None:
@@ -185,7 +196,7 @@ class TightModel(EpochModel):
     def _fuse_phase(self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse) -> None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
         penalty = _JUMP_LOG_ODDS if screened.position_jump else 0.0
-        fuse([self._phase.observe(state, screened, antenna)], None, penalty)
+        self._phase_fit = fuse([self._phase.observe(state, screened, antenna)], None, penalty).fits[0]
 
     def _report_carrier(self, epoch: RawEpoch, carrier: Carrier) -> None:
         """Count slips, and name what keeps a rover that has a base from a fix."""

@@ -52,9 +52,9 @@ class FaultSets:
         for faulty, score in scores.items():
             self._scores.setdefault(faulty - satellites, score)
 
-    def weigh(self, sky: Sky, left_out: FaultSet, risen: FaultSet) -> Conclusion:
-        """Take one look. `left_out` are excluded under every hypothesis, and `risen` are newly in view."""
-        in_view = frozenset(sky.satellites) - left_out
+    def weigh(self, sky: Sky, risen: FaultSet) -> Conclusion:
+        """Take one look. The satellites `risen` are newly in view."""
+        in_view = frozenset(sky.satellites)
         fits: dict[FaultSet, SubsetFit] = {}
         scores: dict[FaultSet, float] = {}
         waiting, leader = list(self._scores), None
@@ -63,11 +63,11 @@ class FaultSets:
             is_new = faulty not in self._scores
             if faulty in fits or (is_new and faulty & in_view and len(in_view - faulty) < _FEWEST_LEFT):
                 continue
-            fit = fits[faulty] = sky.fit(faulty | left_out, self.table)
+            fit = fits[faulty] = sky.fit(faulty, self.table)
             log_likelihood = -fit.cost - _FAULTY_COST * len(faulty & in_view)
             scores[faulty] = self._prior(faulty, risen) + log_likelihood
             if leader is None:
-                waiting += self._fresh_start(sky, fit, in_view, faulty)
+                waiting += [each | (faulty - in_view) for each in self._fresh_starts(sky, fit)]
             if leader is None or log_likelihood > leader:
                 leader = log_likelihood
                 waiting += _neighbours(faulty, sky, fit, in_view)
@@ -86,12 +86,15 @@ class FaultSets:
         history = max(score - _CHANGE_COST * len(known ^ before) for before, score in self._scores.items())
         return history + math.log(_ALREADY_FAULTY) * len(faulty & risen)
 
-    def _fresh_start(self, sky: Sky, fit: SubsetFit, in_view: FaultSet, faulty: FaultSet) -> list[FaultSet]:
-        """If any range is outlying, the set that is short in a fit which treats long and short alike."""
+    def _fresh_starts(self, sky: Sky, fit: SubsetFit) -> Iterator[FaultSet]:
+        """If any range is outlying: sets from searches with no past, so that a wrong set cannot hold on."""
         if not (np.abs(fit.bias) > DETECTABLE_SIGMAS * fit.sigma).any():
-            return []
-        symmetric = sky.fit(frozenset(sky.satellites) - in_view, self._symmetric_table)
-        return [(faulty - in_view) | (frozenset(_short(sky, symmetric)) & in_view)]
+            return
+        # A fit that treats long and short alike copes with many reflections, but may stop at a local peak.
+        yield frozenset(_short(sky, sky.fit((), self._symmetric_table)))
+        # Trying every three satellites has no local peaks, but copes with no more than three.
+        three = sky.worst_three()
+        yield frozenset(_short(sky, sky.fit(three, self.table))).intersection(three)
 
 
 def _neighbours(faulty: FaultSet, sky: Sky, fit: SubsetFit, in_view: FaultSet) -> Iterator[FaultSet]:

@@ -103,7 +103,7 @@ class SatelliteMonitor:
         sky = Sky(ranges, variance, place)
         risen = frozenset(sky.satellites).difference(self._last_seen)
         self._forget_absent(sky)
-        conclusion = self._sets.weigh(sky, self._long(), risen)
+        conclusion = self._sets.weigh(sky, risen)
         self._test_each(sky, conclusion, is_moving)
         exclusions = self._exclusions(conclusion.faulty | self._long())
         # A filter averages over many epochs, so the bound follows the geometry by a geometric mean.

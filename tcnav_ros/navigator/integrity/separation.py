@@ -48,6 +48,12 @@ class Sky:
             *_fit_subset(self._design, self._misclosure, self._variance, self._owner, is_out, table, self._up)
         )
 
+    def worst_three(self) -> list[int]:
+        """Of all sets of three satellites, the one without which least squares fits best."""
+        count = len(self.satellites)
+        found = _worst_three(self._design, self._misclosure, self._variance, self._owner, count)
+        return [self.satellites[index] for index in found if index >= 0]
+
 
 @kernel
 def _linearise(ranges: Array, place: Triple) -> tuple[Array, Array, Integers, Integers, Array]:
@@ -88,12 +94,9 @@ def _fit_subset(
 ) -> tuple[float, Array, Array, Array, Array]:
     """The fields of a SubsetFit."""
     count, columns = design.shape
-    bands, share = np.zeros(len(is_out)), np.empty(count)
+    band_share, share = _band_shares(owner), np.empty(count)
     for i in range(count):
-        bands[owner[i]] += 1
-    for i in range(count):
-        # A satellite's bands share its orbit, its clock and its path, so together they count once.
-        share[i] = 0.0 if is_out[owner[i]] else 1 / bands[owner[i]]
+        share[i] = 0.0 if is_out[owner[i]] else band_share[i]
     x, residual, weight, cofactor = _reweighted_fit(design, misclosure, variance, share, table)
     cost = 0.0
     for i in range(count):
@@ -109,7 +112,7 @@ def _fit_subset(
                 mean_residual += residual[i] * part
                 total += part
                 weight_in_fit += weight[i]
-                precision += share[i] / variance[i] if share[i] else 1 / (bands[satellite] * variance[i])
+                precision += band_share[i] / variance[i]
                 for j in range(columns):
                     row[j] += design[i, j] * part
         gain, predicted_variance = np.zeros(columns), 0.0
@@ -134,9 +137,7 @@ def _reweighted_fit(
     x, residual, weight = np.zeros(columns), misclosure.copy(), np.empty(count)
     weighted, cofactor = np.empty((count, columns)), np.zeros((columns, columns))
     for step in range(-1, len(_WIDTHS)):
-        normal = np.zeros((columns, columns))
-        for j in range(columns):
-            normal[j, j] = _GROUP_SIGMA**-2 if j > CLOCK else _NO_PRIOR
+        normal = _prior_information(columns)
         for i in range(count):
             weight[i] = share[i] / variance[i]
             if step >= 0:
@@ -148,6 +149,70 @@ def _reweighted_fit(
         x = cofactor @ (misclosure @ weighted)
         residual -= design @ x
     return x, residual, weight, cofactor
+
+
+@kernel
+def _worst_three(
+    design: Matrix, misclosure: Array, variance: Array, owner: Integers, satellites: int
+) -> tuple[int, int, int]:
+    """Their indices, or -1 if no three can be spared.
+
+    Give each satellite a bias, and let N b = g be the biases' normal equations once the position and the
+    clocks are eliminated. Freeing a subset lowers the sum of squares by g' inv(N) g over that subset. The
+    loops build that up by Cholesky's method, one satellite in each.
+    """
+    count, columns = design.shape
+    share, weighted = _band_shares(owner), np.empty((count, columns))
+    coupling, n, g = np.zeros((satellites, columns)), np.zeros((satellites, satellites)), np.zeros(satellites)
+    for i in range(count):
+        weight = share[i] / variance[i]
+        n[owner[i], owner[i]] += weight
+        g[owner[i]] += weight * misclosure[i]
+        for j in range(columns):
+            weighted[i, j] = design[i, j] * weight
+            coupling[owner[i], j] += weighted[i, j]
+    normal = _prior_information(columns)
+    normal += design.T @ weighted
+    gain = coupling @ inverse(normal)
+    n -= gain @ coupling.T
+    g -= gain @ (misclosure @ weighted)
+
+    worst, largest = (-1, -1, -1), 0.0
+    for a in range(satellites):
+        if not n[a, a] > _NO_PRIOR:
+            continue
+        for b in range(a):
+            n_bb, g_b = n[b, b] - n[a, b] ** 2 / n[a, a], g[b] - n[a, b] * g[a] / n[a, a]
+            if not n_bb > _NO_PRIOR:
+                continue
+            for c in range(b):
+                n_bc = n[b, c] - n[a, b] * n[a, c] / n[a, a]
+                n_cc = n[c, c] - n[a, c] ** 2 / n[a, a] - n_bc**2 / n_bb
+                g_c = g[c] - n[a, c] * g[a] / n[a, a] - n_bc * g_b / n_bb
+                if n_cc > _NO_PRIOR:
+                    reduction = g[a] ** 2 / n[a, a] + g_b**2 / n_bb + g_c**2 / n_cc
+                    if reduction > largest:
+                        worst, largest = (a, b, c), reduction
+    return worst
+
+
+@kernel
+def _band_shares(owner: Integers) -> Array:
+    """Each row's share of its satellite. Bands have one orbit, clock and path, so they count as one."""
+    bands, share = np.zeros(len(owner)), np.empty(len(owner))
+    for i in range(len(owner)):
+        bands[owner[i]] += 1
+    for i in range(len(owner)):
+        share[i] = 1 / bands[owner[i]]
+    return share
+
+
+@kernel
+def _prior_information(columns: int) -> Array:
+    information = np.zeros((columns, columns))
+    for j in range(columns):
+        information[j, j] = _GROUP_SIGMA**-2 if j > CLOCK else _NO_PRIOR
+    return information
 
 
 @kernel

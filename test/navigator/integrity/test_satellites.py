@@ -73,13 +73,13 @@ def test_a_fault_that_is_not_yet_proved_is_covered_by_the_separation():
     epoch = Receiver(store, Settings(), None, None).correct(first.time, first.signals)
     variance, sets = np.full(len(epoch.ranges), 3.0**2), FaultSets(Settings())
     sound = Sky(epoch.ranges, variance, epoch.place)
-    assert sets.weigh(sound, frozenset(), frozenset())[::2] == (frozenset(), 0.0)
+    assert sets.weigh(sound, frozenset())[::2] == (frozenset(), 0.0)
 
     truth = sound.fit((), sets.table)
     index = int(truth.slope.argmax())
     epoch.ranges["pseudorange"][index] -= truth.bias[index] + 4 * truth.sigma[index]
     sky, satellite = Sky(epoch.ranges, variance, epoch.place), sound.satellites[index]
-    looks = [sets.weigh(sky, frozenset(), frozenset()) for _ in range(10)]
+    looks = [sets.weigh(sky, frozenset()) for _ in range(10)]
     assert not looks[0].faulty and looks[-1].faulty == {satellite}
     doubtful = [each for each in looks if not each.faulty][-1]
     assert doubtful.separation >= np.linalg.norm(doubtful.fit.shift - looks[-1].fit.shift) - 1e-6 > 1

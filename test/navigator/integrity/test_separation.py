@@ -1,5 +1,7 @@
 """Solution separation against least squares worked out with numpy, on a synthetic sky."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from support.drives import flawless
@@ -12,13 +14,26 @@ from tcnav_ros.navigator.integrity.separation import Sky
 from tcnav_ros.settings import Settings
 
 
-@pytest.mark.parametrize("is_excluded", [False, True])
-def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is_excluded):
-    drive, store = flawless(duration=1, constellations="G"), EphemerisStore()
+def first_epoch(**fields):
+    drive, store = flawless(duration=1, **fields), EphemerisStore()
     for record in drive.navigation_data():
         store.add(record)
     first = next(drive.gnss_epochs())
-    epoch = Receiver(store, Settings(), None, None).correct(first.time, first.signals)
+    return Receiver(store, Settings(), None, None).correct(first.time, first.signals)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_worst_three_are_those_that_fitting_without_every_three_finds(seed):
+    epoch, rng = first_epoch(constellations="GE"), np.random.default_rng(seed)
+    epoch.ranges["pseudorange"] += rng.normal(0, 10, len(epoch.ranges))
+    sky = Sky(epoch.ranges, rng.uniform(1, 4, len(epoch.ranges)), epoch.place)
+    best = min(combinations(sky.satellites, 3), key=lambda each: sky.fit(each, GAUSSIAN.table).cost)
+    assert set(sky.worst_three()) == set(best)
+
+
+@pytest.mark.parametrize("is_excluded", [False, True])
+def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is_excluded):
+    epoch = first_epoch(constellations="G")
     ranges, variance = epoch.ranges, np.linspace(1, 4, len(epoch.ranges))
     ranges["pseudorange"][2] -= 20
     sky, suspect = Sky(ranges, variance, epoch.place), int(ranges["satellite"][2])

@@ -23,6 +23,7 @@ from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, 
 from tcnav_ros.navigator.estimates import COASTING_AFTER, FIXED_LEVEL, Bounds, FilterStatus, Rival, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.navigator.protection import Allowances, protect, share_of_level
+from tcnav_ros.navigator.sensed_heading import SensedHeading, Yaw
 from tcnav_ros.numerics.vectors import (
     cross,
     dot,
@@ -73,12 +74,14 @@ class Local(NamedTuple):
 class Output:
     def __init__(self) -> None:
         self._slot, self.imu_yaw = -1, 0.0
+        self.sensed_heading = SensedHeading()
         self.allow_earlier()
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self._rate, self._factor = settings["output.rate"], settings["protection.factor"]
         self._arms = Arms(settings["gnss.antenna_offset"], settings["output.offset"])
         self._height_variance = settings["gnss.phase_centre_sigma"] ** 2
+        self.sensed_heading.configure(settings)
 
     def allow_earlier(self) -> None:
         """Let the next solution precede the last."""
@@ -128,6 +131,11 @@ class Output:
         time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp
         age = now - status.corrected
         position, geodetic, velocity, rot, covariance, rate, unplaced = self._local(state, status, gyro)
+        yaw = None if status.is_inertial else self.sensed_heading.at(stamp, velocity, covariance)
+        if yaw is not None:
+            position, geodetic, unplaced = self._placed(position, unplaced, yaw)
+        elif status.heading_valid:
+            self.sensed_heading.check(stamp, rot)
         # A base's corrections replace the broadcast ionosphere.
         ionosphere = estimates.get("ionosphere", 0.0) if math.isnan(age) else 0.0
         allowances = Allowances(
@@ -145,11 +153,12 @@ class Output:
         carrier = Carrier.NONE if is_coasting else _within(status.carrier, level)
         if not status.is_inertial:
             covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
-            return Solution(
+            solution = Solution(
                 time, stamp, Mode.GNSS, position, geodetic, velocity, covariance, level, status.satellites,
                 estimates=estimates, signals=status.signals, carrier=carrier, correction_age=age,
                 vertical_level=vertical, corrections=status.corrections,
             )  # fmt: skip
+            return _with_yaw(solution, yaw)
         mode = Mode.COASTING if is_coasting else Mode.FUSED if status.heading_valid else Mode.ALIGNING
         biases = state.x[ACCEL_BIAS : GYRO_BIAS + 3].copy()
         return Solution(
@@ -160,8 +169,8 @@ class Output:
 
     def of_fix(self, epoch: FixEpoch, clocks: Clocks) -> Solution:
         fix = epoch.fix
-        position, unplaced = _upright(fix.position.vector, self._arms)
-        geodetic, time = geodetic_of(position), epoch.tag - fix.position.clock / SPEED_OF_LIGHT
+        point, unplaced = _upright(fix.position.vector, self._arms)
+        geodetic, time = geodetic_of(point), epoch.tag - fix.position.clock / SPEED_OF_LIGHT
         axes = enu_axes(geodetic)
         covariance = np.diag([0.0] * 3 + [_UNKNOWN_SPEED] * 3 + [_UNKNOWN_ANGLE] * 3)
         covariance[:3, :3] = sandwich(axes, fix.position.covariance)
@@ -170,21 +179,44 @@ class Output:
         if fix.velocity is not None:
             velocity, estimates["clock_drift"] = axes @ fix.velocity.vector, fix.velocity.clock
             covariance[3:6, 3:6] = sandwich(axes, fix.velocity.covariance)
+        stamp, position = time - clocks.to_gps + clocks.to_stamp, np.array(point)
+        if (yaw := self.sensed_heading.at(stamp, velocity, covariance)) is not None:
+            position, geodetic, unplaced = self._placed(position, unplaced, yaw)
         allowances = Allowances(epoch.screening.undetected, epoch.screening.separation, 0.0, unplaced, 0.0)
         level, vertical = protect(covariance, self._factor, allowances)
         if not fix.is_checked:
             level = vertical = math.nan
-        return Solution(
-            time, time - clocks.to_gps + clocks.to_stamp, Mode.GNSS, np.array(position), geodetic,
+        solution = Solution(
+            time, stamp, Mode.GNSS, position, geodetic,
             velocity, covariance, level, fix.satellites, estimates=estimates, signals=copied(epoch.signals),
             carrier=_within(epoch.carrier, level), vertical_level=vertical, corrections=epoch.corrections,
         )  # fmt: skip
+        return _with_yaw(solution, yaw)
+
+    def _placed(self, upright: Array, unplaced: float, yaw: Yaw) -> tuple[Array, Triple, float]:
+        """What `_upright` gave, once a sensor's heading shows where the lever arm's level part points."""
+        forward, left, _ = np.subtract(self._arms.point, self._arms.antenna).tolist()
+        arm_enu = yaw.rot_enu_body() @ (forward, left, 0.0)
+        position = upright + arm_enu @ enu_axes(geodetic_of(triple(upright, 0)))
+        unplaced += math.hypot(forward, left) * (self._factor * yaw.sigma - 1)
+        return position, geodetic_of(triple(position, 0)), unplaced
 
     def _local(self, state: State, status: FilterStatus, gyro: Triple) -> Local:
         return _local(
             state.x, state.rot_ecef_body, state.covariance, state.layout, gyro, state.point_body, self._arms,
             status.is_inertial, state.heading_unknown, status.heading_valid, self._height_variance,
         )  # fmt: skip
+
+
+def _with_yaw(solution: Solution, yaw: Yaw | None) -> Solution:
+    """A solution from GNSS alone, taken as level and turned to a sensor's heading if there is one."""
+    if yaw is not None:
+        solution.rot_enu_body, solution.heading_valid = yaw.rot_enu_body(), True
+        solution.covariance[ATTITUDE:, :] = solution.covariance[:, ATTITUDE:] = 0.0
+        solution.covariance[ATTITUDE:, ATTITUDE:] = np.diag(
+            np.square([_UNSEEN_TILT, _UNSEEN_TILT, yaw.sigma])
+        )
+    return solution
 
 
 def _within(carrier: Carrier, level: float) -> Carrier:

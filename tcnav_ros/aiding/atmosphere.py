@@ -34,8 +34,8 @@ _WET_GRADIENT = 5e-7  # m at the zenith for each metre of baseline
 _SITE_SIGMA = 0.003  # m: slow multipath and the antennas' patterns, which a slant state also takes up
 
 # PPP measures these states, and must not forget them. So they are wide, and move as slow random walks.
-_PRECISE_SLANT_SIGMA, _PRECISE_SLANT_WALK = 1.5, 0.004  # m and m/sqrt(s) of vertical L1 delay
-_PRECISE_WET_SIGMA, _PRECISE_WET_WALK = 0.15, 1e-4  # m and m/sqrt(s) at the zenith
+_PRECISE_SLANT_SIGMA, _PRECISE_SLANT_WALK = 0.7, 0.004  # m and m/sqrt(s) of vertical L1 delay
+_PRECISE_WET_SIGMA, _PRECISE_WET_WALK = 0.12, 1e-4  # m and m/sqrt(s) at the zenith
 _PRECISE_REGIONAL_TIME = 1e6  # s: the regional states only tie the slant ones' priors together
 
 _MAX_ACTIVITY = 10.0  # a storm's gradient over rtk.ionosphere
@@ -112,7 +112,7 @@ class Atmosphere:
             wet_time = 2 * (_PRECISE_WET_SIGMA / _PRECISE_WET_WALK) ** 2
             times = slant_time, wet_time, _PRECISE_REGIONAL_TIME, _PRECISE_REGIONAL_TIME
         layout = state.layout
-        blocks = [self._slants["column"], [layout.troposphere]]
+        blocks: list[list[int]] = [self._slants["column"].tolist(), [layout.troposphere]]
         if layout.ionosphere != ABSENT:
             blocks += [layout.ionosphere], [layout.ionosphere_slope, layout.ionosphere_slope + 1]
         for columns, time in zip(blocks, times, strict=False):

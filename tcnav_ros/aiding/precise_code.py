@@ -12,18 +12,19 @@ from typing import NamedTuple
 
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.filters import Fit
+from tcnav_ros.filters import Fit, Observation
 from tcnav_ros.noise.fixed import TERMS
 from tcnav_ros.noise.interface import Kind
 
 _FLOOR, _BY_CN0 = TERMS["modern"][Kind.PSEUDORANGE]
 _LEAST_SINE = 0.1  # of the elevation, below which the noise grows no further
-_MEMORY = 60.0  # s over which residuals are averaged
+_MEMORY = 20.0  # s over which residuals are averaged
 _PRIOR_WEIGHT = 2.0  # residuals that the belief in a cheap antenna is worth
-_LEAST_SHARE = 0.15  # of a cheap antenna's variance: a receiver's smoothing hides the rest
+_LEAST_SHARE = 0.1  # of a cheap antenna's variance: a receiver's smoothing hides the rest
 _LARGEST_SQUARE = 9.0  # in that variance; a larger residual is an outlier, and counts as this
 # m at the zenith: a cheap antenna's multipath that outlasts minutes, in the ionosphere-free combination.
-_LASTING_MULTIPATH = 0.3
+_LASTING_MULTIPATH = 0.4
+_HARMLESS_DELAY = 0.2  # m of unknown bias, which is no more than multipath leaves
 _GUESSED_DELAY = 10.0  # times its sigma, since no averaging shrinks a bias that no state stands for
 
 
@@ -47,10 +48,10 @@ class CodeNoise(NamedTuple):
         """The noise model's variances, with those of corrected rows drawn towards what was measured."""
         return _variance(ranges, modelled, min(self.share, 1.0))
 
-    def after(self, tag: float, ranges: Array, fit: Fit, noise: Array) -> CodeNoise:
-        """Variance component estimation (Foerstner, 1979). `noise` is the variance that the update used."""
+    def after(self, tag: float, ranges: Array, code: Observation, fit: Fit) -> CodeNoise:
+        """Take an update's pseudoranges. This is variance component estimation (Foerstner, 1979)."""
         kept = math.exp(-abs(tag - self.tag) / _MEMORY)
-        squares, redundancy = _sums(ranges, fit.residual, fit.variance, noise)
+        squares, redundancy = _sums(ranges, fit.residual, fit.variance, code.variance * code.repeats)
         return CodeNoise(kept * self.squares + squares, kept * self.redundancy + redundancy, tag)
 
 
@@ -64,7 +65,7 @@ def _unobstructed_variance(signal: Array) -> float:
 @kernel
 def _is_biased(signal: Array) -> bool:
     """Whether its delay is a guess that its satellite's state does not cover."""
-    return bool(signal["delay_sigma"] > signal["precise_sigma"])
+    return bool(signal["delay_sigma"] > max(signal["precise_sigma"], _HARMLESS_DELAY))
 
 
 @kernel

@@ -12,7 +12,7 @@ from tcnav_ros.gnss.ephemerides import BANDS, PRNS
 from tcnav_ros.signals import Constellation
 
 # Each is a random walk in m/sqrt(s).
-_SITE_WALK = 5e-5  # at the zenith: the pattern of an antenna; without the ionosphere, about 1 cm in an hour
+_SITE_WALK = 1e-4  # at the zenith: slow multipath and the pattern of the antenna, 6 mm in an hour
 _GPS_L5_WALK = 1e-3  # Block IIF's L5 parts from the clock of L1 and L2 by up to 0.1 m as the Sun warms it
 _GROUP_WALK = 3e-4  # the receiver's delay of one band
 _CONSTELLATION_SHARE = 1.5  # of a satellite's own walk, by which a service's clocks of one system move as one

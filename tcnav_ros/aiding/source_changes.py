@@ -5,9 +5,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.corrections import Corrections
+from tcnav_ros.frames.earth import enu_axes, geodetic_of
+from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import POSITION, block
 from tcnav_ros.solution import Level, Notice
 
+_CODE = "corrections_changed"
 _NAMES = {
     Corrections.NONE: "none",
     Corrections.BASE: "a base station",
@@ -24,26 +29,32 @@ class SourceChanges(NamedTuple):
 
     source: Corrections | None = None
     datum: Corrections = Corrections.NONE  # the latest source but none
-    step: float = 0.0  # m, horizontal
+    cover: float = 0.0  # m, horizontal
     covered_until: float = -math.inf
+    notice: Notice | None = None  # if the latest epoch changed the source
 
-    def after(self, tag: float, source: Corrections, step: float) -> tuple[SourceChanges, Notice | None]:
-        """Take an epoch's source, and by how much (m) its update moved the position."""
+    def after(self, tag: float, source: Corrections, predicted: Triple, state: State) -> SourceChanges:
+        """Take an epoch's source, with the position before its update and the state after it."""
+        if source is self.source:
+            return self._replace(notice=None) if self.notice else self
         datum = self.datum if source is Corrections.NONE else source
-        if self.source in (None, source):
-            return self._replace(source=source, datum=datum), None
+        if self.source is None:
+            return SourceChanges(source, datum)
+        east, north, _ = enu_axes(geodetic_of(predicted)) @ (state.x[block(POSITION)] - predicted)
+        step = math.hypot(east, north)
         text = (
-            f"The corrections changed from {_NAMES[self.source or source]} to {_NAMES[source]}, and the "
-            f"position stepped by {step:.2f} m."
+            f"The corrections changed from {_NAMES[self.source]} to {_NAMES[source]}, and the position "
+            f"stepped by {step:.2f} m."
         )
         was_of_base, is_of_base = self.datum is Corrections.BASE, datum is Corrections.BASE
         if self.datum is Corrections.NONE or was_of_base == is_of_base:
-            level = Level.WARN if source is Corrections.NONE and not was_of_base else Level.OK
-            return SourceChanges(source, datum, step, tag), Notice("corrections_changed", level, text)
+            level = Level.OK if self.datum is Corrections.NONE else Level.WARN  # the first are awaited
+            return SourceChanges(source, datum, step, tag, Notice(_CODE, level, text))
         frame = "the base's datum" if is_of_base else "the ITRF"
-        text += f" It is now in {frame}, which may be a metre from the last."
-        changed = SourceChanges(source, datum, step + _DATUM_GAP, tag + _DATUM_COVER)
-        return changed, Notice("corrections_changed", Level.WARN, text)
+        notice = Notice(
+            _CODE, Level.WARN, f"{text} It is now in {frame}, which may be a metre from the last."
+        )
+        return SourceChanges(source, datum, step + _DATUM_GAP, tag + _DATUM_COVER, notice)
 
     def least_level(self, tag: float) -> float:
-        return self.step if tag <= self.covered_until else 0.0
+        return self.cover if tag <= self.covered_until else 0.0

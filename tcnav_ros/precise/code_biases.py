@@ -33,7 +33,7 @@ class BiasTable:
 
     def add(self, biases: Iterable[CodeBias]) -> None:
         for bias in biases:
-            (constellation, prn), (band, letter) = bias.satellite, bias.code
+            (constellation, prn), band, letter = bias.satellite, bias.code[0], bias.code[1]
             if 0 < prn < PRNS:
                 key = (constellation * PRNS + prn) * BANDS + int(band)
                 spans = self._known.setdefault((key, ord(letter) % CODES), {})

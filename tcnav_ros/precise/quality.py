@@ -30,6 +30,7 @@ _TURNING_WALK = 0.005  # a half turn in 30 minutes moves an antenna's range and 
 # An antenna with no model: its constellation's offsets spread by 0.6 m, and 0.4 m across the boresight
 # changes a range by up to 0.2 m in a pass.
 _UNCALIBRATED = Quality(0.6, 0.002)
+_GPS_SIGMA = 0.15  # m: each make of receiver reads the shape of each satellite's chips a little differently
 _GLONASS_SIGMA = 3.0  # m: each channel has its own delay in the receiver
 _BEIDOU_2_SIGMA, _LAST_BEIDOU_2 = 1.0, 18  # m, and a PRN: these satellites' codes vary with the elevation
 _IONOSPHERE_FREE_GAIN = 2.5  # of an error in each of two bands, once the ionosphere has taken its part
@@ -51,7 +52,9 @@ def rate_errors(ranges: Array, states: Array, changes: Array, is_calibrated: Fla
             walk = max(walk, _TURNING_WALK)
         if not is_calibrated[satellite]:
             sigma, walk = math.hypot(sigma, _UNCALIBRATED.sigma), max(walk, _UNCALIBRATED.walk)
-        if satellite // PRNS == _GLONASS:
+        if satellite // PRNS == _GPS:
+            sigma = math.hypot(sigma, _GPS_SIGMA)
+        elif satellite // PRNS == _GLONASS:
             sigma = math.hypot(sigma, _GLONASS_SIGMA)
         elif satellite // PRNS == _BEIDOU and satellite % PRNS <= _LAST_BEIDOU_2:
             sigma = math.hypot(sigma, _BEIDOU_2_SIGMA)

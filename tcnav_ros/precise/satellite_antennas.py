@@ -61,7 +61,7 @@ class SatelliteAntennas:
         ]
         self._spans[index] = max(t for t in limits if t <= time), min(t for t in limits if t >= time)
         self.is_calibrated[index] = valid is not None
-        for band in np.flatnonzero(np.isfinite(BAND_FREQUENCY[constellation])):
+        for band in np.flatnonzero(np.isfinite(BAND_FREQUENCY[constellation])).tolist():
             key = index * BANDS + band
             if valid:
                 pattern = pattern_of(valid, constellation, band)

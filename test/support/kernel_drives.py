@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+from support.ppp import with_ssr
 from support.rough_drive import finished_fixes, rough
 
 from tcnav_ros.compiler.compiled import PACKAGE, REFUSED, files_with_kernels
@@ -62,6 +63,7 @@ DRIVES = {
     ),
     "partial fix": ({}, replace(PHASE, duration=4, surroundings="canyon", ionosphere_gradient=30), sound),
     "beidou": ({"smooth": True}, replace(SHORT, constellations="C"), with_beidous_ionosphere),
+    "ppp": ({}, replace(PHASE, duration=4, base_rate=0), with_ssr),
     "no imu": ({}, SHORT, without_imu),
     "loose": ({"coupling": "loose", "filter": "ukf"}, SHORT, sound),
     "fixes": ({}, SHORT, finished_fixes),

@@ -47,7 +47,7 @@ def to_bytes(item: DeskInput) -> bytes:
         if isinstance(value, Constellation):
             return {"constellation": int(value)}
         if type(value).__name__ in _KINDS:
-            fields = value._asdict() if isinstance(value, tuple) else vars(value)
+            fields = value._asdict() if isinstance(value, CodeBias) else vars(value)
             return {"kind": type(value).__name__, **{name: plain(each) for name, each in fields.items()}}
         return [plain(each) for each in value] if isinstance(value, tuple) else value
 

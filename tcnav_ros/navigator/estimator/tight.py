@@ -11,18 +11,22 @@ import numpy as np
 from tcnav_ros.aiding import antenna as arm
 from tcnav_ros.aiding import satellites
 from tcnav_ros.aiding.range_errors import RangeErrors
+from tcnav_ros.aiding.source_changes import SourceChanges
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.ranges import chosen, rated_count
 from tcnav_ros.gnss.receiver import report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import POSITION
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, Fuse
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins, checked
 from tcnav_ros.noise import Innovations
+from tcnav_ros.numerics.vectors import triple
 from tcnav_ros.rtk import diagnosis
 from tcnav_ros.rtk.carrier import CarrierPhase, Screened
 from tcnav_ros.rtk.datum import summary
@@ -51,6 +55,7 @@ class TightModel(EpochModel):
         self._screened: Screened | None = None  # the present epoch's phases, if it has any
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
         self._held = 0
+        self._changes = SourceChanges()
         super().__init__(plugins, log)
 
     def configure(self, plugins: GnssPlugins) -> None:
@@ -78,7 +83,7 @@ class TightModel(EpochModel):
         if phases is None:
             self._phase.skip()
             return jumped
-        if phases.is_differenced:
+        if phases.is_differenced or phases.is_precise:
             arm.estimate_arm(state, self.settings)
         allocated = self._phase.allocate(state, errors.atmosphere, phases, epoch.tag)
         antenna = self.antenna(state, epoch, arm.STILL)  # its position needs no IMU sample
@@ -92,7 +97,11 @@ class TightModel(EpochModel):
         plugins, ranges = self.plugins, epoch.corrected.ranges
         rated = ranges if rated_count(ranges) == len(ranges) else chosen(ranges, np.isfinite(ranges["rate"]))
         range_variance, rate_variance = plugins.range_variance(ranges), plugins.rate_variance(rated)
-        if self._is_differenced:  # the vibration is common to all signals, and has three directions
+        if self._is_precise:
+            range_variance = self._errors.code_noise.variance(ranges, range_variance)
+        if (
+            self._is_differenced or self._is_precise
+        ):  # vibration is common to all signals, in three directions
             rate_variance = rate_variance + (_VIBRATION_TIME * imu.accel_spread) ** 2 * len(rated) / 3
         if not (plugins.range_noise.adaptive or plugins.shrinker):
             return Weights(rated, range_variance, rate_variance)
@@ -122,7 +131,7 @@ class TightModel(EpochModel):
         now: Circumstances,
         fuse: Fuse,
     ) -> Update:
-        corrected = epoch.corrected
+        corrected, predicted = epoch.corrected, triple(state.x, POSITION)
         code = satellites.pseudoranges(state, self._errors, antenna, corrected, weights.range_variance)
         code.likelihood, code.repeats = (
             self.plugins.range_likelihood,
@@ -134,6 +143,8 @@ class TightModel(EpochModel):
         doppler.likelihood, doppler.repeats = self.plugins.rate_likelihood, now.velocity_repeats
         *rates, ranges = fuse([doppler, code] if len(weights.rated) else [code], now.filter).fits
         self._errors.follow_reflections(state, ranges.residual)
+        if self._is_precise:
+            self._errors.code_noise = self._errors.code_noise.after(epoch.tag, corrected.ranges, code, ranges)
         self._carrier, self._held, held_share = Carrier.NONE, 0, math.nan
         if screened := self._screened:
             updated = self.antenna(state, epoch, now.imu)
@@ -155,6 +166,7 @@ class TightModel(EpochModel):
         if self._carrier is Carrier.FIXED and not self._phase.wrong_fix_sigma(screened):
             self._confirmed_at = epoch.tag
         is_fixed = epoch.tag - self._confirmed_at < _FIX_OUTWEIGHS_CODE
+        self._changes = self._changes.after(epoch.tag, corrected.source, predicted, state)
         jump = screened.position_jump if screened else 0.0
         return Update(epoch, antenna, ranges, rates[0] if rates else None, is_fixed, jump, held_share)
 
@@ -177,7 +189,12 @@ class TightModel(EpochModel):
             epoch.signals["phase_residual"][rows] = self._phase_fit.residual
         measured = math.nan
         least_level = self.settings["protection.factor"] * self._phase.wrong_fix_sigma(self._screened)
-        if epoch.corrected.corrected is not None:
+        least_level = max(least_level, self._changes.least_level(epoch.tag))
+        if (
+            notice := self._changes.notice
+        ) and self.plugins.uses_phase:  # a filter that only checks is silent
+            self.log.fault(notice.code, notice.message, notice.level)
+        if epoch.corrected.source is not Corrections.NONE:
             measured = state.time - max(_least_age(epoch.corrected.ranges), 0.0)
         self._report_carrier(epoch, self._carrier)
         return FilterStatus(
@@ -192,6 +209,11 @@ class TightModel(EpochModel):
     def _is_differenced(self) -> bool:
         """Whether the present epoch has phases that are differenced with a base's."""
         return self._screened is not None and self._screened.allocated.phases.is_differenced
+
+    @property
+    def _is_precise(self) -> bool:
+        """Whether it has phases that PPP has corrected."""
+        return self._screened is not None and self._screened.allocated.phases.is_precise
 
     def _fuse_phase(self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse) -> None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
@@ -223,7 +245,7 @@ class TightModel(EpochModel):
 
 @kernel
 def _least_age(ranges: Array) -> float:
-    """Of the base's corrections; NaN if there is none."""
+    """Of the corrections; NaN if there is none."""
     least = math.nan
     for i in range(len(ranges)):
         if math.isnan(least) or ranges[i]["correction_age"] < least:

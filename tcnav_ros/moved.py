@@ -63,6 +63,7 @@ MOVED = {
     "navigator.rehearsal": "navigator.warming",
     "nodes.demo": "cli.demo",
     "robust": "numerics.robust",
+    "rtk.misfit": "navigator.integrity.innovations",
     "simulation.drive:Truth": "simulation.sensors:Truth",
     "triangular": "numerics.triangular",
     "vectors": "numerics.vectors",

@@ -36,6 +36,7 @@ LEVER_ARM = Block("lever_arm", size=3, reported=True, kept=Kept.WHILE_IMU_STAYS,
 _LEAST_LEVEL_CHANGE = 0.15  # m: a tape measure and a guess at the phase centre can be this far off
 _LEAST_HEIGHT_CHANGE = 0.3  # m: twice that, as only tilting shows the height
 _SIGNIFICANT = 4.0  # sigmas: the estimate's sigma leaves out the errors of heading that last
+_ALIGNED_SIGMA = math.radians(2)  # of heading, below which its second order is a millimetre at the antenna
 _LEVEL_MARGIN = 1.5  # the protection level over a change of the arm, which is itself uncertain
 _POSITION_ROWS, _VELOCITY_ROWS = slice(0, 3), slice(3, 6)  # of the antenna's Jacobian
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
@@ -58,10 +59,18 @@ def antenna_of(state: State, imu: Window, offset_body: Triple, lag: float) -> An
 
 
 def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:
-    """Add the error of the lever arm. It shows only in positions that are good to centimetres."""
+    """Add the error of the lever arm. It shows in turns, to carrier phase or to fixes that are as precise.
+
+    Unless it has been found to be another, it waits for a good heading: the errors of an alignment are not
+    linear, and would stay in the arm for good.
+    """
     if state.layout.lever_arm == ABSENT and state.motion.is_inertial and settings["gnss.antenna_sigma"]:
-        with held(state, settings):
-            state.declare(LEVER_ARM._replace(sigma=settings["gnss.antenna_sigma"]))
+        state.sees_lever_arm = True
+        is_aligned = not state.heading_unknown and alignment.yaw_sigma(state) < _ALIGNED_SIGMA
+        learnt = (state.learnt[name] for name in ARM if name in state.learnt)
+        if is_aligned or any(abs(each.values[0]) > _LEAST_LEVEL_CHANGE + each.sigmas[0] for each in learnt):
+            with held(state, settings):
+                state.declare(LEVER_ARM._replace(sigma=settings["gnss.antenna_sigma"]))
 
 
 @contextmanager
@@ -192,7 +201,7 @@ def _antenna(
         arm_body = arm_body + vector(x, layout.lever_arm)
 
     if heading_unknown:  # then so is the direction of every horizontal vector
-        down = unit(gravity)
+        down, rate = unit(gravity), ZERO3  # the state follows the antenna as it swings
         arm_axes, acceleration, doppler_delay = np.outer(down, down @ rot_ecef_body), ZERO3, 0.0
     else:
         arm_axes = +rot_ecef_body  # a copy, which stays on the stack

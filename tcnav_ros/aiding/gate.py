@@ -10,12 +10,14 @@ from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 
 # Sigmas of the innovation. The first passes the heavy tails of a sound source. The second is stricter, so
 # that a source near the limit does not come and go.
 _REJECT_SIGMAS, _READMIT_SIGMAS = 5.0, 3.0
-_EXCLUDE_AFTER = 1.0  # s of disagreement. Until then, only single observations are rejected
-_MAX_DEBT = 2.0  # s: however long it has disagreed, this much agreement brings a source back
+# With these, a second of disagreement excludes a source, and two seconds of agreement bring it back.
+_DISAGREEMENT = Symptom(if_sound=0.04, if_faulty=0.8)
+_CORRELATION_TIME = 0.25  # s
 _MAX_STEP = 1.0  # s that one observation can count for, so that a gap is not taken for evidence
 _PROVEN_AFTER = 2.0  # s of agreement, which show that the source's calibration was once right
 # s of disagreement before its own states are learnt anew. A proven source more likely has a passing fault.
@@ -30,25 +32,30 @@ class Gate:
 
     def __init__(self) -> None:
         self._time = -math.inf
-        self._debt = 0.0  # s of disagreement that agreement has not yet made up for
-        self._disagreed_for = 0.0  # s, since the debt was last nil
+        self._exclusion = SequentialTest(_CORRELATION_TIME)
+        self._disagreed_for = 0.0  # s, since there was last no evidence against it
         self._agreed_for = 0.0  # s in all
         self._backoff = 1.0
         self.is_faulty = False  # it has disagreed for longer than its `patience`
 
     def admits(self, aid: Aid, seen: Sequence[tuple[State, Observation]]) -> bool:
-        """`seen` holds each heading hypothesis, best first."""
-        leader = seen[0][0]
+        """`seen` holds each hypothesis, best first."""
+        leader, was_excluded = seen[0][0], self._exclusion.is_raised
         step, self._time = min(leader.time - self._time, _MAX_STEP), leader.time
         sigmas = min(innovation_sigmas(o.residual, o.jacobian, o.variance, s.covariance) for s, o in seen)
-        is_excluded = self._disagreed_for > _EXCLUDE_AFTER
-        agrees = sigmas < (_READMIT_SIGMAS if is_excluded else _REJECT_SIGMAS)
-        if agrees:
-            self._count_agreement(step, is_excluded)
-            self._agreed_for += 0.0 if leader.heading_unproven else step
-        else:
-            self._debt = min(self._debt + step, _MAX_DEBT)
+        agrees = sigmas < (_READMIT_SIGMAS if was_excluded else _REJECT_SIGMAS)
+        log_ratio = _DISAGREEMENT.log_ratio(not agrees) / (self._backoff if agrees else 1.0)
+        is_excluded = self._exclusion.add(leader.time, log_ratio)
+        if was_excluded and not is_excluded:
+            self._backoff = min(_BACKOFF_FACTOR * self._backoff, _MAX_BACKOFF)
+        elif agrees and not is_excluded:
+            self._backoff = max(self._backoff * (1 - step / _BACKOFF_DECAY_TIME), 1.0)
+        if not agrees:
             self._disagreed_for += step
+        elif not leader.heading_unproven:
+            self._agreed_for += step
+        if not self._exclusion.evidence:
+            self._disagreed_for = 0.0
 
         self.is_faulty = not agrees and self._disagreed_for > aid.patience
         wait = _RELEARN_PROVEN_AFTER if self._agreed_for > _PROVEN_AFTER else _RELEARN_UNPROVEN_AFTER
@@ -56,15 +63,6 @@ class Gate:
             for state, observation in seen:
                 aid.relearn(state, observation)
         return agrees and not is_excluded
-
-    def _count_agreement(self, step: float, is_excluded: bool) -> None:
-        self._debt = max(self._debt - step / self._backoff, 0.0)
-        if not is_excluded:
-            self._backoff = max(self._backoff * (1 - step / _BACKOFF_DECAY_TIME), 1.0)
-        elif not self._debt:
-            self._backoff = min(_BACKOFF_FACTOR * self._backoff, _MAX_BACKOFF)
-        if not self._debt:
-            self._disagreed_for = 0.0
 
 
 @kernel

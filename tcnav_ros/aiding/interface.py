@@ -28,6 +28,7 @@ class Motion:
     readings: Mapping[type, Sequence[Any]] = field(default_factory=dict)  # of other sensors, by their type
     earlier: Mapping[type, Any] = field(default_factory=dict)  # each sensor's reading before those
     samples: Array = field(default_factory=lambda: np.empty((0, COLUMNS)))  # the IMU's, for `window`
+    wheels_stand: bool = False  # they read zero, so any motion may be that of a ferry or of hands
 
 
 class Aid(ABC):

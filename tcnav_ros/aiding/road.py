@@ -67,7 +67,7 @@ class NonHolonomicConstraint(Aid):
             state.declare(_ROBOT_AXLE_DISTANCE if self._is_skid_steered else _AXLE_DISTANCE)
 
     def observe(self, state: State, motion: Motion) -> Observation | None:
-        if state.heading_unknown or state.heading_unproven or motion.at_rest:
+        if state.heading_unknown or state.heading_unproven or motion.at_rest or motion.wheels_stand:
             return None
         mount_at, axle_at = state.blocks[_MOUNT.name], state.blocks[_AXLE_DISTANCE.name]
         measured_yaw_rate = motion.imu.gyro[2]

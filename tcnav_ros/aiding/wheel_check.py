@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from tcnav_ros.aiding.speedometer import Speed
 from tcnav_ros.inertial.matching import Match
 from tcnav_ros.inertial.samples import Window
+from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 from tcnav_ros.solution import Level, Notice
 
 _UNITS = {1.0: "m/s", 3.6: "km/h", 2.23694: "miles an hour"}  # by the reading for 1 m/s
@@ -22,10 +23,11 @@ _GNSS_SIGMAS = 3.0
 _MAX_DELAY = 1.0  # s by which either may be late
 _WHEEL_ARM = 0.5  # m from the IMU to the wheel, which in a turn has another speed than the antenna
 
-# Counts of comparisons that failed, less those that passed. There is one a second.
-_EXCLUDE_AT = 2
-_NAME_AT = 6  # a skid is over sooner
-_MAX_FAILURES = 7
+# A comparison that fails. There is one a second, and two in a row exclude the wheel. A skid fails for some
+# seconds too, and is no fault of the sensor, so it takes six to name one.
+_MISMATCH = Symptom(if_sound=0.002, if_faulty=0.997)
+_MISMATCH_BEYOND_SKID = Symptom(if_sound=0.14, if_faulty=0.9999)
+_COMPARISON_PERIOD = 0.9  # s, at the least
 
 _UNIT_COMPARISONS = 4  # that must all give a unit's ratio
 _UNIT_TOLERANCE = 0.08  # of that ratio, at their median: about half of what each one is allowed
@@ -55,19 +57,18 @@ class WheelCheck:
         self.factor, self.is_excluded = 1.0, False
         self._history: deque[_Step] = deque(maxlen=_HISTORY_STEPS)
         self._latest_failures: deque[_Failure] = deque(maxlen=_UNIT_COMPARISONS)
-        self._failure_count = 0
+        self._exclusion, self._naming = SequentialTest(_COMPARISON_PERIOD), SequentialTest(_COMPARISON_PERIOD)
         self._sign_steps: list[_Step] = []  # of the interval that the sign's check is gathering
         self._sign_fit = Match()
 
     @property
     def notice(self) -> Notice | None:
-        if self._failure_count >= _NAME_AT:
+        if self._naming.evidence == self._naming.threshold and self._latest_failures:
             readings, latest = [each.reading for each in self._latest_failures], self._latest_failures[-1]
             if not any(readings):
                 return _warn(
                     "wheel_stuck",
-                    "is zero while the vehicle moves, and is left out. Unless the vehicle is being carried, "
-                    "as on a ferry, check its sensor.",
+                    "is zero while the vehicle moves, and is left out. Check its sensor.",
                 )
             if math.isclose(max(readings), min(readings), abs_tol=1e-9):  # means differ by rounding
                 return _warn(
@@ -120,26 +121,27 @@ class WheelCheck:
         margin = _SPEED_TOLERANCE + _GNSS_SIGMAS * gnss.sigma + from_turning + max(speeds) - min(speeds)
         lowest = min(speeds) * (1 - _SCALE_TOLERANCE) - margin
         highest = max(*speeds, settings["wheel.least_speed"]) * (1 + _SCALE_TOLERANCE) + margin
-        if not lowest < gnss.value < highest:
-            self._failure_count = min(self._failure_count + 1, _MAX_FAILURES)
+        has_failed = not lowest < gnss.value < highest
+        if has_failed or gnss.value > margin or not self.is_excluded:  # standing still proves nothing
+            self.is_excluded = self._exclusion.observe(gnss.time, _MISMATCH, has_failed)
+            self._naming.observe(gnss.time, _MISMATCH_BEYOND_SKID, has_failed)
+            if not self._exclusion.evidence:
+                self._latest_failures.clear()
+        if has_failed:
             nearest = min(steps, key=lambda each: abs(each.time - gnss.time))
             self._latest_failures.append(_Failure(nearest.reading, gnss.value))
             self._find_unit()
-        elif gnss.value > margin or not self.is_excluded:  # standing still proves nothing
-            self._failure_count = max(min(self._failure_count - 1, _EXCLUDE_AT), 0)
-        self.is_excluded = self._failure_count >= _EXCLUDE_AT or (
-            self.is_excluded and self._failure_count > 0
-        )
 
     def _find_unit(self) -> None:
         ratios = [abs(each.reading) / each.gnss_speed for each in self._latest_failures if each.gnss_speed]
         is_stuck = len({each.reading for each in self._latest_failures}) == 1
-        if is_stuck or min(self._failure_count, len(ratios)) < _UNIT_COMPARISONS:
+        if is_stuck or len(ratios) < _UNIT_COMPARISONS:
             return
         for unit in _UNITS:
             each_fits = all(abs(ratio / unit - 1) < _SCALE_TOLERANCE for ratio in ratios)
             if each_fits and abs(median(ratios) / unit - 1) < _UNIT_TOLERANCE:
-                self.factor, self._failure_count = math.copysign(1 / unit, self.factor), _EXCLUDE_AT
+                self.factor = math.copysign(1 / unit, self.factor)
+                self._naming.reset()
                 self._latest_failures.clear()
 
 

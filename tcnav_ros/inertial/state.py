@@ -55,6 +55,7 @@ class State:
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
         self._correction: Array | None = None  # the sum of those since the last step
+        self.sees_lever_arm = False  # GNSS is precise enough to show it
         self.arm_is_adopted = False  # solutions are at the lever arm that is learnt, and not the declared one
         self.fault_density: Array | None = None  # process noise beyond the motion model's, for an unsound IMU
         self.motion = motion(settings)

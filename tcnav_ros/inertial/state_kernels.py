@@ -87,9 +87,11 @@ def follow_correction(
     """
     turn, velocity_change = triple(correction, ATTITUDE), triple(correction, VELOCITY)
     arm_change = (0.0, 0.0, 0.0)  # of the antenna from the IMU, in ECEF
-    if layout.lever_arm != ABSENT and not heading_unknown:
-        arm = rotate(rot, plus(declared_arm, triple(x, layout.lever_arm), 1.0))
-        arm_change = plus(cross(turn, arm), rotate(rot, triple(correction, layout.lever_arm)), 1.0)
+    if not heading_unknown:
+        arm_change = cross(turn, rotate(rot, declared_arm))
+        if layout.lever_arm != ABSENT:
+            arm_change = plus(arm_change, cross(turn, rotate(rot, triple(x, layout.lever_arm))), 1.0)
+            arm_change = plus(arm_change, rotate(rot, triple(correction, layout.lever_arm)), 1.0)
     change = _Change(velocity_change, rotate_back(rot, scaled(turn, -1.0)), arm_change, heading_unknown)
     for j in range(len(covariance)):
         _follow(covariance[:, j], layout, change)
@@ -108,7 +110,7 @@ def _follow(error: Array, layout: Layout, change: _Change) -> None:
     put(error, ACCEL_BIAS, turned(triple(error, ACCEL_BIAS), change.turn_back))
     if 0 <= layout.lever_arm < len(error):
         put(error, layout.lever_arm, turned(triple(error, layout.lever_arm), change.turn_back))
-        position = plus(position, cross(tilt, change.arm), -1.0)
+    position = plus(position, cross(tilt, change.arm), -1.0)
     if layout.time_offset != ABSENT:
         position = plus(position, change.velocity, -error[layout.time_offset])
     put(error, POSITION, position)

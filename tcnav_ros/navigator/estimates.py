@@ -105,6 +105,7 @@ class Suspicion(Enum):
     RECOVERY = "an IMU that was unsound is sound again"
     JUMP = "GNSS has jumped away from the prediction"
     LOCK_IN = "the filter holds on to a wrong position"
+    INTEGERS = "the ambiguities have been dragged to where they fit no integers"
     MOUNTING = "the IMU is turned about the vertical"
 
 

@@ -53,7 +53,7 @@ def test_a_filter_locked_on_to_a_false_place_lets_go():
     assert distance(drive, navigate([*early, *later], {**SLOW, "recovery.enabled": False}), 45, 50).min() > 50
 
 
-def test_a_filter_whose_heading_is_thrown_starts_again():
+def test_a_filter_whose_heading_is_thrown_finds_it_again():
     drive, navigator = town(duration=80), Navigator(SLOW)
 
     def knocked(each):
@@ -61,7 +61,7 @@ def test_a_filter_whose_heading_is_thrown_starts_again():
         return each._replace(gyro=(*each.gyro[:2], each.gyro[2] + 2.5)) if is_knocked else each
 
     solutions = [solution for each in drive.measurements() for solution in navigator.add(knocked(each))]
-    assert navigator.health().counters["restarts"] == 1
+    assert navigator.health().counters["rivals_won"] >= 1
     assert distance(drive, solutions, 60).max() < 4 and solutions[-1].heading_valid
 
 

@@ -18,13 +18,20 @@ from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.alignment import forward_speed
 from tcnav_ros.inertial.samples import window
 from tcnav_ros.inertial.state import State
+from tcnav_ros.layout import VELOCITY, block
 from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.navigator.estimator.buffers import Job, between
 from tcnav_ros.navigator.events import Epoch, FixEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.solution import Notice
+from tcnav_ros.solution import Level, Notice
 
 _MAX_LATENESS = 1.0  # s by which a reading may come after the filter has passed its time, and still be used
+_CARRIED_ANGLE = math.radians(12)  # from the nose to the course, beyond any slip of wheels that roll
+_CARRIED = Notice(
+    "vehicle_carried",
+    Level.WARN,
+    "The vehicle moves across its wheels while they stand, so it is being carried. They are left out.",
+)
 
 
 class MotionSensing:
@@ -52,6 +59,8 @@ class MotionSensing:
         if job.readings:
             self._take_readings(motion, job)
         if WheelSpeed in self._latest:
+            latest = self._latest[WheelSpeed]
+            motion.wheels_stand = latest.speed == 0 and time - latest.time < _MAX_LATENESS
             self._sense_wheel(states, motion, epoch, settings)
         if settings["rest.enabled"] or state.heading_unknown:
             if self._rest.plausible and epoch:
@@ -114,10 +123,16 @@ class MotionSensing:
         if speed := self._speedometer.read(epoch.time, position, epoch.velocity):
             wheel.compare(speed, settings)
             if notice := wheel.notice:
-                self._report(notice)
+                is_carried = self._latest[WheelSpeed].speed == 0 and _moves_sideways(states[0])
+                self._report(_CARRIED if is_carried else notice)
         if wheel.is_excluded and not was_excluded:
             for state in states:
                 forget_wheel(state, settings)
 
     def _report(self, notice: Notice) -> None:
         self._log.fault(notice.code, notice.message, notice.level)
+
+
+def _moves_sideways(state: State) -> bool:
+    forward, left, _ = state.x[block(VELOCITY)] @ state.rot_ecef_body
+    return not state.heading_unknown and math.atan2(abs(left), abs(forward)) > _CARRIED_ANGLE

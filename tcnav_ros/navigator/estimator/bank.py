@@ -36,6 +36,7 @@ from tcnav_ros.numerics.vectors import level_variance, triple
 # Natural logarithms of probabilities:
 MARGIN = 15.0  # by which a hypothesis falls behind before it is dropped, unless it is catching up
 _HOPELESS = 60.0  # by which it falls behind before it is dropped even so
+_ENTRY_COST = 10.0  # that a true story may lose at first, for the states that it has widened
 _TEMPERING = 6.0  # the evidence of one step beyond which more counts only by its logarithm
 _LEAST_GAIN = 0.2  # per second, at which a hypothesis is catching up
 
@@ -155,11 +156,7 @@ class Bank:
         kept = ranked[:1]
         for each in ranked[1:]:
             behind = ranked[0].log_probability - each.log_probability
-            has_hope = behind < _HOPELESS and (each.gaining > _LEAST_GAIN or each.age < _GRACE)
-            is_new_challenger = each.age < _GRACE and each.origin and each.origin.story.is_challenger
-            if (behind < MARGIN or has_hope or is_new_challenger) and not any(
-                _agree(each, other) for other in kept
-            ):
+            if _has_hope(each, behind) and not any(_agree(each, other) for other in kept):
                 kept.append(each)
         followers = [each for each in kept if not each.ignores_gnss][:_MOST_HYPOTHESES]
         self.hypotheses = [
@@ -227,6 +224,7 @@ class Bank:
         changes = {each: -_TEMPERING * math.log1p((best - each.evidence) / _TEMPERING) for each in followers}
         of_leader = changes[followers[0]] if followers else 0.0
         for each, change in changes.items():
+            change = min(change, of_leader) if each.awaits_integers else change
             each.score += change
             if each.age > 0:
                 each.gaining += (change - of_leader - each.gaining * min(span, _GAIN_MEMORY)) / _GAIN_MEMORY
@@ -255,6 +253,18 @@ _LONGEST_GAP = 600.0  # s
 _SAME_ATTITUDE = math.radians(12)
 _JUMP_MARGIN = 1.5  # the protection level over a jump that was followed
 _SAME_SIGMAS = 1.5
+
+
+def _has_hope(hypothesis: Hypothesis, behind: float) -> bool:
+    """`behind` is how far its log probability is below the leader's."""
+    if hypothesis.awaits_integers:
+        return hypothesis.age < _GRACE
+    if behind < MARGIN or (behind < _HOPELESS and hypothesis.gaining > _LEAST_GAIN):
+        return True
+    if hypothesis.origin is None or hypothesis.age > _GRACE:
+        return False
+    # A challenger has yet to find its integers, and any other rival to earn back what it paid to widen.
+    return hypothesis.origin.story.is_challenger or (hypothesis.age > 0 and behind < MARGIN + _ENTRY_COST)
 
 
 def _opponents(coasting: Hypothesis, followers: Sequence[Hypothesis]) -> list[Hypothesis]:

@@ -6,14 +6,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from tcnav_ros.aiding import Motion, antenna, compass
 from tcnav_ros.aiding.odometry import step_of
 from tcnav_ros.aiding.reversing import log_odds_against_reversing
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, GYRO_BIAS, VELOCITY, block
-from tcnav_ros.navigator.estimator.bank import MARGIN, Bank
+from tcnav_ros.navigator.estimator.bank import Bank
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
+from tcnav_ros.numerics.vectors import cross, triple
 from tcnav_ros.settings.presets import WHEELED
 
 VALID_SIGMA = math.radians(12)  # a heading this good keeps a vehicle in its lane for a few car lengths
@@ -25,6 +28,8 @@ _DRIVING_SPEED = 2.0  # m/s: the same on a car whose course is poor
 _COURSE_SIGMA = math.radians(12)  # from the course to the IMU's x axis, on wheels
 _COURSE_SIGMAS = 2.5  # of the velocity, that the speed must exceed for the course to give the heading
 _MOTION_SIGMAS = 1.5  # of the velocity, that the speed must exceed to be motion at all
+_SWING_MEMORY = 3.0  # s: about the period of rocking over ruts
+_WIDEST_COURSE = math.radians(30)  # the sigma of a course beyond which one filter cannot find the heading
 _PIVOT = 0.3  # m from the IMU to where a robot turns about
 _GUESSES = 8  # where the course says nothing of the heading; each is then within its linear range
 _COURSE_WAIT = 1.5  # m that an odometer must count before the search starts with no course
@@ -32,6 +37,7 @@ _FASTEST_COUNT = 3.0  # m/s of an odometer that are counted, so that one in km/h
 _LARGEST_MOUNT_YAW = math.radians(15)  # that stays in the state: beyond it, the IMU's samples are turned
 _JUDGING_PERIOD = 1.0  # s between looks at a valid heading, whose sigma grows slowly
 _PROVEN_MOUNT_SIGMA = math.radians(5)  # what is left after the turn is then learnt as any mounting is
+_RULED_OUT = 1e-6  # the probability of other headings at which one becomes valid
 _PROBABLE = 0.05  # the probability of other headings at which a valid one is valid no longer
 # The rest are natural logarithms of probabilities.
 _REVERSE_ODDS = 2.0  # against starting in reverse
@@ -47,6 +53,7 @@ class HeadingSearch:
     def __init__(self, time: float) -> None:
         self._weighed = self._judged = time
         self._turning = self._counted = 0.0  # rad/s, and m by an odometer since heading was last known
+        self._swing, self._swing_speed = 0j, 0.0  # m/s of the antenna about the IMU: now, and its recent peak
         self._forward: float | None = None  # m/s, by an odometer
         self._sensed: Hypothesis | None = None  # the one that a sensor vouches for, while it has rivals
         self._suggested: tuple[float, float] | None = None
@@ -58,10 +65,14 @@ class HeadingSearch:
     def sense(self, bank: Bank, motion: Motion, settings: Mapping[str, Any]) -> None:
         """Before the states are aided."""
         leader = bank.leader.state
-        before, self._turning = self._turning, motion.imu.gyro[2] - leader.x.item(GYRO_BIAS + 2)
         if bank.status.heading_valid and not leader.heading_unproven and len(bank.hypotheses) == 1:
             self._counted = 0.0
             return
+        rate = np.subtract(motion.imu.gyro, leader.x[block(GYRO_BIAS)])
+        forward, left, _ = cross(triple(rate, 0), settings["gnss.antenna_offset"])
+        swing, before = complex(forward, left), self._swing
+        self._swing, self._turning = swing, rate.item(2)
+        self._swing_speed = max(abs(swing), self._swing_speed * math.exp(-motion.span / _SWING_MEMORY))
         step, wheel = step_of(motion), motion.wheel_speed if settings["platform"] in WHEELED else None
         self._forward = step[2][0] if step else wheel
         self._counted += min(abs(self._forward or 0.0), _FASTEST_COUNT) * motion.span * (not motion.at_rest)
@@ -71,7 +82,7 @@ class HeadingSearch:
                 offset = math.radians(settings["heading.offset"]) + state.x[at]
                 _take_on_trust(state, math.pi / 2 - reading.heading + offset, _SEED_SIGMA, settings)
             else:
-                _allow_for_swing(state, motion, before, self._turning, settings)
+                _allow_for_swing(state, abs(swing - before), abs(swing * self._turning), motion.span)
 
     def weigh(self, bank: Bank, settings: Mapping[str, Any]) -> None:
         """Add what is known of how vehicles move to the evidence of the measurements."""
@@ -114,7 +125,7 @@ class HeadingSearch:
             bank.status = bank.status._replace(heading_valid=is_valid)
 
     def _is_valid(self, bank: Bank) -> bool:
-        """A heading becomes valid when no rival with another is left, and stays so until one is probable."""
+        """A heading becomes valid when the others are ruled out, and stays so until one is probable."""
         leader = bank.leader.state
         is_turned = abs(_mount_yaw(leader)) > 2 * _LARGEST_MOUNT_YAW  # its heading is not yet the vehicle's
         if leader.heading_unknown or is_turned or alignment.yaw_sigma(leader) >= VALID_SIGMA:
@@ -128,7 +139,7 @@ class HeadingSearch:
             if not each.state.heading_unknown
             and abs(math.remainder(alignment.yaw_of(each.state) - yaw, math.tau)) > VALID_SIGMA
         )
-        return dissent < (_PROBABLE if bank.status.heading_valid else math.exp(-MARGIN))
+        return dissent < (_PROBABLE if bank.status.heading_valid else _RULED_OUT)
 
     def _branch(self, hypothesis: Hypothesis, settings: Mapping[str, Any]) -> list[Hypothesis]:
         """Hypotheses with a heading each, or the same one while it has one or there is too little motion."""
@@ -178,15 +189,17 @@ class HeadingSearch:
         sigma = math.sqrt((level @ state.covariance[block(VELOCITY), block(VELOCITY)] @ level.T).trace())
         if platform == "differential":
             sigma += abs(self._turning) * (math.hypot(*settings["gnss.antenna_offset"][:2]) + _PIVOT)
+        turns = [math.tau * each / _GUESSES for each in range(_GUESSES)]
         if platform in WHEELED and speed > max(_COURSE_SIGMAS * sigma, least):
-            spread = math.hypot(_COURSE_SIGMA, sigma / speed)
+            spread = math.hypot(_COURSE_SIGMA, sigma / speed, self._swing_speed / speed)
+            if spread > _WIDEST_COURSE:
+                return [(course + turn, math.pi / _GUESSES, _log_odds(turn, spread)) for turn in turns]
             # A robot's odometer has a sign. One that says reverse is as likely to be wired backwards.
             if platform == "differential" and (forward := self._forward or 0.0) ** 2 > speed**2 / 4:
                 ahead = course + math.pi * (forward < 0)
                 odds = _SENSOR_ODDS if forward > 0 and not state.heading_unproven else _REVERSE_ODDS
                 return [(ahead, spread, odds), (ahead + math.pi, spread, 0.0)]
             return [(course, spread, 0.0), (course + math.pi, spread, -_REVERSE_ODDS)]
-        turns = [math.tau * each / _GUESSES for each in range(_GUESSES)]
         # With positions alone, the velocity of a car with no heading only gets worse while it waits.
         if platform == "car" and speed > max(sigma, _DRIVING_SPEED):
             return [(course + turn, math.pi / _GUESSES, _REVERSE_ODDS * math.cos(turn)) for turn in turns]
@@ -209,6 +222,12 @@ def proven_turn(state: State, settings: Mapping[str, Any]) -> float:
     return square if is_square else turn
 
 
+def _log_odds(turn: float, spread: float) -> float:
+    """Of a heading that is this far (rad) from a course with this sigma, going forwards or in reverse."""
+    ahead = abs(math.remainder(turn, math.tau))
+    return max(-((ahead / spread) ** 2) / 2, -(((math.pi - ahead) / spread) ** 2) / 2 - _REVERSE_ODDS)
+
+
 def _mount_yaw(state: State) -> float:
     at = state.index("mount_yaw")
     return 0.0 if at == ABSENT else state.x.item(at)
@@ -227,11 +246,10 @@ def _take_on_trust(state: State, yaw: float, sigma: float, settings: Mapping[str
     state.heading_unproven = True
 
 
-def _allow_for_swing(
-    state: State, motion: Motion, before: float, turning: float, settings: Mapping[str, Any]
-) -> None:
-    """With no heading, the state follows the antenna, whose swing the accelerometers do not feel."""
-    if arm := math.hypot(*settings["gnss.antenna_offset"][:2]):
-        swing = arm**2 * ((turning - before) ** 2 + turning**4 * motion.span)
-        level = alignment.local_axes(state)[:2]
-        state.add_noise(block(VELOCITY), swing * level.T @ level)
+def _allow_for_swing(state: State, change: float, centripetal: float, span: float) -> None:
+    """With no heading, the state follows the antenna, whose swing the accelerometers do not feel.
+
+    `change` is that of the swing's velocity in this step (m/s), and `centripetal` its acceleration (m/s^2).
+    """
+    level = alignment.local_axes(state)[:2]
+    state.add_noise(block(VELOCITY), (change**2 + centripetal**2 * span) * level.T @ level)

@@ -37,6 +37,7 @@ class Telling(Protocol):
     """What a hypothesis needs of its story. See `stories.py`."""
 
     is_challenger: bool
+    needs_integers: bool
 
     def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None: ...
 
@@ -80,6 +81,10 @@ class Hypothesis:
     def log_probability(self) -> float:
         """Less a constant."""
         return self.score + _EVIDENCE_OF_INTEGER * self.model.held_integers
+
+    @property
+    def awaits_integers(self) -> bool:
+        return self.origin is not None and self.origin.story.needs_integers and not self.model.held_integers
 
     @property
     def speed(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tcnav_ros.aiding import antenna, lever_arm
 from tcnav_ros.compiler.arrays import Triple
+from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import (
@@ -28,6 +29,7 @@ from tcnav_ros.navigator.estimates import FIXED_LEVEL, Doubt, Suspicion
 from tcnav_ros.navigator.estimator import start
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, Jump, Origin
 from tcnav_ros.numerics.vectors import skew
+from tcnav_ros.settings.presets import WHEELED
 from tcnav_ros.solution import Level, Notice
 
 _LOG_PRIOR = -7.0  # of a fault in any one second: about one in twenty minutes, which errs on the safe side
@@ -58,6 +60,7 @@ class Story(ABC):
     needs_imu = True
     ignores_gnss = False
     is_challenger = False  # it has no past, so its first epoch is no evidence for or against it
+    needs_integers = False  # it can win only by fixing more ambiguities than the leader
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
         return parent.state.motion.is_inertial or not self.needs_imu
@@ -70,8 +73,11 @@ class Story(ABC):
         return None
 
 
-class AccelBiasStepped(Story):
-    """The accelerometers' biases have changed, and are steady again."""
+class ImuStepped(Story):
+    """The accelerometers' biases have changed, or the IMU's mount has slipped, and all is steady again.
+
+    The two look alike until the vehicle turns, so one rival allows for both.
+    """
 
     suspicion = Suspicion.MOTION
 
@@ -79,11 +85,11 @@ class AccelBiasStepped(Story):
         return super().applies(parent, doubt) and parent.state.fault_density is None
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        state, onset = rival.state, max(scene.gap, 2 * _LEAST_ONSET)
+        state, force = rival.state, scene.doubt.speed / max(scene.gap, 2 * _LEAST_ONSET)
+        if _has_settled(state):
+            _allow_for_slip(state, scene.settings)
         _allow_for_miss(state, scene)
-        state.inflate(
-            block(ACCEL_BIAS), max(_ACCEL_STEP, min(scene.doubt.speed / onset, _LARGEST_FORCE_ERROR))
-        )
+        state.inflate(block(ACCEL_BIAS), min(max(force, _ACCEL_STEP), _LARGEST_FORCE_ERROR))
 
     def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
         force, is_force_new = _change(hypothesis.state, origin.parent, ACCEL_BIAS)
@@ -97,8 +103,8 @@ class AccelBiasStepped(Story):
         return Notice("imu_stepped", Level.WARN, text)
 
 
-class BiasesStepped(AccelBiasStepped):
-    """So have the gyro's."""
+class GyroSteppedToo(ImuStepped):
+    """The gyro's biases have changed as well."""
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         super().begin(rival, scene)
@@ -106,42 +112,37 @@ class BiasesStepped(AccelBiasStepped):
         rival.state.inflate(block(ATTITUDE), min(_GYRO_STEP * max(scene.gap, 1.0), _LARGEST_TILT))
 
 
-class ImuKnocked(AccelBiasStepped):
-    """The IMU's mount has slipped by some degrees, too quickly for its gyro.
-
-    One rotation then changes the attitude, the lever arm and the mounting angles together.
-    """
-
-    def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        state = rival.state
-        _allow_for_miss(state, scene)
-        lever_arm.adopt(state, scene.settings)
-        by_slip = np.zeros((len(state.x), 3))  # each state's change for each radian about the body's axes
-        by_slip[block(ATTITUDE)] = state.rot_ecef_body
-        if (arm := state.layout.lever_arm) != ABSENT:
-            by_slip[block(arm)] = skew(np.add(scene.settings["gnss.antenna_offset"], state.x[block(arm)]))
-        for label, axis in (("mount_pitch", 1), ("mount_yaw", 2)):
-            if label in state.blocks:
-                by_slip[state.blocks[label], axis] = 1.0
-        moved = np.flatnonzero(by_slip.any(axis=1))
-        state.add_noise(moved, _KNOCK**2 * by_slip[moved] @ by_slip[moved].T)
-
-    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
-        return None
-
-
-class ArmIsAnother(AccelBiasStepped):
+class ArmIsAnother(ImuStepped):
     """The antenna is not where the filter has come to believe. `Memory` tells the user where it is."""
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return super().applies(parent, doubt) and parent.state.layout.lever_arm != ABSENT
+        return super().applies(parent, doubt) and parent.state.sees_lever_arm
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        lever_arm.forget(rival.state, scene.settings)
+        lever_arm.restart(rival.state, scene.settings, 0.0, scene.settings["gnss.antenna_sigma"])
         _allow_for_miss(rival.state, scene)
 
     def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
         return None
+
+
+class HeadingReversed(Story):
+    """A vehicle on wheels faces the other way. At a steady speed, that looks just the same."""
+
+    suspicion = Suspicion.MOTION
+    log_prior = _LOG_PRIOR - 2  # so that it does not lead before an acceleration has spoken for it
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        is_wheeled = parent.model.settings["platform"] in WHEELED
+        return super().applies(parent, doubt) and is_wheeled and not parent.state.heading_unknown
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state = rival.state
+        lever_arm.forget(state, scene.settings)
+        with antenna.held(state, scene.settings):
+            alignment.set_yaw(state, alignment.yaw_of(state) + math.pi, _KNOCK)
+        _allow_for_miss(state, scene)
+        state.inflate(block(ACCEL_BIAS), _ACCEL_STEP / 3)  # the wrong heading has bent it
 
 
 class AccelerometersUnsound(Story):
@@ -189,6 +190,23 @@ class ImuRecovered(Story):
         rival.state.set_fault_density(None)
 
 
+class HeadingLost(Story):
+    """The gyro has missed a turn, or made one up: search for heading again."""
+
+    suspicion = Suspicion.ALIGNMENT
+    period = 10.0
+    is_challenger = True
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        state = rival.state
+        state.set_fault_density(None)
+        state.inflate(block(ATTITUDE), _KNOCK)  # the wrong heading has bent the tilt and the biases
+        state.inflate(block(ACCEL_BIAS), _ACCEL_STEP)
+        state.inflate(block(GYRO_BIAS), _GYRO_STEP / 10)
+        antenna.forget_heading(state, scene.settings)
+        lever_arm.forget(state, scene.settings)
+
+
 class Realigned(Story):
     """The attitude is lost: level the IMU again, and search for heading as at a start."""
 
@@ -210,12 +228,10 @@ class Realigned(Story):
         return Notice("restarts", Level.WARN, text)
 
 
-class ImuTurned(Story):
+class ImuTurned(HeadingLost):
     """The IMU is turned about the vertical. Once this has won, the intake turns its samples back."""
 
     suspicion = Suspicion.MOUNTING
-    period = 10.0
-    is_challenger = True
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
         """Unless the state says as much already."""
@@ -225,18 +241,15 @@ class ImuTurned(Story):
         )
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        super().begin(rival, scene)
         state, turn = rival.state, scene.doubt.angle
-        state.set_fault_density(None)
-        state.inflate(block(ATTITUDE), _KNOCK)  # the wrong heading has bent the tilt and the biases
-        state.inflate(block(ACCEL_BIAS), _ACCEL_STEP)
-        state.inflate(block(GYRO_BIAS), _GYRO_STEP / 10)
-        antenna.forget_heading(state, scene.settings)
-        lever_arm.forget(state, scene.settings)
         state.restart(state.blocks["mount_yaw"], turn, _LARGEST_TILT)
-        if (arm := state.layout.lever_arm) != ABSENT:
+        if state.sees_lever_arm:
             declared = complex(*scene.settings["gnss.antenna_offset"][:2])
             change = declared * (complex(math.cos(turn), -math.sin(turn)) - 1)
-            state.x[arm : arm + 2] = change.real, change.imag
+            lever_arm.restart(
+                state, scene.settings, (change.real, change.imag, 0.0), lever_arm.MEASURED_SIGMA
+            )
 
 
 class PositionJumped(Story):
@@ -323,20 +336,32 @@ class FreshStart(Story):
         return _position_reset(origin.distance) if origin.distance > self.least_sigma else None
 
 
+class FreshIntegers(FreshStart):
+    """The same as a matter of routine, while integers are lacking.
+
+    With no past it fits the multipath of the moment better than a sound filter does, so that proves nothing.
+    """
+
+    suspicion = Suspicion.INTEGERS
+    needs_integers = True
+
+
 STORIES: tuple[Story, ...] = (
-    AccelBiasStepped(),
-    BiasesStepped(),
-    ImuKnocked(),
+    ImuStepped(),
+    GyroSteppedToo(),
     ArmIsAnother(),
+    HeadingReversed(),
     AccelerometersUnsound(),
     ImuUnsound(),
     ImuRecovered(),
+    HeadingLost(),
     Realigned(),
     ImuTurned(),
     PositionJumped(),
     GnssDisplaced(),
     GnssReturned(),
     FreshStart(),
+    FreshIntegers(),
 )
 
 
@@ -345,8 +370,27 @@ def _change(state: State, parent: State, start_at: int) -> tuple[float, bool]:
     where = block(start_at)
     change = math.dist(state.x[where], parent.x[where])
     variance = state.covariance[where, where].trace() + parent.covariance[where, where].trace()
-    had_settled = max(map(parent.sigma, range(GYRO_BIAS, GYRO_BIAS + 3))) < _GYRO_STEP / 10
-    return change, had_settled and change > 2 * math.sqrt(variance)
+    return change, _has_settled(parent) and change > 2 * math.sqrt(variance)
+
+
+def _has_settled(state: State) -> bool:
+    """Until then, a surprise is far likelier to come from the alignment than from a change of the IMU."""
+    gyro_sigma = max(map(state.sigma, range(GYRO_BIAS, GYRO_BIAS + 3)))
+    return gyro_sigma < _GYRO_STEP / 10 and not state.heading_unknown
+
+
+def _allow_for_slip(state: State, settings: Mapping[str, Any]) -> None:
+    """One rotation, too quick for the gyro, changes the attitude, the lever arm and the mounting together."""
+    lever_arm.adopt(state, settings)
+    by_slip = np.zeros((len(state.x), 3))  # each state's change for each radian about the body's axes
+    by_slip[block(ATTITUDE)] = state.rot_ecef_body
+    if (arm := state.layout.lever_arm) != ABSENT:
+        by_slip[block(arm)] = skew(np.add(settings["gnss.antenna_offset"], state.x[block(arm)]))
+    for label, axis in (("mount_pitch", 1), ("mount_yaw", 2)):
+        if label in state.blocks:
+            by_slip[state.blocks[label], axis] = 1.0
+    moved = np.flatnonzero(by_slip.any(axis=1))
+    state.add_noise(moved, _KNOCK**2 * by_slip[moved] @ by_slip[moved].T)
 
 
 def _is_return(parent: Hypothesis, doubt: Doubt) -> bool:

@@ -20,7 +20,7 @@ from tcnav_ros.settings.presets import WHEELED
 _SIGMAS = 3.0  # of the fitted angle, and of the mounting that the filter learns by itself
 _LONGEST_SPAN = 2.5  # s between two speeds: one may be missed
 _NOISY_SPEED = 0.7  # m/s: with a speed this noisy, its changes count for half
-_MOST_ODDS = 9.0  # of the fit's log odds that count: just over the prior, so that the race still decides
+_MOST_ODDS = 3.5  # of the fit's log odds that count: half of the prior, so that the race still decides
 _PIVOT = 0.3  # m from the IMU to where a robot turns about
 
 
@@ -79,3 +79,5 @@ class MountingMonitor(Monitor):
             self._against_reversing if is_backwards else min((nearest / match.sigma) ** 2 / 2, _MOST_ODDS)
         )
         self._doubts.append(Doubt(Suspicion.MOUNTING, angle=-match.angle, log_odds=log_odds))
+        if not is_backwards:  # the rival has this evidence now, and it must not count twice
+            self._match = Match()

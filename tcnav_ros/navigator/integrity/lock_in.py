@@ -43,9 +43,11 @@ class LockInMonitor(Monitor):
             distance, shift = max(distance, miss.distance), miss.vector
         if not update.held_share < USUAL_AGREEMENT or math.isnan(self._challenged_at):
             self._challenged_at = epoch.time
-        if distance or abs(epoch.time - self._challenged_at) > _CHALLENGE_PERIOD:
-            self._challenged_at = epoch.time
+        if distance:
             yield Verdict(doubt=Doubt(Suspicion.LOCK_IN, distance, shift=shift))
+        elif abs(epoch.time - self._challenged_at) > _CHALLENGE_PERIOD:
+            self._challenged_at = epoch.time
+            yield Verdict(doubt=Doubt(Suspicion.INTEGERS))
         if not update.is_fixed:
             separation = max(separation, epoch.screening.separation)
         separation = max(separation, self._bounds.separation * math.exp(-update.gap / _FADING_TIME))

@@ -35,8 +35,8 @@ VEHICLE_SETTINGS = (
     S("imu.gyro_scale", 0.5, "%", "Gyro scale error, one sigma. 0 estimates none.", 0, 20),
     S("imu.turn_noise", 0.2, "% sqrt(s)", "Attitude noise in a turn, from axes that are not square.", 0, 100),
     S("imu.vibration", 0.5, "", "The share of measured vibration that counts as noise. 0 takes none.", 0, 10),
-    S("gnss.antenna_sigma", 0.3, "m", "How far gnss.antenna_offset may be off. RTK estimates it, unless 0.",
-      0, 10),
+    S("gnss.antenna_sigma", 0.3, "m", "How far gnss.antenna_offset may be off. "
+      "Carrier phase or RTK fixes estimate it, unless 0.", 0, 10),
     S("timing.doppler_sigma", 0.02, "s", "How late Doppler may be, one sigma. 0 estimates none.", 0, 1),
     S("odometry.offset", (0.0, 0.0, 0.0), "m", "The body of odometry/in from the IMU, forward-left-up.",
       -100, 100),

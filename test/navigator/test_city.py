@@ -118,6 +118,12 @@ def test_a_base_takes_out_what_both_receivers_share():
     assert distance(drive, navigate(drive.measurements(), SLOW), 30).mean() < 0.3 * alone.mean()
 
 
+def test_carrier_phase_finds_an_undeclared_lever_arm_with_no_base():
+    drive = town(duration=120, surroundings="open", carrier_phase=True, antenna_offset=(0.8, 0.0, 0.0))
+    learnt = navigate(drive.measurements(), SLOW)[-1].estimates
+    assert [learnt["antenna_forward"], learnt["antenna_left"]] == pytest.approx([0.8, 0.0], abs=0.15)
+
+
 def test_carrier_phase_sharpens_velocity_despite_slips_that_carry_no_flag():
     drive = town(surroundings="open", carrier_phase=True, hidden_slip_rate=0.02, doppler_noise=(0.01, 100))
 

@@ -83,8 +83,7 @@ class TightModel(EpochModel):
         if phases is None:
             self._phase.skip()
             return jumped
-        if phases.is_differenced or phases.is_precise:
-            arm.estimate_arm(state, self.settings)
+        arm.estimate_arm(state, self.settings)
         allocated = self._phase.allocate(state, errors.atmosphere, phases, epoch.tag)
         antenna = self.antenna(state, epoch, arm.STILL)  # its position needs no IMU sample
         self._screened = self._phase.screen(state, allocated, antenna, errors.multipath_factor)

@@ -23,7 +23,7 @@ def test_a_base_that_falls_silent_is_named_and_its_return_fixes_again():
     assert run.is_fixed(8, 18)
     assert {run.solutions[each].carrier for each in np.flatnonzero(run.within(48, 60))} == {Carrier.NONE}
     assert run.fixed[run.within(66.5)].all()
-    assert set(run.faults) == {"base_silent"}
+    assert set(run.faults) == {"base_silent", "corrections_changed"}
     assert run.is_honest()
 
 
@@ -138,7 +138,7 @@ def test_a_base_tens_of_metres_off_stays_in_use_and_its_datum_outlasts_its_silen
     drive, measurements = rtk_drive(duration=80, base_outages=((20, 70),))
     shift = np.array([10.0, 60.0, -20.0])
     run = run_of(drive, changed(drive, measurements, BaseEpoch, misplaced(shift)))
-    assert set(run.faults) == {"base_offset", "base_silent"}
+    assert set(run.faults) == {"base_offset", "base_silent", "corrections_changed"}
     true = drive.truth(run.elapsed + drive.start_time).position_ecef
     error = np.linalg.norm([each.position_ecef for each in run.solutions] - true - shift, axis=1)
     with_base = run.within(3, 19) | run.within(73)
@@ -176,7 +176,7 @@ def test_a_caster_may_send_the_position_late_and_its_return_ends_the_notice_of_i
         if getattr(each, "time", 0) < drive.start_time + 64:
             navigator.add(each)
     health = navigator.health()
-    assert {each.code for each in health.faults} - {"no_imu"} == {"base_silent"}
+    assert {each.code for each in health.faults} - {"no_imu"} == {"base_silent", "corrections_changed"}
     assert "base_silent" not in {each.code for each in health.notices}
 
 

@@ -133,7 +133,9 @@ def _setup(campaign: Campaign, context: Context | None) -> _Setup:
 
 
 def _navigation(campaign: Campaign) -> list[Path]:
-    logs = gnss_files.with_navigation([*campaign.observations, *campaign.base_observations])
+    logs = gnss_files.with_navigation(
+        [*campaign.observations, *campaign.base_observations, *campaign.corrections]
+    )
     return list(dict.fromkeys([*campaign.navigation, *logs]))
 
 

@@ -76,6 +76,7 @@ def solution_values(solution: Solution, state: VehicleState) -> dict[str, object
     return {
         "mode": solution.mode.value,
         "carrier": solution.carrier.value,
+        "corrections": solution.corrections.value,
         "correction age (s)": f"{age:.1f}" if math.isfinite(age) else "no base",
         "satellites": solution.satellites,
         "satellites excluded": " ".join(excluded) or "none",

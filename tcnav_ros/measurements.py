@@ -77,6 +77,14 @@ class GnssEpoch:
 
 
 @dataclass(frozen=True, eq=False)
+class SecondEpoch:
+    """Every signal that a second receiver on the vehicle measured at one instant. It gives the heading."""
+
+    time: float  # that receiver's own time tag
+    signals: Array  # SIGNAL rows
+
+
+@dataclass(frozen=True, eq=False)
 class BaseEpoch:
     """Every signal that a base station measured at one instant."""
 
@@ -180,6 +188,7 @@ Measurement: TypeAlias = (
     ImuSample
     | Reading
     | GnssEpoch
+    | SecondEpoch
     | BaseEpoch
     | PositionFix
     | NavigationData

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.corrections import Corrections
+from tcnav_ros.gnss.baseline import BaselinePhases
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.gnss.receiver import CorrectedEpoch, Fix, Receiver
 from tcnav_ros.measurements import Reading
@@ -44,6 +45,10 @@ class Break(NamedTuple):
     ends_filter: bool = False
     keep_after: float = math.inf  # samples after this time are still good
     keeps_epochs: bool = False  # and so are epochs
+
+
+class AntennasSwapped(NamedTuple):
+    """Motion has shown that each receiver has the antenna that is stated for the other."""
 
 
 class Exclusion(NamedTuple):
@@ -136,4 +141,5 @@ class FixEpoch(Epoch):
         return self.fix.velocity
 
 
-Event: TypeAlias = ImuRows | LateSample | Reading | Epoch | Break
+AnyReading: TypeAlias = Reading | BaselinePhases  # that a source of aiding takes
+Event: TypeAlias = ImuRows | LateSample | AnyReading | Epoch | Break | AntennasSwapped

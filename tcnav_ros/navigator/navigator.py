@@ -11,16 +11,27 @@ import numpy as np
 
 from tcnav_ros.calibration import Calibration
 from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.gnss.baseline import BaselinePhases
 from tcnav_ros.inertial.samples import TIME
-from tcnav_ros.measurements import ImuSample, ImuSamples, Measurement, Reading
+from tcnav_ros.measurements import Heading, ImuSample, ImuSamples, Measurement, Reading
 from tcnav_ros.navigator import notices
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.estimator.buffers import Job
 from tcnav_ros.navigator.estimator.fusion import Fusion
 from tcnav_ros.navigator.estimator.gnss_only import GnssOnlyFilter
+from tcnav_ros.navigator.estimator.parked import Parked
 from tcnav_ros.navigator.estimator.scheduler import Scheduler
 from tcnav_ros.navigator.estimator.smoother import History, Progress
-from tcnav_ros.navigator.events import Break, Epoch, Event, FixEpoch, ImuRows, LateSample, RawEpoch
+from tcnav_ros.navigator.events import (
+    AntennasSwapped,
+    Break,
+    Epoch,
+    Event,
+    FixEpoch,
+    ImuRows,
+    LateSample,
+    RawEpoch,
+)
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake import Intake
 from tcnav_ros.navigator.intake.readings import SENSORS
@@ -33,6 +44,7 @@ from tcnav_ros.settings import Settings
 from tcnav_ros.solution import Health, Level, Solution
 
 _LONGEST_PERIOD = 1e3  # s that notices age by at one epoch, as the period is unknown at the first
+_ANTENNAS = ("gnss.antenna_offset", "gnss.second_antenna.offset")
 _SHED_EFFORT = 0.25  # the share of the particles that is kept when the computer is overloaded
 _SHED_SPACING = 0.95  # s between the epochs that are then fused: one a second, with room for jitter
 
@@ -59,12 +71,15 @@ class Navigator:
         self._fusion = Fusion(self._log, self._history, self._integrity.judge)
         self._gnss_only = GnssOnlyFilter(self._log, self._history, self._integrity.judge_gnss_only)
         self._output = Output()
+        self._antennas_are_swapped = False  # against the settings
         self._is_raw = True  # the latest epoch was not a finished fix
         self._handlers: dict[type, Callable[[Any], Solution | None]] = {
             ImuRows: self._on_samples,
             LateSample: self._on_late_sample,
             RawEpoch: self._on_raw_epoch,
             FixEpoch: self._on_fix,
+            BaselinePhases: self._on_baseline,
+            AntennasSwapped: self._on_swap,
             Break: self._on_break,
             **dict.fromkeys(get_args(Reading), self._on_reading),
         }
@@ -94,6 +109,8 @@ class Navigator:
                 text = f"A {type(measurement).__name__} is no kind of measurement, so it was dropped."
                 self._log.fault("unknown_measurement", f"{text} The kinds are in tcnav_ros.measurements.")
                 return ()
+            if isinstance(measurement, Heading):  # it also serves while no IMU does
+                self._output.sensed_heading.add_reading(measurement)
             return self._handle(take(measurement, self._scheduler.snapshot))
         except Exception as error:
             return self._recover(error)
@@ -149,7 +166,7 @@ class Navigator:
         waits = notices.waits(
             self._intake, self._scheduler.snapshot, self.settings, fuses=self._election.fuses
         )
-        found = (*self._log.recent(), *waits, self._integrity.distrust)
+        found = (*self._log.recent(), *waits, self._output.sensed_heading.complaint, self._integrity.distrust)
         latest_first = reversed({each.code: each for each in found if each}.values())
         worst_first = sorted(latest_first, key=lambda each: each.level, reverse=True)
         counters = {**self._log.counters, "imu_samples": self._intake.imu.count}
@@ -167,6 +184,26 @@ class Navigator:
             self._turn_imu(calibration.imu_yaw)
         self._fusion.memory.give(calibration.blocks)
 
+    def parked(self) -> Parked | None:
+        """For `resume` in a later run. None unless the vehicle stands, with a valid heading."""
+        snapshot = self._scheduler.snapshot
+        return Parked.of(snapshot.state, snapshot.status, self._plugins.settings) if snapshot else None
+
+    def resume(self, parked: Parked) -> None:
+        """If the vehicle still stands there when the filter starts, suggest the heading that it had."""
+        self._note_call("resume", parked)
+        self._fusion.hints.resume(parked)
+
+    def suggest_heading(self, heading: float, sigma: float) -> None:
+        """Offer a heading (rad, clockwise from north), which the first metres will confirm or refute."""
+        if not (math.isfinite(heading) and 0 < sigma < math.pi):
+            raise ValueError("a heading must be finite, and its sigma between 0 and pi")
+        self._note_call("suggest_heading", heading, sigma)
+        if self._intake.line.solved and self.leader.reason not in (Reason.FUSING, Reason.NOT_STARTED):
+            text = "The initial pose waits for the IMU: with none, nothing can follow the vehicle's turns."
+            self._log.fault("initial_pose_waits", text)
+        self._fusion.hints.state(math.pi / 2 - heading, sigma)
+
     def reset(self) -> None:
         """Forget all but the ephemerides, the counters and the faults."""
         self._note_call("reset")
@@ -174,7 +211,8 @@ class Navigator:
 
     def reconfigure(self, settings: Settings, background: bool = False) -> None:
         """Go on from the present state with other settings. `smooth` keeps its value."""
-        plugins = Plugins(settings)
+        self._antennas_are_swapped &= all(settings[key] == self.settings[key] for key in _ANTENNAS)
+        plugins = self._plugins_for(settings)
         self._note_call("reconfigure", settings)
         try:
             self._scheduler.settle()
@@ -247,6 +285,21 @@ class Navigator:
     def _on_reading(self, reading: Reading) -> None:
         if self._election.fuses and self._scheduler.readings.add(reading):
             self._log.counters[SENSORS[type(reading)].counter] += 1
+
+    def _on_baseline(self, phases: BaselinePhases) -> None:
+        if phases.heading:
+            self._output.sensed_heading.take(Heading(phases.time + self._intake.line.shift, *phases.heading))
+        if self._election.fuses and not (
+            self._intake.line.imu_is_silent() or self._intake.line.clock.in_doubt
+        ):
+            self._scheduler.readings.add(phases)
+
+    def _on_swap(self, event: AntennasSwapped) -> None:
+        """Start again with the offsets exchanged, as the lever arm was wrong too."""
+        self._stop(keep_after=self._intake.line.now - 1)
+        self._fusion.memory.turn()
+        self._antennas_are_swapped = not self._antennas_are_swapped
+        self._configure(self._plugins_for(self.settings), self._background)
 
     def _on_raw_epoch(self, epoch: RawEpoch) -> Solution | None:
         """Screen its satellites, and let GNSS alone have its say before the fusion does."""
@@ -346,8 +399,12 @@ class Navigator:
         self._fusion.memory.turn()
         self._intake.imu.screen.yaw = self._output.imu_yaw = math.remainder(yaw, math.tau)
 
+    def _plugins_for(self, settings: Settings) -> Plugins:
+        swap = {key: settings[other] for key, other in zip(_ANTENNAS, reversed(_ANTENNAS), strict=True)}
+        return Plugins(settings.changed(swap) if self._antennas_are_swapped else settings)
+
     def _configure(self, plugins: Plugins, background: bool) -> None:
-        self._plugins, self._election = plugins, Election(plugins.settings)
+        self._plugins, self._election, self._background = plugins, Election(plugins.settings), background
         self._intake.configure(plugins)
         self._gnss_only.configure(self.settings)
         self._scheduler.configure(plugins.settings["timing.max_delay"], background and not self._history)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tcnav_ros.aiding import make_aids
 from tcnav_ros.aiding.rest import ZeroVelocityUpdate
+from tcnav_ros.aiding.second_antenna import SecondAntenna
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.errors import InputError
@@ -55,7 +56,8 @@ class Plugins(GnssPlugins):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.filter = make_filter(self.settings)
-        self.aids = make_aids(self.settings)
+        self.given = frozenset(settings.given)  # the settings that are not left to their defaults
+        self.aids = [*make_aids(self.settings), SecondAntenna(self.settings)]
         # Biases are calibrated at rest before the start, whether or not later stops are used.
         self.aligning_aids = (
             self.aids if settings["rest.enabled"] else [*self.aids, ZeroVelocityUpdate(self.settings)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcnav_ros.aiding.reversing import log_odds_against_reversing
 from tcnav_ros.compiler.arrays import Array, Matrix3, Vector3
 from tcnav_ros.measurements import Heading
 from tcnav_ros.settings.presets import WHEELED
@@ -22,6 +23,7 @@ _RATE_SIGMA = 0.3  # rad/s, where that is unknown
 _TURN_ACCEL_SIGMA = 0.3  # rad/s^2, by which it changes
 _COURSE_SPEED, _COURSE_SIGMAS = 1.0, 8.0  # m/s, and sigmas of the velocity, above which a course is telling
 _FASTEST_REVERSE = 10.0  # m/s
+_ODDS_AGAINST_REVERSE = 5.0  # a natural logarithm, beyond which a vehicle is not taken to be reversing
 _DISAGREEMENT = math.radians(30)  # more than side slip, or an antenna's swing in a turn, explains
 _PATIENCE = 2.0  # s of disagreement after which the sensor is left out, and of agreement to take it back
 _COMPLAINT = Notice(
@@ -49,6 +51,7 @@ class SensedHeading:
         self._yaws: list[Yaw] = []
         self._disagreed_for, self._checked_at = 0.0, -math.inf
         self._is_doubted = self._is_needed = False
+        self._against_reverse = 0.0  # the log odds against the present stretch in reverse
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self._settings = settings
@@ -86,9 +89,10 @@ class SensedHeading:
             east, north, _ = velocity_enu.tolist()
             speed, speed_sigma = math.hypot(east, north), math.sqrt(max(covariance[3, 3], covariance[4, 4]))
             if speed > max(_COURSE_SPEED, _COURSE_SIGMAS * speed_sigma):
+                difference = yaw.angle - math.atan2(north, east)
                 # It may be reversing, but that cannot clear a sensor that is in doubt.
-                ambiguity = math.pi if speed < _FASTEST_REVERSE and not self._is_doubted else math.tau
-                self._compare(stamp, math.remainder(yaw.angle - math.atan2(north, east), ambiguity))
+                is_ambiguous = self._may_reverse(stamp, speed, difference) and not self._is_doubted
+                self._compare(stamp, math.remainder(difference, math.pi if is_ambiguous else math.tau))
         return yaw if yaw.sigma < VALID_SIGMA and not self._is_doubted else None
 
     def check(self, stamp: float, rot_enu_body: Matrix3) -> None:
@@ -101,6 +105,13 @@ class SensedHeading:
     @property
     def complaint(self) -> Notice | None:
         return _COMPLAINT if self._is_doubted and self._is_needed else None
+
+    def _may_reverse(self, stamp: float, speed: float, heading_to_course: float) -> bool:
+        """No vehicle keeps reversing. One that seems to has its sensor back to front."""
+        span = min(abs(stamp - self._checked_at), 1.0)
+        odds = log_odds_against_reversing(speed, span, self._settings["platform"])
+        self._against_reverse = self._against_reverse + odds if math.cos(heading_to_course) < 0 else 0.0
+        return speed < _FASTEST_REVERSE and self._against_reverse < _ODDS_AGAINST_REVERSE
 
     def _compare(self, stamp: float, difference: float) -> None:
         span, self._checked_at = min(abs(stamp - self._checked_at), 1.0), stamp

@@ -1,7 +1,7 @@
 """The fusion node: a lifecycle shell on the Navigator. docs/ros.md is its manual.
 
 Subscribes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/fix, gnss/fix_velocity,
-    rtcm, wheel/twist, heading, odometry/in, pressure, /tf_static, /tf
+    gnss/second_observations, rtcm, initialpose, wheel/twist, heading, odometry/in, pressure, /tf_static, /tf
 Publishes: odometry/global, odometry/local, odometry/pose, odometry/twist, fix, imu/corrected, status,
     integrity, stop, needs_heading, markers, bond, /tf, /diagnostics
 Services: ~/reset, ~/set_datum, ~/to_map, ~/from_map, and robot_localization's fromLL and toLL
@@ -30,6 +30,7 @@ from tcnav_ros.nodes.fusion import bond
 from tcnav_ros.nodes.fusion.calibration import CalibrationStore
 from tcnav_ros.nodes.fusion.configuration import Configuration
 from tcnav_ros.nodes.fusion.outputs import Outputs
+from tcnav_ros.nodes.fusion.parking import ParkingStore
 from tcnav_ros.nodes.fusion.pipeline import Pipeline
 from tcnav_ros.nodes.fusion.reporter import Reporter
 from tcnav_ros.nodes.fusion.services import MapServices, reporting
@@ -38,6 +39,7 @@ from tcnav_ros.nodes.qos import wall_timer
 from tcnav_ros.nodes.runner import spin
 
 SAVE_PERIOD, CALIBRATION_PERIOD = 5.0, 60.0  # s
+PARKING_PERIOD = 1.0  # s
 # Python's default lets one thread keep the interpreter for 5 ms, which is a whole period of a 200 Hz IMU.
 SWITCH_INTERVAL = 5e-5
 # The executor has nothing urgent, and a fast /clock would otherwise keep it busy.
@@ -60,12 +62,14 @@ class FusionNode(LifecycleNode):
         self._reporter = Reporter(self, self._configuration, self._outputs, self._lock)
         self._map_services = MapServices(self, self._outputs, self._lock)
         self._calibration = CalibrationStore(self._configuration.calibration_path())
+        self._parking = ParkingStore(self._configuration.calibration_path())
         self._bond = bond.Bond(self)
         self.create_service(Trigger, "~/reset", reporting(self._reset))
         self.add_on_set_parameters_callback(self._on_parameters)
         wall_timer(self, 1 / self._configuration.options["diagnostics.rate"], self._keep_house)
         wall_timer(self, bond.PERIOD, self._beat)
         wall_timer(self, CALIBRATION_PERIOD, self._save_calibration)
+        wall_timer(self, PARKING_PERIOD, self._save_parked_pose)
         wall_timer(self, SAVE_PERIOD, self._save_cache)
         if self._configuration.options["autostart"]:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -81,6 +85,8 @@ class FusionNode(LifecycleNode):
             self._failure = str(error) if isinstance(error, InputError) else repr(error)
             self.get_logger().error(self._failure)
             return TransitionCallbackReturn.FAILURE
+        if parked := self._parking.take():
+            self._pipeline.navigator.resume(parked)
         for warning in self._pipeline.cache.log.warnings:
             self.get_logger().warning(warning)
         # A full collection would walk all that has been loaded, and pause the output.
@@ -105,6 +111,7 @@ class FusionNode(LifecycleNode):
                 self._outputs.integrity.publish_absence(self.get_clock().now().seconds_nanoseconds())
         self._save_cache()
         self._save_calibration()
+        self._save_parked_pose()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState | None) -> TransitionCallbackReturn:
@@ -150,7 +157,7 @@ class FusionNode(LifecycleNode):
         if self._pipeline is None or self._session is None:
             self._reporter.report_inactive(is_configured=self._pipeline is not None)
         else:
-            self._reporter.report(self._pipeline, self._session)
+            self._reporter.report(self._pipeline, self._session, self._parking.notices())
 
     def _beat(self) -> None:
         with self._lock:  # so a filter that hangs breaks the bond
@@ -171,6 +178,12 @@ class FusionNode(LifecycleNode):
             with self._lock:
                 learnt, setup = self._pipeline.navigator.calibration(), self._pipeline.setup()
             self._calibration.save(learnt, setup)
+
+    def _save_parked_pose(self) -> None:
+        if self._pipeline is not None:
+            with self._lock:
+                parked, latest = self._pipeline.navigator.parked(), self._outputs.latest
+            self._parking.keep(parked, has_heading=latest is not None and latest[0].heading_valid)
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -1,8 +1,9 @@
 """Plays a campaign, a bag or a receiver's log into the fusion node.
 
 Publishes: imu/data, gnss/observations, gnss/ephemeris, gnss/base_observations, gnss/corrections, gnss/fix,
-    gnss/fix_velocity, wheel/twist, heading, odometry/in, pressure, /tf_static, /clock. The IMU is in the
-    vehicle's axes and SI units, and RTCM and SBF are decoded, whatever the recording's were.
+    gnss/fix_velocity, gnss/second_observations, wheel/twist, heading, odometry/in, pressure, /tf_static,
+    /clock. The IMU is in the vehicle's axes and SI units, and RTCM and SBF are decoded, whatever the
+    recording's were.
 Subscribes: fix, to slow down when the fusion node falls behind
 Parameters: see PARAMETERS
 """
@@ -118,7 +119,9 @@ class Player(Node):
                 "tf2_msgs is missing, so give the fusion node gnss.antenna_offset yourself."
             )
         else:
-            publisher.publish(self._encoder.mounts(Settings(self._recording.settings)["gnss.antenna_offset"]))
+            settings = Settings(self._recording.settings)
+            second_offset = settings.given.get("gnss.second_antenna.offset")
+            publisher.publish(self._encoder.mounts(settings["gnss.antenna_offset"], None, second_offset))
 
     def _on_fix(self, message: Any) -> None:
         if (stamp := messages.stamp_of(message)) is not None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from launch import Action, LaunchContext
 from tcnav_ros.errors import InputError
+from tcnav_ros.formats.ros.fields import SECOND_ANTENNA_FRAME
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.nodes import launching
 from tcnav_ros.nodes.launching import argument
@@ -39,11 +41,13 @@ def arguments(inputs: Mapping[str, str] | None = None) -> list[Action]:
             ["auto", *EXECUTABLES, "none"],
         ),
         argument("port", "", "A receiver's serial port, or tcp://HOST:PORT: UBX, SBF or RTCM 3."),
+        argument("second_port", "", "The same of a second receiver on the vehicle, for heading."),
         argument("baud_rate", "", "Of the serial port, if not 115200."),
         argument("receiver_rate", "", "Epochs a second from a u-blox on `port`, if not the usual 5."),
         argument("forward_corrections", "", "true also gives the corrections to the receiver on `port`."),
         argument("corrections", "", "RTCM 3 from ntrip://USER@HOST:PORT/MOUNT, ntrips://, tcp:// or a port."),
         argument("driver_namespace", "", "Where the receiver's driver publishes, if not in `namespace`."),
+        argument("second_driver_namespace", "", "Where a second such driver publishes, for heading."),
         argument("rover_topic", "rover/rtcm", "The vehicle's own receiver's RTCM, for receiver:=rtcm."),
         argument("navigation_file", "", "A RINEX navigation file. Septentrio's driver needs one."),
         *(argument(name, defaults[name], f"The topic to take as {topic}.") for name, topic in INPUTS.items()),
@@ -69,7 +73,8 @@ def nodes(
         topics.append(("fix", "fused/fix"))  # the driver has taken our output's name
     restart = {"respawn": launching.flag(context, "respawn"), "respawn_delay": 1.0}
     actions = [launching.node(context, "fusion_node", fusion, remappings=[*topics, *outputs], **restart)]
-    for executable, own, options in (*_receiver(context), *_corrections(context, topics), *_orbits(context)):
+    receivers = (*_receiver(context), *_second_receiver(context))
+    for executable, own, options in (*receivers, *_corrections(context, topics), *_orbits(context)):
         own = {"use_sim_time": fusion["use_sim_time"], **own}
         actions.append(launching.node(context, executable, own, **options, **restart))
     return launching.rviz(context, fusion) + actions
@@ -112,6 +117,32 @@ def _receiver(context: LaunchContext) -> list[_Source]:
     topics = [(topic, f"{prefix.rstrip('/')}/{topic}") for topic in DRIVER_TOPICS if prefix]
     topics.append(("rover/rtcm", given["rover_topic"]))
     return [(EXECUTABLES[receiver], _layered(context, EXECUTABLES[receiver]), {"remappings": topics})]
+
+
+def _second_receiver(context: LaunchContext) -> list[_Source]:
+    """A node like the first receiver's, with `second_` before its name, which publishes on other topics."""
+    given = context.launch_configurations
+    topics = [(f"gnss/{each}", f"gnss/second_{each}") for each in ("observations", "corrections")]
+    shared: dict[str, Any] = {}
+    if prefix := given["second_driver_namespace"].rstrip("/"):
+        if given["second_port"]:
+            raise InputError("second_driver_namespace leaves the port to its driver: give it or second_port")
+        if given["receiver"] not in ("ublox", "septentrio", "rtcm"):
+            raise InputError("second_driver_namespace needs receiver:=ublox, septentrio or rtcm")
+        executable = EXECUTABLES[given["receiver"]]
+        own = _layered(context, f"second_{executable}")
+        topics += [(topic, f"{prefix}/{topic}") for topic in (*DRIVER_TOPICS, "rover/rtcm")]
+    else:
+        executable = EXECUTABLES["ubx"]
+        first = _layered(context, executable, port="port", baud_rate="baud_rate", rate="receiver_rate")
+        shared = {key: first[key] for key in ("baud_rate", "rate") if key in first}
+        own = _layered(context, f"second_{executable}", port="second_port")
+        if not own.get("port"):
+            return []
+        if os.path.realpath(own["port"]) == os.path.realpath(first.get("port", "")):
+            raise InputError(f"second_port:={own['port']} is the first receiver's port; each needs its own")
+    parameters = {"frame_id": SECOND_ANTENNA_FRAME, **shared, **own}
+    return [(executable, parameters, {"name": f"second_{executable}", "remappings": topics})]
 
 
 def _corrections(context: LaunchContext, topics: list[tuple[str, str]]) -> list[_Source]:

@@ -37,6 +37,10 @@ VEHICLE_SETTINGS = (
     S("imu.vibration", 0.5, "", "The share of measured vibration that counts as noise. 0 takes none.", 0, 10),
     S("gnss.antenna_sigma", 0.3, "m", "How far gnss.antenna_offset may be off. "
       "Carrier phase or RTK fixes estimate it, unless 0.", 0, 10),
+    S("gnss.second_antenna.enabled", True, "", "Take heading from a second receiver, where there is one."),
+    S("gnss.second_antenna.offset", (0.0, 0.0, 0.0), "m",
+      "Its antenna from the IMU, forward-left-up. It is not used until this is given.", -100, 100),
+    S("gnss.second_antenna.sigma", 0.02, "m", "How far that may be off from the first's.", 1e-3, 0.2),
     S("timing.doppler_sigma", 0.02, "s", "How late Doppler may be, one sigma. 0 estimates none.", 0, 1),
     S("odometry.offset", (0.0, 0.0, 0.0), "m", "The body of odometry/in from the IMU, forward-left-up.",
       -100, 100),

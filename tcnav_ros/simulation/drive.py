@@ -30,6 +30,8 @@ class Drive(Sensors):
         settings = {"platform": scenario.platform, "gnss.antenna_offset": scenario.antenna_offset}
         if scenario.odometry_rate:
             settings["odometry.offset"] = scenario.odometry_offset
+        if "second_antenna" in self.names:
+            settings["gnss.second_antenna.offset"] = scenario.second_offset
         return Recording(Path("synthetic"), measurements, self.names, settings, self.reference, self.note)
 
     def write(self, folder: Path | str) -> Path:

@@ -54,6 +54,9 @@ def write_campaign(
             write_observations(draft / "rover.obs", watched(drive.gnss_epochs(), 0.0), comment=drive.note)
         else:
             _write_table(draft / "fixes.pos", f"% {drive.note}\n{_POS_TITLES}", _POS_ROW, _fixes(drive))
+        if "second_antenna" in drive.names:
+            epochs = (GnssEpoch(each.time, each.signals) for each in drive.second_epochs())
+            write_observations(draft / "second.obs", epochs, comment=drive.note)
         if "base" in drive.names:
             position = drive.base_position_ecef
             write_observations(
@@ -88,6 +91,7 @@ def _write_readings(drive: Sensors, folder: Path) -> None:
 
 def _campaign_text(drive: Sensors) -> str:
     scenario = drive.scenario
+    second = f"  second_antenna: {{observations: second.obs, offset: {list(scenario.second_offset)}}}"
     lines = [
         SIMULATED,
         f"note: {drive.note}",
@@ -97,6 +101,7 @@ def _campaign_text(drive: Sensors) -> str:
         if "gnss" in drive.names
         else "  fixes: fixes.pos",
         f"  antenna_offset: {list(scenario.antenna_offset)}",
+        *([second] if "second_antenna" in drive.names else []),
         "imu: {file: imu.csv, time: gps_tow, axes: FLU, accel_unit: m/s^2, gyro_unit: rad/s}",
     ]
     yaw_rate = ", yaw_rate: true" if scenario.wheel_turn_scale else ""

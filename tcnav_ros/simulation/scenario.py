@@ -139,6 +139,11 @@ class Scenario:
     swell: tuple[float, float] = _value((0.0, 0.0), "m, deg", "Heave and tilt from waves, likewise.", 0, 15)
     crab: float = _value(0.0, "deg", "How far clockwise of its course the vehicle points.", -180, 180)
     multirotor: bool = _value(False, "", "It holds one heading, and leans into its accelerations.")
+
+    second_rate: float = _value(0.0, "Hz", "Epochs a second of a second receiver; 0 for none.", 0, 50)
+    second_offset: Triple = _value((-0.7, 0.0, 0.9), "m", "Its antenna, as by antenna_offset.", -100, 100)
+    second_sectors: tuple[tuple[float, float, str], ...] = _rows(
+        "Spans in which that antenna alone has other surroundings.", _START, _END, _KIND)
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import numpy as np
@@ -25,6 +25,7 @@ from tcnav_ros.measurements import (
     NavigationData,
     OdometryPose,
     PositionFix,
+    SecondEpoch,
     WheelSpeed,
     WheelYawRate,
 )
@@ -39,6 +40,8 @@ from tcnav_ros.simulation.route import MARGIN
 from tcnav_ros.simulation.scenario import Scenario
 from tcnav_ros.simulation.sky import Arrivals, Sky
 from tcnav_ros.simulation.streets import Reception, Streets
+
+_SECOND_CLOCK_BIAS = -9e5  # m: 3 ms, by which receivers that do not steer their clocks may measure apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,7 @@ class Sensors:
             "fix": not raw,
             "imu": True,
             "wheel": scenario.wheel_rate,
+            "second_antenna": raw and scenario.second_rate,
             "base": raw and scenario.base_rate,
             "heading": scenario.compass_rate,
             "odometry": scenario.odometry_rate,
@@ -100,6 +104,7 @@ class Sensors:
                 ((-math.inf if sent <= start else sent, each) for sent, each in self._sky.broadcasts()),
                 ((each.time + delay, each) for each in self.base_epochs()),
                 ((each.time, each) for each in self.gnss_epochs()),
+                ((each.time, each) for each in self.second_epochs()),
             ]
         onboard = (self.wheel_speeds(), self.wheel_yaw_rates(), self.headings(), self.odometry_poses())
         streams += [((each.time, each) for each in it) for it in (self.fixes(), *onboard, self.imu_samples())]
@@ -137,7 +142,27 @@ class Sensors:
 
     def gnss_epochs(self) -> Iterator[GnssEpoch]:
         """The rover's epochs."""
-        scenario, motion = self.scenario, self._motion
+        return (GnssEpoch(*epoch) for epoch in self._epochs_aboard("rover", self.scenario, self._clock))
+
+    def second_epochs(self) -> Iterator[SecondEpoch]:
+        """Those of a second receiver on the vehicle, if the scenario has one. It has a clock of its own."""
+        if not (first := self.scenario).second_rate:
+            return
+        own = replace(
+            first,
+            gnss_rate=first.second_rate,
+            antenna_offset=first.second_offset,
+            sectors=(*first.sectors, *first.second_sectors),
+            clock_bias=_SECOND_CLOCK_BIAS,
+            clock_drift=-first.clock_drift,
+            clock_jumps=(),
+        )
+        yield from (
+            SecondEpoch(*each) for each in self._epochs_aboard("second", own, Clock(own, self.seed + 1))
+        )
+
+    def _epochs_aboard(self, name: str, scenario: Scenario, clock: Clock) -> Iterator[tuple[float, Array]]:
+        motion = self._motion
         streets = Streets(scenario.route_seed, scenario.surroundings, scenario.sectors)
 
         def antenna_ecef(elapsed: Array) -> Array:
@@ -148,8 +173,8 @@ class Sensors:
             bearing = arrivals.azimuth - (math.pi / 2 - pose.angles[:, 2:])
             return streets.reception(elapsed, pose.distance, pose.speed, bearing, arrivals.elevation)
 
-        site = Site("rover", scenario.gnss_rate, antenna_ecef, self._clock.at, reception, scenario.outages)
-        return (GnssEpoch(*epoch) for epoch in Receiver(scenario, self.seed, self._sky, site).epochs())
+        site = Site(name, scenario.gnss_rate, antenna_ecef, clock.at, reception, scenario.outages)
+        return Receiver(scenario, self.seed, self._sky, site).epochs()
 
     def base_epochs(self) -> Iterator[BaseEpoch]:
         """The base station's epochs, if the scenario has one. It has open sky and a steered clock."""

@@ -55,6 +55,11 @@ class Trip:
             self.drive, [each for each in self.measurements if type(each) not in dropped], self.settings
         )
 
+    def until(self, end):
+        limit = self.drive.start_time + end
+        count = next(at for at, each in enumerate(self.measurements) if getattr(each, "time", 0.0) >= limit)
+        return Trip(self.drive, self.measurements[:count], self.settings)
+
     def with_imu(self, change):
         """`change(rows, seconds)` edits the rows of time, force and rate in place."""
         rows = np.array(

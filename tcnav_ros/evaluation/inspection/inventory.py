@@ -19,6 +19,7 @@ from tcnav_ros.measurements import (
     Measurement,
     NavigationData,
     PositionFix,
+    SecondEpoch,
 )
 
 SENSORS = {
@@ -27,6 +28,7 @@ SENSORS = {
     ImuSample: "imu",
     # A sensor's first kind of reading stands for its rate and its gaps.
     **{sensor.readings[0].kind: sensor.name for sensor in aiding.SENSORS},
+    SecondEpoch: "second_antenna",
     BaseEpoch: "base",
 }
 _BATCH = 512  # measurements

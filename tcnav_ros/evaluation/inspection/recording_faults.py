@@ -12,6 +12,7 @@ from tcnav_ros.evaluation.inspection.timeline import reading
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.solution import Level
 
+_OTHER_RECEIVERS = ("second_antenna", "base")  # whose times are GNSS time tags, and not stamps
 _SLOWEST_IMU = 9.0  # Hz
 
 
@@ -40,9 +41,13 @@ def timing_findings(
     inventory: Inventory, sensors: Collection[str], mended: Collection[str]
 ) -> Iterator[Finding]:
     """`sensors` were read without error, and `mended` are the codes of the findings so far."""
-    for name in (name for name in ("imu", *SENSOR_FORMATS, "base") if name in sensors):
+    for name in (name for name in ("imu", *SENSOR_FORMATS, *_OTHER_RECEIVERS) if name in sensors):
         timeline = inventory.timelines.get(name)
-        gnss = inventory.timelines.get("gnss", inventory.stamps) if name == "base" else inventory.stamps
+        gnss = (
+            inventory.timelines.get("gnss", inventory.stamps)
+            if name in _OTHER_RECEIVERS
+            else inventory.stamps
+        )
         if f"{name}_time" in mended or not gnss.count:
             continue
         if timeline is None or not timeline.count:

@@ -26,6 +26,7 @@ from tcnav_ros.measurements import (
     ImuSamples,
     PositionFix,
     Reading,
+    SecondEpoch,
     WheelSpeed,
 )
 
@@ -70,7 +71,7 @@ class MotionWatch:
             self._wheel.add(np.fromiter(speeds, float).reshape(-1, 2))
         if not self._tracking:
             return
-        unwanted: tuple[type, ...] = (*get_args(Reading), BaseEpoch)
+        unwanted: tuple[type, ...] = (*get_args(Reading), SecondEpoch, BaseEpoch)
         if not (self._thorough or self._seconds()):  # there is no sensor yet to compare a track with
             unwanted += (GnssEpoch, PositionFix)
         for item in rest:

@@ -73,7 +73,8 @@ def _write_opening(bag: BagWriter, recording: Recording, now: float) -> None:
     text = note.note_text(recording.settings, recording.note)
     bag.write(note.TOPIC, now, bag.encoder.make(note.TOPIC.type_name, data=text), latched=True)
     antenna_offset = Settings(recording.settings)["gnss.antenna_offset"]
-    bag.write(_STATIC, now, bag.encoder.mounts(antenna_offset, now), latched=True)
+    second_offset = recording.settings.get("gnss.second_antenna.offset")
+    bag.write(_STATIC, now, bag.encoder.mounts(antenna_offset, now, second_offset), latched=True)
 
 
 class _Ephemerides:

@@ -25,10 +25,10 @@ from tcnav_ros.formats.rtcm.topic import RTCM_TYPES, RtcmTopic
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
 from tcnav_ros.formats.ssr.topic import SsrTopic
 from tcnav_ros.frames.axes import nearest_mounting
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, Measurement, SecondEpoch
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
-_SENSORS = frozenset({"gnss", "fix", "imu", "base", "corrections", *SENSOR_FORMATS})
+_SENSORS = frozenset({"gnss", "fix", "imu", "second_antenna", "base", "corrections", *SENSOR_FORMATS})
 
 
 def open_bag(
@@ -48,8 +48,8 @@ def open_bag(
     mounts = Mounts(options, {**(vehicle or {}), **given})
     _place(mounts, bag, roles)
     settings, note = declared or ({}, "")
-    if declared is None and mounts.antenna_offset is not None:
-        settings["gnss.antenna_offset"] = mounts.antenna_offset
+    if declared is None:
+        settings.update(mounts.antenna_settings)
     if (vehicle_warning := _unplaced_imu(bag, roles, mounts)) is not None:
         roles.warnings.append(vehicle_warning)
 
@@ -106,6 +106,7 @@ def _place(mounts: Mounts, bag: Bag, roles: Roles) -> None:
             for transform in record.message.transforms:
                 tree.add(transform, static=True)
         mounts.imu_frame, mounts.antenna_frame = _frame(bag, roles, "imu"), _frame(bag, roles, "gnss", "fix")
+        mounts.second_antenna_frame = _frame(bag, roles, "second_antenna")
         mounts.resolve(tree)
 
 
@@ -125,6 +126,7 @@ class _Pass:
         self._bag, self._mounts, self._log, self._imported = bag, mounts, log, imported
         self._rover, self._station = DriverDecoder(log), DriverDecoder(log)
         self._rover_stream, self._base_stream = RtcmTopic(log, base=False), RtcmTopic(log)
+        self._second_driver, self._second_stream = DriverDecoder(log), RtcmTopic(log, base=False)
         self._corrections = SsrTopic(log)
         self._has_stream = any(t.type_name in RTCM_TYPES for topics in roles.topics.values() for t in topics)
         self._sensors, self._topics = SensorDecoder(mounts), roles.topics
@@ -134,6 +136,7 @@ class _Pass:
             "gnss": self._gnss,
             "subframes": self._gnss,
             "ephemeris": self._ephemeris,
+            "second_antenna": self._second_antenna,
             "base": self._base,
             "corrections": lambda record: self._corrections.decode(record.message, record.arrival),
             **{role: partial(self._sensor, role) for role in SENSOR_ROLES},
@@ -149,6 +152,7 @@ class _Pass:
                 found = self._decoders[record.topic](record)
                 for measurement in found if self._has_stream else ():
                     self._rover_stream.note(measurement)
+                    self._second_stream.note(measurement)
                     self._base_stream.note(measurement)
                 if record.topic in self._topics.get("gnss", ()) and found:
                     self._corrections.note(found[-1])
@@ -192,6 +196,15 @@ class _Pass:
             else item
             for item in self._rover.decode(record.topic.type_name, record.message)
         ]
+
+    def _second_antenna(self, record: Record) -> list[Measurement]:
+        if record.topic.type_name == messages.OBSERVATIONS:
+            return [messages.decode_second(record.message)]
+        if record.topic.type_name in RTCM_TYPES:
+            decoded = self._second_stream.decode(record.message, record.arrival)
+        else:
+            decoded = self._second_driver.decode(record.topic.type_name, record.message)
+        return [SecondEpoch(epoch.time, epoch.signals) for epoch in decoded if isinstance(epoch, GnssEpoch)]
 
     def _base(self, record: Record) -> list[Measurement]:
         if record.topic.type_name == messages.OBSERVATIONS:

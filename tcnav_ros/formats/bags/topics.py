@@ -19,6 +19,7 @@ ROLES = {
     "gnss": _RAW_GNSS,
     "subframes": drivers.SUBFRAME_TYPES,
     "ephemeris": (messages.EPHEMERIS,),
+    "second_antenna": _RAW_GNSS,
     "base": _RAW_GNSS,
     "corrections": (messages.BYTES, *messages.RTCM_TYPES),
     **{name: each.message_types for name, each in SENSOR_FORMATS.items()},
@@ -32,6 +33,7 @@ _NODE_TOPICS = {
     f"/{each.topic}" for each in (*messages.CHANNELS.values(), messages.FIX_VELOCITY, messages.RTCM)
 }
 _BASE_NAME = re.compile(r"/base_observations$")
+_SECOND_NAME = re.compile(r"/second_observations$")
 _CORRECTIONS_NAME = re.compile(r"/gnss/corrections$")
 _REFERENCE_NAME = re.compile(r"reference|truth|[/_](ref|gt)($|[/_])", re.IGNORECASE)
 _VELOCITY_NAME = re.compile(r"/fix_velocity$")
@@ -101,7 +103,12 @@ class Roles:
     def _find_gnss(self) -> None:
         if bases := [topic for topic in self._free(messages.OBSERVATIONS) if _BASE_NAME.search(topic.name)]:
             self._find("base", bases)
-        ours = [topic for topic in self._free(messages.OBSERVATIONS) if not _BASE_NAME.search(topic.name)]
+        self._find("second_antenna", self._called("second_antenna", _SECOND_NAME))
+        ours = [
+            topic
+            for topic in self._free(messages.OBSERVATIONS)
+            if not (_BASE_NAME.search(topic.name) or _SECOND_NAME.search(topic.name))
+        ]
         # A bag of a whole vehicle has the driver's topic and the adapter's. The node heard the adapter's.
         self._find("gnss", ours or self._free(*drivers.OBSERVATION_TYPES) or self._rover_streams())
         if self.topics["gnss"]:  # a receiver's own fixes have had their corrections already

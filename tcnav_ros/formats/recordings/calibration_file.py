@@ -32,7 +32,7 @@ def save_calibration(
 
     Raises InputError if it cannot be written, or if `path` holds something else, which is left as it is.
     """
-    if os.path.isfile(path) and (held := _content(path)).strip(b"\0 \r\n") and not _is_ours(held):
+    if os.path.isfile(path) and (held := content_of(path)).strip(b"\0 \r\n") and not is_named(held, _NAME):
         raise InputError(f"{path}: this is not a calibration, so it is not overwritten; give another path")
     record = {
         "format": _NAME,
@@ -64,8 +64,8 @@ def load_calibration(
 
 
 def _read(path: str | Path, setup: dict[str, Any], now: float) -> Calibration:
-    content = _content(path)
-    if not _is_ours(content):
+    content = content_of(path)
+    if not is_named(content, _NAME):
         raise InputError(f"{path}: this is not a calibration")
     record = json.loads(content)
     if record["version"] != VERSION:
@@ -84,7 +84,7 @@ def _read(path: str | Path, setup: dict[str, Any], now: float) -> Calibration:
     return Calibration(blocks, float(record["imu_yaw"]))
 
 
-def _content(path: str | Path) -> bytes:
+def content_of(path: str | Path) -> bytes:
     try:
         with open(path, "rb") as file:
             return file.read(MAX_BYTES)
@@ -92,10 +92,10 @@ def _content(path: str | Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from error
 
 
-def _is_ours(content: bytes) -> bool:
-    """Also of a file that was cut short, or that an editor saved as UTF-16."""
+def is_named(content: bytes, name: str) -> bool:
+    """Whether it is JSON of the format with this name, even if it was cut short or saved as UTF-16."""
     text = content.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"{") and f'"{_NAME}"'.encode() in text
+    return text.startswith(b"{") and f'"{name}"'.encode() in text
 
 
 def _plain(setup: Mapping[str, Any]) -> dict[str, Any]:

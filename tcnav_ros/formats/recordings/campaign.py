@@ -45,7 +45,9 @@ _GNSS_KEYS = (
     "antennas",
     "antenna_type",
     "exclude",
+    "second_antenna",
 )
+_SECOND_ANTENNA_KEYS = ("observations", "offset")
 _BASE_KEYS = ("observations", "position_ecef", "position", "antenna_height", "antenna_type")
 _TRACK_KEYS = ("file", "topic", "time", "time_unit", "time_offset", "columns", "height_unit", "geoid_height")
 _CAMPAIGN_NAME = re.compile(r"campaign\.ya?ml(\.txt)?", re.IGNORECASE)
@@ -80,6 +82,7 @@ class Campaign:
     base_antenna_type: str = ""
     events: EventFile | None = None
     corrections: tuple[Path, ...] = ()  # precise products and SSR streams
+    second_observations: tuple[Path, ...] = ()  # of a second receiver on the vehicle
 
     @property
     def tables(self) -> dict[str, SensorTable]:
@@ -102,6 +105,7 @@ class Campaign:
             *self.navigation,
             *self.corrections,
             *tables,
+            *self.second_observations,
             *self.base_observations,
             self.reference,
             self.antennas,
@@ -130,12 +134,20 @@ def read_campaign(path: str | Path) -> Campaign:
     top = _Keys(path, "", document, _TOP_KEYS)
     gnss = top.section("gnss", _GNSS_KEYS)
     fixes = gnss.section("fixes", _TRACK_KEYS)
+    second = gnss.section("second_antenna", _SECOND_ANTENNA_KEYS)
     base = top.section("base", _BASE_KEYS)
     reference = top.section("reference", _TRACK_KEYS)
-    for_raw = [f"gnss.{key}" for key in ("observations", "corrections") if key in gnss.values]
+    for_raw = [
+        f"gnss.{key}" for key in ("observations", "corrections", "second_antenna") if key in gnss.values
+    ]
     if fixes.values and (raw := for_raw[0] if for_raw else base.values and "base"):
         raise InputError(f"{gnss.at('fixes')}: gnss.fixes are finished positions, and cannot go with {raw}")
-    settings = _settings(top, gnss)
+    settings = _settings(top, gnss, second)
+    if second.values and "gnss.second_antenna.offset" not in settings:
+        raise InputError(
+            f"{second.at('offset')}: gnss.second_antenna.offset is missing; it takes that antenna's place "
+            "from the IMU in metres, forward, left and up, such as [1.0, 0, 0.5]"
+        )
     position_ecef = _base_position(base) or settings.get("base.position_ecef")
     if position_ecef and "position" in base.values:
         raise InputError(f"{base.at('position')}: base.position cannot go with base.position_ecef; give one")
@@ -166,6 +178,7 @@ def read_campaign(path: str | Path) -> Campaign:
         antenna_type=str(gnss.values.get("antenna_type", "")).strip(),
         base_antenna_type=str(base.values.get("antenna_type", "")).strip(),
         corrections=gnss.files("corrections") if "corrections" in gnss.values else (),
+        second_observations=second.files("observations") if second.values else (),
         events=_table(top, "events", EventFile, settings["platform"]),
     )
 
@@ -293,7 +306,7 @@ def _table(top: _Keys, key: str, kind: type[_Table], platform: str) -> _Table | 
         return make(path, **{**implied, **options})
 
 
-def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:
+def _settings(top: _Keys, gnss: _Keys, second: _Keys) -> dict[str, Any]:
     given = top.values.get("settings", Section())
     if not isinstance(given, Section):
         raise InputError(f"{top.at('settings')}: settings takes `key: value` lines, not {given!r:.60}")
@@ -307,6 +320,7 @@ def _settings(top: _Keys, gnss: _Keys) -> dict[str, Any]:
         (top, "platform", "platform"),
         (gnss, "antenna_offset", "gnss.antenna_offset"),
         (gnss, "exclude", "gnss.exclude"),
+        (second, "offset", "gnss.second_antenna.offset"),
     ):
         if key in keys.values:
             with keys.blamed(key):

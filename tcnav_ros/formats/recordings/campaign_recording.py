@@ -30,7 +30,7 @@ from tcnav_ros.formats.tables.sensors import read_imu_runs
 from tcnav_ros.formats.trajectories.fixes import position_fixes
 from tcnav_ros.formats.trajectories.tracks import read_track
 from tcnav_ros.frames import gpstime
-from tcnav_ros.measurements import BaseEpoch, Measurement
+from tcnav_ros.measurements import BaseEpoch, Measurement, SecondEpoch
 
 _SAMPLES, _EPOCHS = 1024, 64  # read at a time
 _BASE_MARGIN = 60.0  # s; a base station's file may cover a whole day around a short drive
@@ -58,9 +58,12 @@ class _Setup(NamedTuple):
 
 def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
     """Raises InputError at once for a file that is empty or of the wrong kind."""
-    for path in (*campaign.observations, *campaign.base_observations):
+    for path in _receivers_files(campaign):
         require_kind(path, OBSERVATION_KINDS)
     _refuse_rover_as_base(campaign)
+    for path in campaign.second_observations:
+        if any(map(path.samefile, campaign.observations)):
+            raise InputError(f"{path}: one file cannot be both gnss.observations and the second antenna's")
     for path in campaign.navigation:
         require_kind(path, NAVIGATION_KINDS)
     if campaign.fixes and campaign.fixes.is_file() and (kind := kind_of(campaign.fixes)) in _RAW:
@@ -74,6 +77,7 @@ def campaign_recording(campaign: Campaign, *, strict: bool = True) -> Recording:
         "gnss": campaign.observations,
         "fix": campaign.fixes,
         **campaign.tables,
+        "second_antenna": campaign.second_observations,
         "base": campaign.base_observations,
         "corrections": setup.corrections.streams,
     }
@@ -132,10 +136,12 @@ def _setup(campaign: Campaign, context: Context | None) -> _Setup:
     return _Setup(rover, position, models, corrections, log.warnings)
 
 
+def _receivers_files(campaign: Campaign) -> list[Path]:
+    return [*campaign.observations, *campaign.second_observations, *campaign.base_observations]
+
+
 def _navigation(campaign: Campaign) -> list[Path]:
-    logs = gnss_files.with_navigation(
-        [*campaign.observations, *campaign.base_observations, *campaign.corrections]
-    )
+    logs = gnss_files.with_navigation([*_receivers_files(campaign), *campaign.corrections])
     return list(dict.fromkeys([*campaign.navigation, *logs]))
 
 
@@ -199,10 +205,10 @@ def _blocks(
     ssr = Stream(takewhile(lambda each: not gnss.ended or each.time <= gnss.last, messages), _EPOCHS)
     sensors = list(_sensors(campaign, setup, context, gnss, aside(log)))
     streams = [stream for _, stream, _ in sensors]
-    tables, base = streams[: len(campaign.tables)], streams[len(campaign.tables) :]
+    tables, receivers = streams[: len(campaign.tables)], streams[len(campaign.tables) :]
     imu = next((each for each in tables if isinstance(each, SampleStream)), None)
-    # At one instant the base comes first and the IMU last, so that its solution has all the rest.
-    for block in merged_blocks([*base, gnss, ssr, *(each for each in tables if each is not imu)], imu):
+    # At one instant the other receivers come first and the IMU last, so that its solution has all the rest.
+    for block in merged_blocks([*receivers, gnss, ssr, *(each for each in tables if each is not imu)], imu):
         faults = [
             f"{path}: it does not overlap the GNSS observations in time: {how}{advice}"
             for path, stream, advice in sensors
@@ -232,9 +238,16 @@ def _sensors(
     for name, table in sorted(campaign.tables.items(), key=lambda each: each[0] == "imu"):
         kind = SampleStream if name == "imu" else Stream
         yield table.path, kind(_arrivals(campaign, name, gnss.first, log), _SAMPLES), advice
+    if campaign.second_observations:
+        yield campaign.second_observations[0], Stream(_second_epochs(campaign, context, log), _EPOCHS), ""
     if campaign.base_observations:
         epochs = _base_epochs(campaign, setup.base_position_ecef, context, gnss, log)
         yield campaign.base_observations[0], Stream(epochs, _EPOCHS), ""
+
+
+def _second_epochs(campaign: Campaign, context: Context | None, log: ReadLog) -> Iterator[SecondEpoch]:
+    for epoch in gnss_files.epochs(campaign.second_observations, log, context=context):
+        yield SecondEpoch(epoch.time, epoch.signals)
 
 
 def _base_epochs(

@@ -51,7 +51,8 @@ class Recording:
     # Starts a new pass. It yields measurements in order of arrival, navigation files first, holds little
     # in memory, and raises InputError.
     measurements: Callable[[ReadLog], Iterator[Measurement]]
-    sensors: frozenset[str]  # of "gnss", "fix", "imu", "base", "corrections" and the keys of SENSOR_FORMATS
+    # Of "gnss", "second_antenna", "fix", "imu", "base", "corrections" and the keys of SENSOR_FORMATS.
+    sensors: frozenset[str]
     settings: dict[str, Any] = field(default_factory=dict)  # what it declares: platform, antenna offset
     reference: Callable[[], Track | None] = lambda: None  # for scoring alone
     note: str = ""  # shown with its results, such as "synthetic IMU"

@@ -10,6 +10,7 @@ from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.frames import gpstime
 
 BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gnss_link"
+SECOND_ANTENNA_FRAME = "second_gnss_link"
 _INT32 = 2**31
 
 

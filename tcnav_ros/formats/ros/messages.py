@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.corrections import SsrMessage
 from tcnav_ros.formats.ros.ephemerides import EPHEMERIS, decode_navigation, encode_navigation
-from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, Builder
+from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, BASE_FRAME, IMU_FRAME, SECOND_ANTENNA_FRAME, Builder
 from tcnav_ros.formats.ros.fields import stamp_of as stamp_of
 from tcnav_ros.formats.ros.fixes import FIX, decode_fix, encode_fix, encode_velocity
 from tcnav_ros.formats.ros.motion import IMU, PLAIN_TWIST, TWIST, decode_imu, encode_imu
@@ -24,8 +24,10 @@ from tcnav_ros.formats.ros.observations import (
     OBSERVATIONS,
     decode_base,
     decode_epoch,
+    decode_second,
     encode_base,
     encode_epoch,
+    encode_second,
 )
 from tcnav_ros.formats.ros.observations import signal_code as signal_code
 from tcnav_ros.formats.sensors import SENSOR_FORMATS
@@ -38,6 +40,7 @@ from tcnav_ros.measurements import (
     KeplerEphemeris,
     Measurement,
     PositionFix,
+    SecondEpoch,
 )
 from tcnav_ros.settings.node_catalogue import NODE_CATALOGUE
 
@@ -63,6 +66,7 @@ CHANNELS: dict[type, Channel] = {
         for reading in each.sensor.readings
     },
     GnssEpoch: Channel("gnss", "gnss/observations", OBSERVATIONS),
+    SecondEpoch: Channel("second_antenna", "gnss/second_observations", OBSERVATIONS),
     BaseEpoch: Channel("base", "gnss/base_observations", OBSERVATIONS),
     SsrMessage: Channel("corrections", "gnss/corrections", BYTES),
     PositionFix: Channel("fix", "gnss/fix", FIX),
@@ -92,6 +96,7 @@ DECODERS: dict[str, Callable[[Any], Measurement | None]] = {
     "imu": decode_imu,
     **{name: partial(_decode_alone, name) for name in SENSOR_FORMATS},
     "gnss": decode_epoch,
+    "second_antenna": decode_second,
     "base": decode_base,
     "fix": decode_fix,
     "ephemeris": decode_navigation,
@@ -100,6 +105,7 @@ _ENCODERS: dict[str, Callable[[Builder, Any], Any]] = {
     "imu": encode_imu,
     **{name: each.encode for name, each in SENSOR_FORMATS.items()},
     "gnss": encode_epoch,
+    "second_antenna": encode_second,
     "base": encode_base,
     "fix": encode_fix,
     "ephemeris": encode_navigation,
@@ -134,9 +140,13 @@ class Encoder(Builder):
             return [(FIX_VELOCITY, encode_velocity(self, measurement)), own]
         return [own]
 
-    def mounts(self, antenna_offset: Triple, stamp: float | None = None) -> Any:
+    def mounts(
+        self, antenna_offset: Triple, stamp: float | None = None, second_offset: Triple | None = None
+    ) -> Any:
         """The /tf_static that goes with our messages, whose IMU is in the vehicle's axes."""
         level = (1, 0, 0, 0)
         imu = self.transform(stamp, BASE_FRAME, IMU_FRAME, (0, 0, 0), level)
-        antenna = self.transform(stamp, IMU_FRAME, ANTENNA_FRAME, antenna_offset, level)
-        return self.make(TRANSFORMS, transforms=[imu, antenna])
+        antennas = [self.transform(stamp, IMU_FRAME, ANTENNA_FRAME, antenna_offset, level)]
+        if second_offset is not None:
+            antennas.append(self.transform(stamp, IMU_FRAME, SECOND_ANTENNA_FRAME, second_offset, level))
+        return self.make(TRANSFORMS, transforms=[imu, *antennas])

@@ -31,9 +31,10 @@ class Mounts:
             options["imu.axes"]
         )
         self.imu_frame = ""  # as the messages have it
-        self.antenna_frame = ""
+        self.antenna_frame = self.second_antenna_frame = ""
         self.imu_offset: Vector3 = np.array(options["imu.offset"])
         self.antenna_offset: Triple | None = None  # from the IMU; None unless /tf_static has it
+        self.second_antenna_offset: Triple | None = None
         self.imu_source = ""
         self.rotation: Matrix3 = self._declared  # takes the IMU's axes to the vehicle's
         self._rows: list[list[float]] = []
@@ -46,7 +47,7 @@ class Mounts:
         base = self._options["frames.base"]
         imu_frame = (self._options["frames.imu"] or self.imu_frame).lstrip("/")
         antenna_frame = (self._options["frames.antenna"] or self.antenna_frame).lstrip("/")
-        imu, antenna = tree.lookup(base, imu_frame), tree.lookup(base, antenna_frame)
+        imu = tree.lookup(base, imu_frame)
         if imu is None or self._rotation_is_given:
             rotation = self._declared
             self.imu_source = "parameters" if self._rotation_is_given else "assumed"
@@ -54,15 +55,31 @@ class Mounts:
             rotation, self.imu_source = imu.rotation, "/tf_static"
         if imu is not None and not self._offset_is_given:
             self.imu_offset = imu.translation
-        if antenna is not None:
-            x, y, z = (antenna.translation - self.imu_offset).tolist()
-            self.antenna_offset = (x, y, z)
-        elif imu_frame != antenna_frame and (from_imu := tree.lookup(imu_frame, antenna_frame)) is not None:
-            x, y, z = (rotation @ from_imu.translation).tolist()
-            self.antenna_offset = (x, y, z)
+        self.antenna_offset = self._from_imu(antenna_frame, imu_frame, rotation) or self.antenna_offset
+        if (second_frame := self.second_antenna_frame.lstrip("/")) not in ("", antenna_frame):
+            self.second_antenna_offset = self._from_imu(second_frame, imu_frame, rotation)
         turned = not np.allclose(rotation, self.rotation, atol=1e-3)
         self.rotation, self._rows = rotation, rotation.tolist()
         return turned
+
+    @property
+    def antenna_settings(self) -> dict[str, Triple]:
+        """The antennas' offsets that /tf_static gives, by their settings."""
+        offsets = {
+            "gnss.antenna_offset": self.antenna_offset,
+            "gnss.second_antenna.offset": self.second_antenna_offset,
+        }
+        return {key: offset for key, offset in offsets.items() if offset is not None}
+
+    def _from_imu(self, frame: str, imu_frame: str, rot_base_imu: Matrix3) -> Triple | None:
+        """A frame's origin from the IMU, in the vehicle's axes."""
+        if (in_base := self._tree.lookup(self._options["frames.base"], frame)) is not None:
+            x, y, z = (in_base.translation - self.imu_offset).tolist()
+        elif imu_frame != frame and (in_imu := self._tree.lookup(imu_frame, frame)) is not None:
+            x, y, z = (rot_base_imu @ in_imu.translation).tolist()
+        else:
+            return None
+        return x, y, z
 
     def rotation_of(self, frame: str) -> Matrix3 | None:
         """What takes a sensor's axes to the vehicle's, if that is known."""

@@ -12,9 +12,16 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.errors import InputError
 from tcnav_ros.formats.io import limits
-from tcnav_ros.formats.ros.fields import ANTENNA_FRAME, Builder, stamp_of, triple, week_and_tow
+from tcnav_ros.formats.ros.fields import (
+    ANTENNA_FRAME,
+    SECOND_ANTENNA_FRAME,
+    Builder,
+    stamp_of,
+    triple,
+    week_and_tow,
+)
 from tcnav_ros.frames import gpstime
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, SecondEpoch
 from tcnav_ros.signals import MAX_PRN, SIGNAL, UNKNOWN_CHANNEL, Constellation
 
 OBSERVATIONS = "tcnav_ros/msg/GnssObservations"
@@ -43,6 +50,11 @@ def decode_epoch(message: Any, arrival: float | None = None) -> GnssEpoch:
     stamp = stamp_of(message, arrival)
     # A stamp that is the time tag itself says that the sensors are stamped in GNSS time.
     return GnssEpoch(time, _decode_signals(message.signals), None if stamp == time else stamp)
+
+
+def decode_second(message: Any) -> SecondEpoch:
+    """A GnssObservations of the vehicle's second receiver. Its time tag pairs it, and not its stamp."""
+    return SecondEpoch(gpstime.from_week(message.gps_week, message.gps_tow), _decode_signals(message.signals))
 
 
 def decode_base(message: Any) -> BaseEpoch:
@@ -79,12 +91,18 @@ def encode_epoch(build: Builder, epoch: GnssEpoch) -> Any:
     return _observations(build, epoch, header, None)
 
 
+def encode_second(build: Builder, epoch: SecondEpoch) -> Any:
+    return _observations(build, epoch, build.header(epoch.time, SECOND_ANTENNA_FRAME), None)
+
+
 def encode_base(build: Builder, epoch: BaseEpoch) -> Any:
     frame = "" if epoch.station is None else f"station_{epoch.station}"
     return _observations(build, epoch, build.header(epoch.time, frame), epoch.position_ecef)
 
 
-def _observations(build: Builder, epoch: GnssEpoch | BaseEpoch, header: Any, station: Triple | None) -> Any:
+def _observations(
+    build: Builder, epoch: GnssEpoch | SecondEpoch | BaseEpoch, header: Any, station: Triple | None
+) -> Any:
     week, tow = week_and_tow(float(epoch.time))
     signals = [
         build.make(

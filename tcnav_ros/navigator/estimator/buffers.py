@@ -10,8 +10,7 @@ import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.inertial.samples import COLUMNS, TIME
-from tcnav_ros.measurements import Reading
-from tcnav_ros.navigator.events import Clocks, Epoch
+from tcnav_ros.navigator.events import AnyReading, Clocks, Epoch
 
 TICK = 0.2  # s between updates from the sources of aiding: their errors last longer, so more adds little
 _MAX_ROWS = 2**17  # of each buffer: two minutes at 1 kHz. It bounds the memory while no filter takes any
@@ -23,16 +22,16 @@ class Job(NamedTuple):
     """Fuse these epochs, then go on to `until`."""
 
     imu: Array
-    readings: list[Reading]
+    readings: list[AnyReading]
     epochs: list[Epoch]
     until: float
     clocks: Clocks
 
 
-class Readings(list[Reading]):
+class Readings(list[AnyReading]):
     """Of every sensor, in order of time."""
 
-    def add(self, reading: Reading) -> bool:
+    def add(self, reading: AnyReading) -> bool:
         """False if its sensor has one for that time, or there is no room."""
         first, place = bisect_left(self, reading.time, key=_time), bisect_right(self, reading.time, key=_time)
         if len(self) >= _MAX_ROWS or type(reading) in map(type, self[first:place]):
@@ -45,7 +44,7 @@ class Readings(list[Reading]):
         del self[: bisect_right(self, after, key=_time)]
 
 
-def between(readings: list[Reading], start: float, end: float) -> dict[type, list[Any]]:
+def between(readings: list[AnyReading], start: float, end: float) -> dict[type, list[Any]]:
     """Those in (start, end], by their type."""
     found: dict[type, list[Any]] = {}
     for each in readings[bisect_right(readings, start, key=_time) : bisect_right(readings, end, key=_time)]:

@@ -25,6 +25,7 @@ from tcnav_ros.navigator.estimator.bank import Bank
 from tcnav_ros.navigator.estimator.buffers import TICK, Job
 from tcnav_ros.navigator.estimator.calibration import Memory
 from tcnav_ros.navigator.estimator.heading import HeadingSearch, proven_turn
+from tcnav_ros.navigator.estimator.hints import Hints
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.navigator.estimator.model import lead
 from tcnav_ros.navigator.estimator.parked import Parked
@@ -52,6 +53,7 @@ class Fusion:
         self._bank: Bank | None = None
         self._parked: Parked | None = None  # where the vehicle stood when the filter last stopped
         self.memory, self._motion = Memory(log), MotionSensing(log)
+        self.hints = Hints(log)
 
     def configure(self, plugins: Plugins) -> None:
         self._plugins, self._settings = plugins, plugins.settings
@@ -63,6 +65,7 @@ class Fusion:
     def stop(self, keeps_heading: bool = False) -> None:
         """Forget the state. The next epoch with a fix starts anew, with the heading if the vehicle stands."""
         bank, self._bank = self._bank, None
+        self.hints.stop()
         if bank:
             self._parked = Parked.of(bank.leader.state, bank.status, self._settings)
             self.memory.stop(bank.leader.state)
@@ -151,7 +154,10 @@ class Fusion:
         self._heading.weigh(bank, self._settings)
         bank.settle()
         bank.record(imu, job.clocks)
+        if epoch:
+            self.hints.offer(bank, self._heading, epoch, self._settings)
         self._heading.settle(bank, epoch is not None, self._settings)
+        self.hints.follow(bank, self._settings)
         if update and self.memory.is_due(time) and _is_worth_noting(bank, update):
             self.memory.note(bank.leader.state, self._settings)
 

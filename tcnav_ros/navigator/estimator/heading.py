@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcnav_ros.aiding import Motion, antenna, compass
+from tcnav_ros.aiding import Motion, antenna, compass, second_antenna
 from tcnav_ros.aiding.odometry import step_of
 from tcnav_ros.aiding.reversing import log_odds_against_reversing
 from tcnav_ros.inertial import alignment
@@ -19,6 +19,7 @@ from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.numerics.vectors import cross, triple
 from tcnav_ros.settings.presets import WHEELED
 
+MOUNTINGS = (compass.OFFSET, second_antenna.TURN)  # of the sensors that give a heading: rad, clockwise
 VALID_SIGMA = math.radians(12)  # a heading this good keeps a vehicle in its lane for a few car lengths
 _LOST_SIGMA = math.radians(45)  # beyond this, the filter's small angles no longer hold
 _SEED_SIGMA = math.radians(30)  # before the reading that gave the heading is fused
@@ -76,6 +77,9 @@ class HeadingSearch:
         step, wheel = step_of(motion), motion.wheel_speed if settings["platform"] in WHEELED else None
         self._forward = step[2][0] if step else wheel
         self._counted += min(abs(self._forward or 0.0), _FASTEST_COUNT) * motion.span * (not motion.at_rest)
+        for state in (each.state for each in bank.hypotheses):
+            if (yaw := second_antenna.heading_from(state, motion, settings)) is not None:
+                _take_on_trust(state, yaw, _SEED_SIGMA, settings)
         for state in (each.state for each in bank.hypotheses if each.state.heading_unknown):
             if reading := compass.usable(motion):
                 at = compass.add_states(state, settings)
@@ -95,7 +99,7 @@ class HeadingSearch:
                 each.evidence -= log_odds_against_reversing(-forward, span, platform)
             if (
                 platform == "differential"
-                and not bank.status.heading_valid
+                and (self._sensed or not bank.status.heading_valid)
                 and forward * (self._forward or 0.0) < 0
             ):
                 each.evidence -= _OPPOSED_COST * abs(forward) * span
@@ -160,7 +164,7 @@ class HeadingSearch:
             rivals.append(rival := hypothesis.fork())
             with antenna.held(rival.state, settings):
                 alignment.set_yaw(rival.state, guess, spread)
-            if sensed and (at := state.index(compass.OFFSET)) != ABSENT:
+            for at in (state.blocks[name] for name in MOUNTINGS if sensed and name in state.blocks):
                 rival.state.restart(at, math.remainder(state.x[at] + turn, math.tau), spread)
             rival.score = odds
         if sensed:

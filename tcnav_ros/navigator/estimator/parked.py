@@ -16,10 +16,14 @@ from tcnav_ros.navigator.jumps import level_distance
 from tcnav_ros.numerics.vectors import level_variance
 
 _SIGMAS = 4.0  # of two positions together, within which the antenna has not moved
+_PLAY = 0.1  # m by which a dock, or an RTK fix of another day, may shift it
+_FAR = 1e3  # m in 3D; the other side of the Earth is straight below
 _STILL = 0.3  # m/s: three sigmas of a Doppler velocity
 
 
 class Parked(NamedTuple):
+    """Where a vehicle stands, and which way it points."""
+
     antenna: Triple  # ECEF
     variance: float  # m^2: east and north together
     yaw: float  # rad, anticlockwise from east
@@ -34,8 +38,14 @@ class Parked(NamedTuple):
         variance = level_variance(state.covariance, antenna)
         return Parked(antenna, variance, alignment.yaw_of(state), alignment.yaw_sigma(state))
 
+    def is_near(self, antenna: Triple, variance: float) -> bool:
+        distance = level_distance(self.antenna, antenna)
+        reach = _PLAY + _SIGMAS * math.sqrt(self.variance + variance)
+        return distance < reach and math.dist(self.antenna, antenna) < _FAR
+
     def still_holds(self, fix: Fix) -> bool:
         """Whether the vehicle stands where it stood."""
-        variance = self.variance + level_variance(fix.position.covariance, fix.position.vector)
-        is_there = level_distance(self.antenna, fix.position.vector) < _SIGMAS * math.sqrt(variance)
+        is_there = self.is_near(
+            fix.position.vector, level_variance(fix.position.covariance, fix.position.vector)
+        )
         return is_there and not (fix.velocity and math.hypot(*fix.velocity.vector) > _STILL)

@@ -34,6 +34,7 @@ class Intake:
         self.gnss, self.fixes = GnssIntake(plugins, line, log), FixIntake(line, log)
         self.takers: dict[type, Callable[[Any, Snapshot | None], Sequence[Event]]] = {
             kinds.GnssEpoch: partial(self._offer, self.gnss),
+            kinds.SecondEpoch: self.gnss.add_second,
             kinds.BaseEpoch: self.gnss.add_base,
             Antennas: self.gnss.add_antennas,
             **dict.fromkeys(get_args(SatelliteCorrections), self.gnss.add_corrections),
@@ -54,6 +55,7 @@ class Intake:
     def reset(self) -> Break:
         """Forget the clocks, the order of messages, and any epochs that are held back."""
         self.gnss.early.clear()
+        self.gnss.second.release()
         return self.line.rewind()
 
     def take_samples(self, samples: Array, due: float, prior: Snapshot | None) -> tuple[Sequence[Event], int]:
@@ -67,7 +69,11 @@ class Intake:
         return [*events, *self.gnss.release(self.line.now, prior)] if early else events, count or 1
 
     def finish(self, prior: Snapshot | None) -> Sequence[Event]:
-        """At the end of the data, release the epochs that were held back for their time to be confirmed."""
+        """At the end of the data, release the epochs that were held back."""
+        return [*self._release_unconfirmed(prior), *self.gnss.second.release()]
+
+    def _release_unconfirmed(self, prior: Snapshot | None) -> Sequence[Event]:
+        """The epochs that waited for their time to be confirmed."""
         if self.gnss.early:
             return self.gnss.release(math.inf, prior)
         source, held = self.fixes if self.line.takes_fixes else self.gnss, self.line.epochs.held

@@ -19,13 +19,14 @@ from tcnav_ros.frames.gpstime import WEEK
 from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.receiver import Receiver
 from tcnav_ros.layout import CLOCK_BIAS, POSITION
-from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, NavigationData, SecondEpoch
 from tcnav_ros.navigator.estimates import Snapshot
 from tcnav_ros.navigator.events import Event, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.base import BaseIntake
 from tcnav_ros.navigator.intake.consistency import Consistency
 from tcnav_ros.navigator.intake.precise import PreciseWatch
+from tcnav_ros.navigator.intake.second_antenna import SecondAntennaIntake
 from tcnav_ros.navigator.intake.time_tags import TimeTags
 from tcnav_ros.navigator.intake.timeline import Timeline
 from tcnav_ros.navigator.plugins import Plugins
@@ -39,7 +40,7 @@ _OUTDATED = 0.3  # the share of satellites with an outdated ephemeris that raise
 _LARGEST_TAG = 1e10  # s of GPS time, in the year 2296; a larger one is in the wrong unit
 _LARGEST_STAMP = 1e11  # s; the same of a host's clock
 
-Raw = TypeVar("Raw", GnssEpoch, BaseEpoch)
+Raw = TypeVar("Raw", GnssEpoch, SecondEpoch, BaseEpoch)
 
 
 class GnssIntake:
@@ -50,11 +51,13 @@ class GnssIntake:
         self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
         self._age_checked_at = -math.inf
         self._last, self._repeats = (0.0, np.zeros(0)), 0
+        self.second = SecondAntennaIntake(log)
         self._precise = PreciseWatch(log)
         self._receiver = Receiver(self.store, plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def configure(self, plugins: Plugins) -> None:
         self._settings = plugins.settings
+        self.second.configure(plugins)
         self._receiver.configure(plugins.settings, plugins.range_variance, plugins.rate_variance)
 
     def add_navigation(self, data: NavigationData, prior: Snapshot | None) -> Sequence[Event]:
@@ -79,6 +82,9 @@ class GnssIntake:
         if self._settings["base.enabled"] and self._is_possible(epoch, 0.0):
             self._base.add(_with_standard_layout(epoch), self._receiver, self._settings)
         return ()
+
+    def add_second(self, epoch: SecondEpoch, prior: Snapshot | None) -> Sequence[Event]:
+        return self.second.add_second(_with_standard_layout(epoch)) if self._is_possible(epoch, 0.0) else ()
 
     def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
         if not self._is_possible(epoch, epoch.stamp or 0.0):
@@ -140,12 +146,10 @@ class GnssIntake:
         self._precise.watch(tag, receiver.precise.reviews, corrected.source)
         self._check_ephemeris_age(tag, epoch.signals)
         fusible = len(corrected.ranges) > 0 and not (line.clock.in_doubt or is_late)
-        return [
-            *breaks,
-            RawEpoch(
-                line.epoch_time, tag, self.report, line.clock.synchronised, fusible, corrected, receiver
-            ),
-        ]
+        raw = RawEpoch(
+            line.epoch_time, tag, self.report, line.clock.synchronised, fusible, corrected, receiver
+        )
+        return [*breaks, *self.second.add_first(raw, epoch.signals, prior, may_wait=line.imu_is_silent())]
 
     def _order(self, epoch: GnssEpoch, prior: Snapshot | None) -> list[Event]:
         events: list[Event] = [self._line.rewind()] if self._line.takes_fixes else []
@@ -184,7 +188,7 @@ class GnssIntake:
             self._log.fault("gnss_frozen", f"{text} They are left out. Restart it or its driver.")
         return True
 
-    def _is_possible(self, epoch: GnssEpoch | BaseEpoch, stamp: float) -> bool:
+    def _is_possible(self, epoch: GnssEpoch | SecondEpoch | BaseEpoch, stamp: float) -> bool:
         is_timed = WEEK < epoch.time < _LARGEST_TAG and abs(stamp) < _LARGEST_STAMP
         if is_timed and len(epoch.signals) <= MOST_SIGNALS:
             return True

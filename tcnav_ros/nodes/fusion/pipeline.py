@@ -26,6 +26,7 @@ from tcnav_ros.nodes.fusion.configuration import Configuration
 from tcnav_ros.nodes.fusion.corrections import Corrections
 from tcnav_ros.nodes.fusion.epoch_bytes import read_observations
 from tcnav_ros.nodes.fusion.imu_bytes import read_imu
+from tcnav_ros.nodes.fusion.initial_pose import stated_heading
 from tcnav_ros.nodes.fusion.outputs import Outputs
 from tcnav_ros.nodes.fusion.pacer import MAX_IMU_PERIOD
 from tcnav_ros.nodes.fusion.shedding import Shedder
@@ -123,6 +124,21 @@ class Pipeline:
         epoch = messages.decode_base(message)
         self._add(epoch if signals is None else replace(epoch, signals=signals))
 
+    def on_second_observations(self, data: bytes) -> None:
+        message, signals = read_observations(data)
+        if message.header.frame_id != self.mounts.second_antenna_frame:
+            self.mounts.second_antenna_frame = message.header.frame_id
+            self._remount()
+        epoch = messages.decode_second(message)
+        self._add(epoch if signals is None else replace(epoch, signals=signals))
+
+    def on_initial_pose(self, message: Any) -> None:
+        frame, latest = self._configuration.options["frames.map"], self._outputs.latest
+        stated = stated_heading(message, frame, self._outputs.map.datum, latest[0] if latest else None)
+        self.navigator.suggest_heading(stated.heading, stated.sigma)
+        if stated.notice:
+            self.troubles.add(stated.notice)
+
     def on_ephemeris(self, message: Any) -> None:
         data = messages.decode_navigation(message)
         self._add(data)
@@ -157,10 +173,10 @@ class Pipeline:
         self._remount()
 
     def reconfigure(self, settings: Settings) -> None:
-        """Put these settings in force, with the antenna from /tf_static unless they place it."""
-        if self.mounts.antenna_offset is not None:
-            settings = Settings({"gnss.antenna_offset": self.mounts.antenna_offset}, settings.given)
-        if settings != self.navigator.settings:
+        """Put these settings in force, with the antennas from /tf_static unless they place them."""
+        if placed := self.mounts.antenna_settings:
+            settings = Settings(placed, settings.given)
+        if settings.given != self.navigator.settings.given:
             self.navigator.reconfigure(settings, background=self._configuration.background(settings))
         if (setup := self.setup()) != self._calibrated_for and not self._has_fused:
             self._calibrated_for = setup

@@ -37,12 +37,13 @@ class Reporter:
         text = f"The node is not active: `ros2 lifecycle set {self._node.get_fully_qualified_name()} {step}`."
         self._diagnostics.publish(Account([Notice("inactive", Level.WARN, text)], {}), {})
 
-    def report(self, pipeline: Pipeline, session: Session) -> None:
+    def report(self, pipeline: Pipeline, session: Session, others: list[Notice]) -> None:
         outputs = self._outputs
         notices = [
             *session.review(),
             *pipeline.cache.notices(),
             *pipeline.calibration.notices(),
+            *others,
             *self._clock_notices(),
             *self._configuration.notices,
         ]

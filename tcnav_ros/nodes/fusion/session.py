@@ -7,6 +7,7 @@ import time
 import traceback
 from functools import partial
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
@@ -55,6 +56,8 @@ class Session:
             *([self._tf] if self._tf.wanted else []),
             Inlet("gnss/ephemeris", GnssEphemeris, pipeline.on_ephemeris, latched=True),
             Inlet("gnss/base_observations", GnssObservations, pipeline.on_base_observations, raw=True),
+            Inlet("gnss/second_observations", GnssObservations, pipeline.on_second_observations, raw=True),
+            Inlet("initialpose", PoseWithCovarianceStamped, pipeline.on_initial_pose),
             Inlet("gnss/corrections", UInt8MultiArray, pipeline.on_corrections),
             *self._optional.values(),
             self._fix,

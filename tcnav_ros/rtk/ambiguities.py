@@ -23,6 +23,7 @@ _SLOT = np.dtype(
         ("held", "i8"),  # its integer against the other held arcs of its family is in the state
         ("start", "f8"),  # s: when its ambiguity was last unknown
         ("code_error", "f8"),  # m: its pseudorange's recent residual
+        ("unsteady_until", "f8"),  # s: it has lately slipped or drifted, with no flag to say so
     ]
 )
 _UNKNOWN_SIGMA = 100.0  # m, of a new ambiguity and of the clock: far beyond the position's
@@ -31,6 +32,9 @@ _SPARE_SLOTS = 4  # added beyond the need, so that the state seldom grows
 # Far above the drift of a receiver's own delays, as a base's clock is followed through lost frames.
 _GROUP_WALK = 0.002  # m/sqrt(s)
 _CODE_AVERAGING_TIME = 3.0  # s: enough to tell a reflection from noise
+_MAX_CODE_ERROR = 3.0  # m; a signal whose code is further off has come by a wall, and so has its phase
+_SETTLING_TIME = 2.5  # s for which a phase must then be steady: a reflection's is so only by chance
+_SETTLING_EPOCHS = 1.5  # and at least until the next has tested it
 _NO_SLOT = -1
 
 
@@ -68,21 +72,33 @@ class Ambiguities:
         """Each gains its `own` variance, and those of a group drift together with the receiver's delay."""
         state.add_noise(arcs.columns, _process_noise(ranges, own, _GROUP_WALK**2 * interval))
 
-    def start_new_arcs(self, state: State, arcs: Arcs, residual: Array) -> int:
+    def start_new_arcs(self, state: State, arcs: Arcs, residual: Array) -> None:
         """Centre the clock on the arcs that go on, and each new ambiguity on its phase.
 
-        `residual` follows, in place. Returns the number of arcs that go on.
+        `residual` follows, in place.
         """
         clock, columns, values = _centre(state.x, self._slots, arcs, residual)
         state.x[state.layout.phase_clock] += clock
         if len(columns):
             state.restart_each(columns, values, _UNKNOWN_SIGMA)
-        return len(residual) - len(columns)
 
-    def mark_slipped(self, arcs: Arcs, rows: Integers) -> None:
+    def mark_slipped(self, arcs: Arcs, rows: Flags) -> None:
         """These rows' arcs are new, and wait for `start_new_arcs`."""
         slots = arcs.slots[rows]
         self._slots["start"][slots], self._slots["held"][slots] = arcs.tag, 0
+
+    def mark_unsteady(self, arcs: Arcs, rows: Flags, interval: float) -> None:
+        self._slots["unsteady_until"][arcs.slots[rows]] = arcs.tag + max(
+            _SETTLING_TIME, _SETTLING_EPOCHS * interval
+        )
+
+    def is_direct(self, arcs: Arcs) -> Flags:
+        """Which signals seem to come straight from their satellites: a steady phase, and code that fits."""
+        slots = self._slots.take(arcs.slots)
+        is_direct: Flags = (slots["unsteady_until"] < arcs.tag) & (
+            np.abs(slots["code_error"]) < _MAX_CODE_ERROR
+        )
+        return is_direct
 
     def held(self, arcs: Arcs) -> Flags:
         is_held: Flags = self._slots["held"][arcs.slots] > 0
@@ -95,12 +111,11 @@ class Ambiguities:
         """Seconds since each arc began."""
         return arcs.tag - self._slots["start"][arcs.slots]
 
-    def average_code_errors(self, arcs: Arcs, residual: Array, interval: float) -> Array:
-        """Take each arc's pseudorange residual (m), and return its running mean."""
+    def average_code_errors(self, arcs: Arcs, residual: Array, interval: float) -> None:
+        """Take each arc's pseudorange residual (m) into its running mean."""
         mean = self._slots["code_error"][arcs.slots]
         gain = np.where(self.ages(arcs) == 0, 1.0, min(interval / _CODE_AVERAGING_TIME, 1.0))
-        self._slots["code_error"][arcs.slots] = mean = mean + gain * (residual - mean)
-        return mean
+        self._slots["code_error"][arcs.slots] = mean + gain * (residual - mean)
 
 
 @kernel
@@ -121,6 +136,7 @@ def _lend_slots(ranges: Array, slots: Array, tag: float) -> Integers:
         slot = slots[lent[i]]
         is_same_arc = slot["arc"] == signal["arc"] and slot["base_arc"] == signal["base_arc"]
         if slot["owner"] != signal["key"] or not is_same_arc:
+            slot["unsteady_until"], slot["code_error"] = 0.0, 0.0
             slot["owner"], slot["arc"], slot["base_arc"] = signal["key"], signal["arc"], signal["base_arc"]
             slot["start"], slot["held"] = tag, 0
         slot["seen"] = tag

@@ -12,7 +12,7 @@ import numpy as np
 from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.aiding.atmosphere import Atmosphere
 from tcnav_ros.aiding.precise_phase import ambiguity_noise
-from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.arrays import Array, Flags
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION, VELOCITY, block
@@ -36,7 +36,8 @@ _MULTIPATH_SHARE = 0.5  # of a phase's variance, which no averaging takes out of
 _STREET_FACTOR = 2.0  # the multipath factor from which phase.sigma applies in full
 _OPEN_SKY_FACTOR = 1.5  # and below which floats that fit badly are put down to the ionosphere
 _STORM_ACTIVITY = 3.0  # times rtk.ionosphere, under which a first fix must still be the best
-_MAX_CODE_ERROR = 3.0  # m; a signal whose code is further off has come by a wall, and so has its phase
+_DRIFT_SIGMAS = 3.0  # an ambiguity gains this many times its drift as sigma, and so takes 90% of it
+_MAX_DIFFRACTION = 0.25  # cycles; a path that may be longer by more could pass for another integer
 _HOLD_SIGMA = 0.001  # m, with which an integer enters the state
 _MAX_FIXED_SIGMA = 0.1  # m in three dimensions; beyond it the held arcs do not pin the position
 
@@ -59,7 +60,6 @@ class Screened(NamedTuple):
     added_variance: Array  # m^2 for those that stand out, and have not slipped
     slips: int
     position_jump: float  # m by which the phases proved the predicted position wrong, or 0
-    log_likelihood: float  # of the phases, less a constant
     is_open_sky: bool
 
 
@@ -86,7 +86,7 @@ class CarrierPhase:
     def copy(self) -> CarrierPhase:
         other = copy.copy(self)
         other._ambiguities = self._ambiguities.copy()
-        other._datum, other._held = copy.copy(self._datum), copy.copy(self._held)
+        other._datum, other._held = copy.copy(self._datum), self._held.copy()
         return other
 
     def reset_ambiguities(self) -> None:
@@ -134,23 +134,43 @@ class CarrierPhase:
             self._ambiguities.add_process_noise(state, arcs, ranges, own_noise, interval)
 
         residual, jacobian = _linearise(state, allocated, antenna)
-        continuing = self._ambiguities.start_new_arcs(state, arcs, residual)
-        can_tell_jump = len(set(ranges["satellite"].tolist())) >= _MIN_JUMP_SATELLITES
-        added, jump, cost = slips.screen(state.covariance, residual, jacobian, variance, can_tell_jump)
+        self._ambiguities.start_new_arcs(state, arcs, residual)
+        trusted = self._trusted(phases, arcs)
+        can_tell_jump = len(set(ranges["satellite"][trusted].tolist())) >= _MIN_JUMP_SATELLITES
+        added, drift, jump = slips.screen(
+            state.covariance, residual, jacobian, variance, trusted, can_tell_jump
+        )
         if jump:
             state.inflate(block(POSITION), jump)
             state.inflate(block(VELOCITY), jump / max(interval, _MIN_JUMP_INTERVAL))
-        slipped = np.flatnonzero(added == math.inf)
-        if count := len(slipped):
+        if drift.any():  # their ambiguities take it up, so that they do not pull the position along
+            state.add_noise(arcs.columns, np.diag((_DRIFT_SIGMAS * drift) ** 2))
+        slipped = added == math.inf
+        if (unsteady := slipped | (drift > slips.MIN_SLIP)).any() and phases.is_differenced:
+            self._ambiguities.mark_unsteady(arcs, unsteady, interval)
+        if count := int(slipped.sum()):
             # Under a bridge, those that are left have been dragged too, or have only slipped alike.
+            continuing = np.count_nonzero(trusted & (self._ambiguities.ages(arcs) > 0))
             if count > max(continuing * _MASS_SLIP_SHARE, MIN_PHASES):
-                slipped = np.arange(len(ranges))
+                slipped[:] = True
             added[slipped] = 0.0
             self._ambiguities.mark_slipped(arcs, slipped)
             self._ambiguities.start_new_arcs(state, arcs, residual)
-        return Screened(
-            allocated, variance, added, count, jump, -cost / 2, multipath_factor < _OPEN_SKY_FACTOR
-        )
+        return Screened(allocated, variance, added, count, jump, multipath_factor < _OPEN_SKY_FACTOR)
+
+    def _trusted(self, phases: Phases, arcs: Arcs) -> Flags:
+        """The arcs that judge the rest: the held ones, or else the direct ones, if they are enough."""
+        if phases.is_differenced:
+            held = self._ambiguities.held(arcs)
+            if independent_satellites(phases.ranges, held) >= MIN_INDEPENDENT:
+                return held
+            direct = held | (self._ambiguities.is_direct(arcs) & _is_unshadowed(phases.ranges))
+            if (
+                independent_satellites(phases.ranges, direct & (self._ambiguities.ages(arcs) > 0))
+                >= MIN_INDEPENDENT
+            ):
+                return direct
+        return np.ones(len(phases.ranges), np.bool_)
 
     def observe(self, state: State, screened: Screened, antenna: Antenna) -> Observation:
         repeats = max(_MULTIPATH_TIME / screened.allocated.interval, 1.0)
@@ -191,8 +211,8 @@ class CarrierPhase:
         """Search for the integers of differenced phases. `code_residual` is of all the epoch's rows."""
         phases, arcs, atmosphere, interval, _ = screened.allocated
         ranges, held = phases.ranges, self._ambiguities.held(arcs)
-        code_error = self._ambiguities.average_code_errors(arcs, code_residual[phases.rows], interval)
-        eligible = (ranges["family"] > 0) & ~held & (np.abs(code_error) < _MAX_CODE_ERROR)
+        self._ambiguities.average_code_errors(arcs, code_residual[phases.rows], interval)
+        eligible = (ranges["family"] > 0) & ~held & self._ambiguities.is_direct(arcs) & _is_unshadowed(ranges)
         was_fixed = independent_satellites(ranges, held) >= MIN_INDEPENDENT
         storm_gradient = atmosphere.delays.gradient * max(_STORM_ACTIVITY / atmosphere.activity, 1.0)
         floats = fixing.Floats(
@@ -206,14 +226,10 @@ class CarrierPhase:
         held[fix.rows] = held[fix.pivots] = True
         self._ambiguities.hold(arcs, held)
 
-        if len(fix.rows) and not was_fixed:
-            self._held.begin_probation(arcs.tag, _position_sigma(state, antenna))
         count = int(held.sum())
         is_proven = self._proven >= MIN_INDEPENDENT - 1
         is_contradicted = was_fixed and not is_proven and (eligible & ~held).sum() > count
-        self._held.review(arcs.tag, interval, count, is_contradicted)
-        if is_proven:
-            self._held.end_probation()
+        self._held.review(arcs.tag, is_contradicted)
         satellites = independent_satellites(ranges, held)
         if satellites >= MIN_INDEPENDENT:
             atmosphere.follow_activity(state, ranges["satellite"][held], interval)
@@ -242,6 +258,10 @@ class CarrierPhase:
 
     def arc_ages(self, screened: Screened) -> Array:
         return self._ambiguities.ages(screened.allocated.arcs)
+
+
+def _is_unshadowed(ranges: Array) -> Flags:
+    return ranges["diffraction"] < _MAX_DIFFRACTION * ranges["wavelength"]
 
 
 def _linearise(state: State, allocated: Allocated, antenna: Antenna) -> tuple[Array, Array]:

@@ -16,12 +16,9 @@ from tcnav_ros.rtk.integers import decorrelate, failure_chance, restore, search,
 MIN_INDEPENDENT = 4  # satellites of a fix: three for the position, and one to check them
 _MAX_ATTEMPTS = 8  # subsets that are tried at one epoch
 _LARGE_SET = 24  # double differences; for each so many, one more satellite is left out at an attempt
-# Of bootstrapping, in a small and in a large set. Below it, a pass is mostly luck or a wrong model.
-_MIN_SUCCESS, _MIN_LARGE_SET_SUCCESS = 0.95, 0.7
+_MIN_SUCCESS = 0.95  # of bootstrapping, for arcs that join a fix; below it a pass is mostly luck
+_OUTLIER_CHANCE = 0.05  # that a satellite's phase is off its integer, by a reflection or half a cycle
 _MAX_W_TEST = 3.0  # sigmas by which one arc may be off its integer
-_MIN_FIRST_FIX = 5  # double differences
-_CONCLUSIVE_SET = 12  # double differences that chance does not fit, however they were picked
-_MIN_KEPT_SHARE = 2 / 3  # of those on offer, in a smaller first fix
 _STORM_MARGIN = 4.0  # twice the log odds that tell one ionosphere from another
 _UNHELD_PENALTY = 1e3  # m^2, which ranks every held arc before the others as a pivot
 
@@ -61,24 +58,34 @@ def independent_satellites(ranges: Array, chosen: Flags) -> int:
 
 @kernel
 def resolve(x: Array, covariance: Array, ranges: Array, floats: Floats, failure_rate: float) -> Fix:
-    """Satellites are left out one after another: those that fit no integer first, else the least known."""
+    """Satellites are left out one after another: those that fit no integer first, else the least known.
+
+    The failure chance holds only if every phase in the set is on an integer. One that is not can make wrong
+    integers the best by far. So a first fix must also be 1 / `failure_rate` times as likely as floats that
+    lie anywhere in their cycles, which chance achieves at under that rate (Markov's inequality).
+    """
     active = floats.eligible.copy()
     is_first_fix = independent_satellites(ranges, floats.held) < MIN_INDEPENDENT
-    offered, suggests_storm = 0, False
+    suggests_storm = False
+    least_evidence = -math.log(failure_rate) if failure_rate > 0 else math.inf
     for attempt in range(_MAX_ATTEMPTS):
         rows, pivots = _pair(ranges, floats, active)
         size = len(rows)
-        offered = max(offered, size)
-        if not size or (is_first_fix and not _can_fix_first(ranges, floats, rows, pivots, offered)):
+        if not size or (is_first_fix and not _can_fix_first(ranges, floats, rows, pivots)):
             break
         cycles, cycle_covariance = _double_differences(x, covariance, ranges, floats, rows, pivots)
         values, lower, variance, basis = decorrelate(cycles, cycle_covariance)
         badness = np.zeros(len(ranges))
         for k in range(size):
             badness[rows[k]] = cycle_covariance[k, k] * ranges[rows[k]]["wavelength"] ** 2
-        if success_rate(variance) > (_MIN_SUCCESS if size < _LARGE_SET else _MIN_LARGE_SET_SUCCESS):
+        has_outlier = False
+        if is_first_fix:
+            is_worth_a_search = _evidence(0.0, variance) > least_evidence
+        else:
+            is_worth_a_search = success_rate(variance) > _MIN_SUCCESS
+        if is_worth_a_search:
             best, distances = search(values, lower, variance)
-            integers, survives_storm = restore(best, basis), True
+            integers, is_convincing = restore(best, basis), True
             if is_first_fix:  # an active ionosphere can pass for a cycle on every band, and a move of 10 cm
                 survives_storm, cost = _in_a_storm(
                     cycles, cycle_covariance, ranges, floats, rows, pivots, integers
@@ -87,6 +94,7 @@ def resolve(x: Array, covariance: Array, ranges: Array, floats: Floats, failure_
                     suggests_storm = True
                     if not survives_storm:
                         break
+                is_convincing = survives_storm and _evidence(distances[0], variance) >= least_evidence
             residual = np.empty(size)
             for k in range(size):
                 residual[k] = integers[k] - cycles[k]
@@ -95,25 +103,31 @@ def resolve(x: Array, covariance: Array, ranges: Array, floats: Floats, failure_
                 largest = max(largest, each)
             # Each attempt is another chance to be wrong, and the shares of the rate add up to one.
             if largest > _MAX_W_TEST:
-                badness = w_tests
-            elif survives_storm and failure_chance(distances, size) < failure_rate / 2 ** (attempt + 1):
+                badness, has_outlier = w_tests, True
+            elif is_convincing and failure_chance(distances, size) < failure_rate / 2 ** (attempt + 1):
                 for k in range(size):
                     residual[k] *= ranges[rows[k]]["wavelength"]
                 return Fix(rows, pivots, residual, suggests_storm)
         for _ in range(1 + size // _LARGE_SET):
             _drop_worst(ranges, active, badness)
+            least_evidence -= math.log(_OUTLIER_CHANCE) if has_outlier else 0.0
     return Fix(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), suggests_storm)
 
 
 @kernel
-def _can_fix_first(ranges: Array, floats: Floats, rows: Integers, pivots: Integers, offered: int) -> bool:
+def _can_fix_first(ranges: Array, floats: Floats, rows: Integers, pivots: Integers) -> bool:
     """Whether these double differences, with the arcs that are held, are enough for a fix of the position."""
     size, chosen = len(rows), floats.held.copy()
     for k in range(size):
         chosen[rows[k]] = chosen[pivots[k]] = True
-    if size < _MIN_FIRST_FIX or (size < _CONCLUSIVE_SET and size < _MIN_KEPT_SHARE * offered):
-        return False
     return independent_satellites(ranges, chosen) >= MIN_INDEPENDENT
+
+
+@kernel
+def _evidence(squared_distance: float, variance: Array) -> float:
+    """The log of how much more likely the floats are about these integers than anywhere in their cycles."""
+    scale = max(squared_distance / len(variance), 1.0)
+    return -(_cost(squared_distance / scale, variance) + len(variance) * math.log(2 * math.pi * scale)) / 2
 
 
 @kernel

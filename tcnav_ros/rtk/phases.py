@@ -63,7 +63,8 @@ def phase_variance(ranges: Array, sigma: float) -> Array:
         signal = ranges[i]
         by_elevation = 1 / max(math.sin(signal["elevation"]), _MIN_SINE) ** 2
         by_cn0 = 10 ** ((_NOMINAL_CN0 - signal["cn0"]) / 10)
-        variance[i] = sigma**2 * (by_elevation + by_cn0) / 2 + signal["staleness"] ** 2
+        variance[i] = sigma**2 * (by_elevation + by_cn0) / 2
+        variance[i] += signal["staleness"] ** 2 + signal["diffraction"] ** 2
     return variance
 
 

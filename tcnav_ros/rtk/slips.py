@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.arrays import Array, Flags, Matrix
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.layout import POSITION
 from tcnav_ros.numerics.triangular import project
@@ -15,40 +16,56 @@ from tcnav_ros.numerics.vectors import inverse, vector
 _OUTLIER_SIGMAS = 3.0  # beyond which a phase is weighted down; 0.3% of sound ones are
 _DOWNWEIGHTED_SIGMAS = 2.0  # to which it then stands out
 _SLIP_SIGMAS = 4.0  # beyond which it has slipped, if it is also off by:
-_MIN_SLIP = 0.04  # m: nearly a quarter cycle, the most that multipath can do
+MIN_SLIP = 0.04  # m: nearly a quarter cycle, the most that multipath can do
 _SLIP_COST = 16.0  # twice the log odds against a slip that has no flag: one in 3,000
 _JUMP_COST = 40.0  # and against a wrong prediction, which takes three slips to outweigh
+_NO_VOTE = 100.0  # m^2 added to a phase, after which it has no say in the others' tests
 _JUMP_SIGMA = 10.0  # m, of such a prediction's error: wide enough to leave the phases free
+
+
+class Findings(NamedTuple):
+    """Each array has an element for each phase."""
+
+    added_variance: Array  # m^2 for a trusted phase that stands out; infinite if it slipped
+    drift: Array  # m by which a phase that is not trusted has left its ambiguity, if that stands out
+    jump: float  # m by which the predicted position must be wrong, if that explains more than slips do
 
 
 @kernel
 def screen(
-    covariance: Array, residual: Array, jacobian: Array, variance: Array, can_tell_jump: bool
-) -> tuple[Array, float, float]:
-    """Returns variance to add to each phase, infinite if it slipped; a jump; and a cost like a chi-square.
+    covariance: Array, residual: Array, jacobian: Array, variance: Array, trusted: Flags, can_tell_jump: bool
+) -> Findings:
+    """Test the trusted phases against each other, and then the rest against them.
 
-    The jump (m) is by how much the predicted position must be wrong, if that explains more than slips do.
+    Reflections off one wall agree with each other as well as direct signals do, so they must have no vote.
     """
     count = len(residual)
     innovation_covariance = project(jacobian, covariance)[1]
     for i in range(count):
-        innovation_covariance[i, i] += variance[i]
-    added, _, cost = _snoop(inverse(innovation_covariance), residual.copy())
-    slips = 0
+        innovation_covariance[i, i] += variance[i] + (0.0 if trusted[i] else _NO_VOTE)
+    precision = inverse(innovation_covariance)
+    added, weighted, cost = _snoop(precision, residual.copy())
+    slips, jump = 0, 0.0
     for each in added:
         slips += each == math.inf
-    if slips < 2 or not can_tell_jump:
-        return added, 0.0, cost
 
-    by_jump = np.empty((count, 3))  # the change of each phase for a jump of one sigma along each axis
+    if slips >= 2 and can_tell_jump:
+        by_jump = np.empty((count, 3))  # the change of each phase for a jump of one sigma along each axis
+        for i in range(count):
+            by_jump[i, 0:3] = vector(jacobian[i], POSITION) * _JUMP_SIGMA
+        innovation_covariance += by_jump @ by_jump.T
+        other_precision = inverse(innovation_covariance)
+        other_added, other_weighted, other_cost = _snoop(other_precision, residual.copy())
+        if _JUMP_COST + other_cost < cost:
+            added, weighted, precision = other_added, other_weighted, other_precision
+            jump = _JUMP_SIGMA * float(np.linalg.norm(vector(weighted @ by_jump, 0)))
+
+    drift = np.zeros(count)
     for i in range(count):
-        by_jump[i, 0:3] = vector(jacobian[i], POSITION) * _JUMP_SIGMA
-    innovation_covariance += by_jump @ by_jump.T
-    added_with_jump, weighted, cost_with_jump = _snoop(inverse(innovation_covariance), residual.copy())
-    if _JUMP_COST + cost_with_jump >= cost:
-        return added, 0.0, cost
-    jump = _JUMP_SIGMA * vector(weighted @ by_jump, 0)
-    return added_with_jump, float(np.linalg.norm(jump)), _JUMP_COST + cost_with_jump
+        if not trusted[i] and precision[i, i] > 0:
+            innovation, own_variance = weighted[i] / precision[i, i], 1 / precision[i, i] - _NO_VOTE
+            drift[i] = abs(innovation) if innovation**2 > _DOWNWEIGHTED_SIGMAS**2 * own_variance else 0.0
+    return Findings(added, drift, jump)
 
 
 @kernel
@@ -68,7 +85,7 @@ def _snoop(precision: Matrix, residual: Array) -> tuple[Array, Array, float]:
         if w_test < _OUTLIER_SIGMAS or turn == count:
             break
         weight, column = precision[worst, worst], precision[worst].copy()
-        if w_test > _SLIP_SIGMAS and abs(weighted[worst]) > _MIN_SLIP * weight:
+        if w_test > _SLIP_SIGMAS and abs(weighted[worst]) > MIN_SLIP * weight:
             extra, residual[worst] = math.inf, 0.0
         else:
             extra = ((w_test / _DOWNWEIGHTED_SIGMAS) ** 2 - 1) / weight

@@ -60,6 +60,7 @@ def test_the_step_to_another_station_s_datum_is_covered_until_the_first_is_back(
     assert run.is_fixed(8, 19) and run.is_fixed(40)
     following = np.linalg.norm(run.error_enu[run.within(25, 34)], axis=1)
     assert following == pytest.approx(np.linalg.norm(shift), abs=0.06)
+    assert "stepped by 1.2" in run.faults["base_stepped"] or "stepped by 1.3" in run.faults["base_stepped"]
     assert run.is_honest()
 
 
@@ -93,6 +94,7 @@ def test_a_base_that_restarts_a_metre_away_is_named_and_covered():
     drive, measurements = rtk_drive()
     run = Run(drive, elsewhere(drive, measurements, lambda t: 1.0 * (t >= 20), lose_lock=True))
     assert run.error[-1] == pytest.approx(1.0, abs=0.05)
+    assert set(run.faults) == {"base_stepped"}
     assert run.is_honest()
 
 

@@ -5,11 +5,12 @@ import pytest
 from support.rtk import Run, changed, first_epoch, rtk_drive, without_base, without_imu
 
 from tcnav_ros.aiding.antenna import ARM
+from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.navigator.estimator import smoother
 from tcnav_ros.settings import Settings
-from tcnav_ros.signals import Carrier, Constellation, Lock
+from tcnav_ros.signals import BAND_FREQUENCY, Carrier, Constellation, Lock
 
 
 @pytest.mark.parametrize("name", ["ekf", "ukf", "pf", "upf", "upf-split"])
@@ -147,12 +148,67 @@ def test_a_drive_that_cannot_fix_says_why(kind, change, cause):
     assert cause in run.faults["rtk_no_fix"] if cause else not run.faults
 
 
-def test_a_first_fix_on_few_phases_keeps_the_float_s_protection_level():
+def test_a_first_fix_on_few_phases_waits_for_its_proof_and_then_has_a_narrow_level():
     drive, measurements = rtk_drive(duration=130, second_band=False, constellations="GE")
     run = Run(drive, without_imu(measurements), gnss__elevation_mask=20)
-    first = np.argmax(run.error < 0.03)  # the integers are held from here, and are not yet called fixed
-    assert not run.fixed[first] and run.level[first] > 0.5
-    assert run.fixed[-1] and run.level[-1] < 0.2
+    first = np.argmax(run.fixed)
+    assert first > 0 and run.is_fixed(run.elapsed[first])
+    assert run.level[first:].max() < 0.2
+
+
+def satellites_of(epoch):
+    return epoch.signals["constellation"] * 100.0 + epoch.signals["prn"]
+
+
+def lengthen(epoch, rows, metres):
+    """A longer path, which moves the code and the phase of every band alike."""
+    signals = epoch.signals
+    cycles_per_metre = BAND_FREQUENCY[signals["constellation"], signals["band"]] / SPEED_OF_LIGHT
+    signals["pseudorange"] += rows * metres
+    signals["phase"] += rows * metres * cycles_per_metre
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_phases_that_are_half_a_cycle_off_cause_no_wrong_fix_on_one_band(seed):
+    drive, measurements = rtk_drive(second_band=False, constellations="GE")
+    spoilt = np.random.default_rng(seed).choice(satellites_of(first_epoch(measurements)), 3, replace=False)
+
+    def shift(epoch):
+        epoch.signals["phase"] += 0.5 * np.isin(satellites_of(epoch), spoilt)
+
+    assert Run(drive, without_imu(changed(drive, measurements, GnssEpoch, shift))).is_honest()
+
+
+def test_reflections_off_one_wall_do_not_outvote_the_held_arcs():
+    """Half of the satellites lose lock, and then agree on a mirrored motion."""
+    drive, measurements = rtk_drive(constellations="GEC")
+    reflected = np.unique(satellites_of(first_epoch(measurements)))[::2]
+
+    def reflect(epoch):
+        rows, since = np.isin(satellites_of(epoch), reflected), epoch.time - drive.start_time - 15
+        lengthen(epoch, rows, (1 + 0.15 * since) * np.cos(satellites_of(epoch)) ** 2 + 0.37)
+        epoch.signals["lock"][rows & (round(since) == 0)] |= np.uint8(Lock.SLIP)
+
+    run = Run(drive, changed(drive, measurements, GnssEpoch, reflect, 15))
+    assert run.is_fixed(8)
+    assert not run.faults
+
+
+@pytest.mark.parametrize("kind", [GnssEpoch, BaseEpoch])
+def test_a_satellite_that_sinks_behind_an_edge_does_not_drag_the_fix(kind):
+    """Its path grows too slowly for a slip, and its signal fades as the knife-edge model says."""
+    drive, measurements = rtk_drive(duration=100, constellations="G", start="parked")
+    signals = first_epoch(measurements).signals
+    sinking = signals["prn"][np.argsort(signals["cn0"])[len(signals) // 2]]
+
+    def diffract(epoch):
+        rows, metres = epoch.signals["prn"] == sinking, 0.002 * (epoch.time - drive.start_time - 20)
+        lengthen(epoch, rows, metres)
+        epoch.signals["cn0"] -= rows * 10 * np.log10(1 + 8 * np.pi**2 * max(metres, 0) / 0.19)
+
+    run = Run(drive, without_imu(changed(drive, measurements, kind, diffract, 20)), gnss__cn0_mask=0)
+    assert run.fixed.mean() > 0.95
+    assert np.linalg.norm(run.error_enu[run.within(20)], axis=1).max() < 0.025
 
 
 @pytest.mark.slow

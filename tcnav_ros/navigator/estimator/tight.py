@@ -227,6 +227,15 @@ class TightModel(EpochModel):
         if screened and screened.allocated.was_reset:
             text = "Most satellites contradicted the fixed integers, so they were reset."
             self.log.fault("rtk_wrong_fix", f"{text} If this repeats, look for multipath at both antennas.")
+        # A young float can be metres off, so a step is named once it is fixed or has settled.
+        has_settled = carrier is Carrier.FIXED or epoch.tag - self._unfixed_since > _SLOW_FIX
+        if (step := self._phase.datum_step) and has_settled:
+            self.log.fault(
+                "base_stepped",
+                f"The base's datum stepped by {step:.2f} m against the vehicle's own motion: the base was "
+                "moved, or one of two stations has wrong coordinates. Positions follow the new datum, and "
+                "the protection level covers both until the filter is reset.",
+            )
         seeks_fix = self.settings["rtk.enabled"] and self.plugins.uses_phase
         if carrier is Carrier.FIXED or epoch.corrected.corrected is None or not seeks_fix:
             self._unfixed_since = math.nan

@@ -54,8 +54,8 @@ def antenna_of(state: State, imu: Window, offset_body: Triple, lag: float) -> An
     """At `lag` seconds after the state's time. While heading is unknown, only the arm's height counts."""
     if not state.motion.is_inertial:
         return _antenna_without_imu(state.x, lag)
-    rot = state.rot_ecef_body
-    return _antenna(state.x, rot, state.layout, imu.accel, imu.gyro, offset_body, lag, state.heading_unknown)
+    rot, layout = state.rot_ecef_body, state.observable_layout
+    return _antenna(state.x, rot, layout, imu.accel, imu.gyro, offset_body, lag, state.heading_unknown)
 
 
 def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:

@@ -19,7 +19,7 @@ from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.inertial.samples import GYRO_NOISE, last_at, window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
 from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
 
 _SLOW = 0.1  # m/s: about the sigma of a Doppler velocity, below which motion cannot be told from rest
@@ -29,6 +29,7 @@ _WHEELS_TURNING = math.radians(2)  # rad/s by the wheels, above their quantisati
 _LARGEST_TILT_SIGMA = 0.01  # rad that may excuse a level force; with more, any acceleration would pass
 _SETTLING_TIME = 0.55  # s for which the signs must hold: three ticks
 _LONGEST_CRAWL = 3.0  # s for which a stopping vehicle may still roll while its IMU is quiet
+_CRAWL_SIGMAS = 2.5  # of the speed, beyond which a quiet IMU is cruising slowly and not standing
 _GNSS_HOLDS = 2.0  # s for which GNSS's velocity speaks for the present
 _VIBRATION_RATIO = 1.6  # to the vibration of earlier stops, above which the wheels are taken to roll
 _LEARNING_AFTER = 2.0  # s of rest, after which the body has stopped rocking and its vibration is learnt
@@ -82,6 +83,8 @@ class RestDetector:
             is_confirmed = True
         elif state.heading_unknown and speed > 2 * _SLOW:
             is_confirmed = False  # the large sigma is of the direction, and the IMU has felt no braking
+        elif _is_crawling(state):
+            is_confirmed = False
         elif self._vibration is None:
             is_confirmed = speed_sigma < _SLOW
         else:
@@ -106,6 +109,13 @@ class RestDetector:
             return self._still_for > _SETTLING_TIME
         # The last of the braking may be too gentle to see. Zeroing a true crawl would tilt the estimate.
         return self._still_for > max(_SETTLING_TIME, min(speed / _STEADY_ACCEL, _LONGEST_CRAWL))
+
+
+def _is_crawling(state: State) -> bool:
+    """Whether the estimate knows, along its own direction, that the vehicle moves."""
+    velocity, covariance = state.x[block(VELOCITY)], state.covariance[block(VELOCITY), block(VELOCITY)]
+    speed = math.hypot(*velocity)
+    return speed > _SLOW and speed > _CRAWL_SIGMAS * math.sqrt(velocity @ covariance @ velocity) / speed
 
 
 class ZeroVelocityUpdate(Aid):

@@ -77,6 +77,13 @@ class State:
         """`layout.gyro_scale`, by the name that plugins know."""
         return self.layout.gyro_scale
 
+    @property
+    def observable_layout(self) -> Layout:
+        """Without the delays while the IMU is unsound, as a false acceleration would teach false ones."""
+        if self.fault_density is None:
+            return self.layout
+        return self.layout._replace(time_offset=ABSENT, doppler_delay=ABSENT)
+
     def tune(self, settings: Mapping[str, Any]) -> None:
         """Take the process noise from the settings."""
         self.motion = type(self.motion)(settings)
@@ -236,8 +243,8 @@ class State:
         if self._correction is not None:  # here it is part of the transition, as the smoother needs
             correction, self._correction = self._correction, None
             state_kernels.follow_correction(
-                self.x, self.rot_ecef_body, self.covariance, self.lagged, self.layout, correction,
-                self._declared_arm, self.heading_unknown,
+                self.x, self.rot_ecef_body, self.covariance, self.lagged, self.observable_layout,
+                correction, self._declared_arm, self.heading_unknown,
             )  # fmt: skip
         arrays = Arrays(self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density)
         is_unsure = self.heading_unknown or self.heading_unproven

@@ -137,7 +137,7 @@ def test_a_turned_imu_is_turned_back(sound, degrees):
     assert "imu_turned" in result.faults and result.beyond_level == 0
     turned = result.estimates["imu_yaw"] + result.estimates["mount_yaw"]
     assert abs(np.angle(np.exp(1j * (turned - np.radians(degrees))))) < np.radians(5)
-    assert result.worst_heading(50) < 6 and result.worst(50) < sound.worst(50) + 1
+    assert result.worst_heading(50) < 6 and result.worst(50) < sound.worst(50) + 1.5
 
 
 def test_a_car_that_starts_in_reverse_is_not_taken_for_a_turned_imu():

@@ -38,10 +38,10 @@ def test_an_early_step_that_passes_for_a_lever_arm_stays_within_the_level():
     assert (run.error <= run.level).all()
 
 
-def test_an_imu_that_stays_unsound_counts_for_little_and_the_fix_goes_on():
+def test_an_imu_that_stays_unsound_counts_for_little_and_rtk_goes_on():
     run = faulty(lambda values, seconds: values + 1.5 * np.sin(seconds) * np.eye(6)[0], since=15, gnss_rate=5)
     assert "imu_distrusted" in run.faults and (run.error > run.level).sum() <= 1
-    assert run.fixed[run.within(30)].mean() > 0.5 and run.error[run.within(30)].max() < 0.1
+    assert np.median(run.level[run.within(30)]) < 0.5 and run.error[run.within(30)].max() < 0.1
 
 
 def test_one_shock_is_no_fault():

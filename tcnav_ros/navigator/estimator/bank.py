@@ -6,6 +6,7 @@ This is a Gaussian sum. While nothing is in doubt, it holds one hypothesis and i
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,10 +38,13 @@ from tcnav_ros.numerics.vectors import level_variance, triple
 MARGIN = 15.0  # by which a hypothesis falls behind before it is dropped, unless it is catching up
 _HOPELESS = 60.0  # by which it falls behind before it is dropped even so
 _ENTRY_COST = 10.0  # that a true story may lose at first, for the states that it has widened
+_REPEAT_COST = 5.0  # against a one-off fault, for each that has lately led: one cause is likelier than many
 _TEMPERING = 6.0  # the evidence of one step beyond which more counts only by its logarithm
 _LEAST_GAIN = 0.2  # per second, at which a hypothesis is catching up
 
 _GRACE = 3.0  # s for which a new rival is kept, as it first pays for the states that it has widened
+_FREE_TIME = 2.5  # s in which a challenger learns what it gave up, and is not blamed for lacking it
+_PATCH_MEMORY = 60.0  # s
 _TRIAL = 8.0  # s after which a rival has had its chance to differ, and may be merged or declared the winner
 _GAIN_MEMORY = 1.5  # s
 _MOST_HYPOTHESES = 16  # two searches for heading at once; it bounds the time that an epoch can take
@@ -71,10 +75,16 @@ class Bank:
         self._started: dict[Story, float] = {}  # when each story last was
         self._settled_at = first.state.time
         self._clock_sigma = 0.0
+        self._patches = deque[float](maxlen=4)  # when the latest one-off faults that have led began
 
     @property
     def leader(self) -> Hypothesis:
         return self.hypotheses[0]
+
+    @property
+    def _patches_cost(self) -> float:
+        time = self.leader.state.time
+        return _REPEAT_COST * sum(math.exp((began - time) / _PATCH_MEMORY) for began in self._patches)
 
     def probabilities(self) -> list[float]:
         best = self.leader.log_probability
@@ -185,13 +195,17 @@ class Bank:
         state, settings = this.before.state, this.before.model.settings
         scene = Scene(doubt, min(this.before.gap_to(this.epoch), _LONGEST_GAP), this.now.imu, settings)
         for story in STORIES:
-            is_due = not abs(state.time - self._started.get(story, math.nan)) < story.period - _EARLY
+            since = abs(state.time - self._started.get(story, -math.inf))
+            is_due = since > story.period - _EARLY or doubt.log_odds > -story.log_prior
             if not (story.suspicion is doubt.suspicion and is_due and story.applies(this.before, doubt)):
                 continue
             self._use_kalman(this)
             self._started[story], rival = state.time, this.before.fork()
             rival.origin = Origin(story, state.time, state, doubt.distance)
-            rival.score, rival.gaining = rival.score + story.log_prior + doubt.log_odds, 0.0
+            rival.score, rival.gaining = (
+                rival.score + story.log_prior + doubt.log_odds - story.is_patch * self._patches_cost,
+                0.0,
+            )
             rival.evidence, rival.ignores_gnss = this.aided, story.ignores_gnss
             story.begin(rival, scene)
             self._take_epoch(rival, this)
@@ -224,7 +238,10 @@ class Bank:
         changes = {each: -_TEMPERING * math.log1p((best - each.evidence) / _TEMPERING) for each in followers}
         of_leader = changes[followers[0]] if followers else 0.0
         for each, change in changes.items():
-            change = min(change, of_leader) if each.awaits_integers else change
+            if each.awaits_integers:
+                change = min(change, of_leader)
+            elif each.origin and each.origin.story.is_challenger and each.age < _FREE_TIME:
+                change = max(change, of_leader)
             each.score += change
             if each.age > 0:
                 each.gaining += (change - of_leader - each.gaining * min(span, _GAIN_MEMORY)) / _GAIN_MEMORY
@@ -238,6 +255,8 @@ class Bank:
     def _announce(self) -> None:
         """Name a story once it has won, after which it is the present one."""
         leader = self.leader
+        if leader.origin and leader.origin.story.is_patch and leader.origin.time not in self._patches:
+            self._patches.append(leader.origin.time)
         has_won = leader.age > _TRIAL and self.probabilities()[0] > 1 - INTEGRITY_RISK
         if leader.origin and has_won and not leader.ignores_gnss:
             if notice := leader.origin.story.notice(leader, leader.origin):

@@ -37,6 +37,7 @@ class Telling(Protocol):
     """What a hypothesis needs of its story. See `stories.py`."""
 
     is_challenger: bool
+    is_patch: bool
     needs_integers: bool
 
     def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None: ...

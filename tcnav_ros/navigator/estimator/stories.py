@@ -60,6 +60,7 @@ class Story(ABC):
     needs_imu = True
     ignores_gnss = False
     is_challenger = False  # it has no past, so its first epoch is no evidence for or against it
+    is_patch = False  # a one-off change of a few states, a run of which could explain any lasting fault
     needs_integers = False  # it can win only by fixing more ambiguities than the leader
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
@@ -80,6 +81,7 @@ class ImuStepped(Story):
     """
 
     suspicion = Suspicion.MOTION
+    is_patch = True
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
         return super().applies(parent, doubt) and parent.state.fault_density is None
@@ -131,6 +133,7 @@ class HeadingReversed(Story):
 
     suspicion = Suspicion.MOTION
     log_prior = _LOG_PRIOR - 2  # so that it does not lead before an acceleration has spoken for it
+    is_patch = True
 
     def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
         is_wheeled = parent.model.settings["platform"] in WHEELED
@@ -205,6 +208,20 @@ class HeadingLost(Story):
         state.inflate(block(GYRO_BIAS), _GYRO_STEP / 10)
         antenna.forget_heading(state, scene.settings)
         lever_arm.forget(state, scene.settings)
+
+
+class HeadingThrown(HeadingLost):
+    """The same, at the first sign of it."""
+
+    suspicion = Suspicion.MOTION
+    least_miss = 1.0  # m/s: more than an IMU's steps give within a second
+
+    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+        return super().applies(parent, doubt) and doubt.speed > self.least_miss
+
+    def begin(self, rival: Hypothesis, scene: Scene) -> None:
+        super().begin(rival, scene)
+        _allow_for_miss(rival.state, scene)
 
 
 class Realigned(Story):
@@ -354,6 +371,7 @@ STORIES: tuple[Story, ...] = (
     AccelerometersUnsound(),
     ImuUnsound(),
     ImuRecovered(),
+    HeadingThrown(),
     HeadingLost(),
     Realigned(),
     ImuTurned(),

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
-from tcnav_ros.navigator.estimates import INTEGRITY_RISK, Doubt, Suspicion, Update, Verdict
+from tcnav_ros.navigator.estimates import Doubt, Suspicion, Update, Verdict
 from tcnav_ros.navigator.events import RawEpoch
 from tcnav_ros.navigator.integrity.monitor import Monitor
 
 _HARMLESS = 3.0  # m of a range's bias
+_EXCLUSION_ODDS = 18.0  # natural logarithm: about the evidence that it takes to exclude a satellite
 
 
 class ContaminationMonitor(Monitor):
@@ -30,4 +30,4 @@ class ContaminationMonitor(Monitor):
             if absorbed > max(abs(bias) / 3, _HARMLESS):
                 shift = max(shift, min(absorbed, 100.0) * min(2 * slope, 1.0))
         if shift:  # the rival has the evidence that excluded the satellite on its side
-            yield Verdict(doubt=Doubt(Suspicion.LOCK_IN, shift, log_odds=-math.log(INTEGRITY_RISK**1.5)))
+            yield Verdict(doubt=Doubt(Suspicion.LOCK_IN, shift, log_odds=_EXCLUSION_ODDS))

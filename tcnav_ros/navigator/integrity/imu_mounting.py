@@ -35,6 +35,7 @@ class MountingMonitor(Monitor):
         self._speedometer, self._speeds = Speedometer(), deque[Speed](maxlen=8)
         self._doubts = deque[Doubt](maxlen=1)  # from `on_imu` to `on_update`, which may be in another thread
         self._match, self._against_reversing = Match(), 0.0
+        self._has_doubted = False
         self._last: Speed | None = None
 
     def on_update(self, update: Update) -> Iterator[Verdict]:
@@ -69,15 +70,14 @@ class MountingMonitor(Monitor):
         margin = _SIGMAS * (math.radians(self.settings["side_slip.mount_sigma"]) + match.sigma)
         is_backwards = abs(match.angle) > math.pi - margin
         if abs(match.angle) < margin or (is_backwards and not match.is_one_way):
-            self._against_reversing = 0.0
+            self._against_reversing, self._has_doubted = 0.0, False
             return
         # An IMU that faces backwards looks just like reversing, which does not last.
         if is_backwards and is_moving:
             self._against_reversing += log_odds_against_reversing(speed, span, self.settings["platform"])
         nearest = min(abs(match.angle), math.pi - abs(match.angle))  # to going forwards or backwards
-        log_odds = (
-            self._against_reversing if is_backwards else min((nearest / match.sigma) ** 2 / 2, _MOST_ODDS)
-        )
+        log_odds = self._against_reversing
+        if not (is_backwards or self._has_doubted):  # the first rival gets the fit's evidence, and only it
+            log_odds = min((nearest / match.sigma) ** 2 / 2, _MOST_ODDS)
+        self._has_doubted = True
         self._doubts.append(Doubt(Suspicion.MOUNTING, angle=-match.angle, log_odds=log_odds))
-        if not is_backwards:  # the rival has this evidence now, and it must not count twice
-            self._match = Match()

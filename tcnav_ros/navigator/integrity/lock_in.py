@@ -41,6 +41,7 @@ class LockInMonitor(Monitor):
         is_raw = isinstance(epoch, RawEpoch)  # a finished fix leaves nothing in the filter to hold on to
         if is_raw and outcome.agreement < USUAL_AGREEMENT and (miss := miss_of(update)).is_jump:
             distance, shift = max(distance, miss.distance), miss.vector
+            separation = 0.0 if update.is_fixed else distance  # at rest, the race is slow to be decided
         if not update.held_share < USUAL_AGREEMENT or math.isnan(self._challenged_at):
             self._challenged_at = epoch.time
         if distance:

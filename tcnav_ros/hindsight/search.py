@@ -25,7 +25,7 @@ _STORM = 3.0  # times rtk.ionosphere: the search is not repeated, so it allows f
 
 _LEAST_SUCCESS = 0.99  # of bootstrapping, for a set of integers to be tried
 _LEAST_INTEGERS = 8  # fewer leave too little redundancy to show a wrong model
-_SHARES = (1.0, 0.9, 0.8, 0.7, 0.6)  # of that set, tried in turn with the least sure left out
+_SHARES = (1.0, 0.95, 0.9, 0.8, 0.65)  # of that set, tried in turn with the least sure left out
 _LARGEST_MISFIT = 6.0  # the variance of the floats about the integers, over what the model says
 _SURE_SIGMA, _SURE_DISTANCE = 0.12, 0.25  # cycles, for an arc's integer to follow from the validated ones
 

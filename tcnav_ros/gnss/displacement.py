@@ -23,6 +23,8 @@ _MIN_CODE_MOVE = 5.0  # m; multipath can explain less
 _MIN_PHASE_MOVE = 0.1  # m: half a cycle, which is what one slipped or diffracted phase can pass for
 _MAX_STEP_SIGMA = 0.03  # m; phases that fit a small move worse than this have slipped, and are passed over
 _APPARENT_SPEED = 0.005  # m/s at which the ionosphere and the satellites' clocks seem to move a still antenna
+_DRIFT_SIGMAS = 2.5  # of a fit: satellites that drift apart show in its residuals, and seem to move it as far
+_NOISE_TIME = 1.0  # s; over a shorter interval the residuals are mostly noise, which does not add up
 _SIGHT_RATE = 2e-4  # rad/s at which lines of sight turn, so that an error of position seems to be a speed
 _RETURN_SIGMAS = 3.0  # within which an antenna is back where it was
 _NO_MOVE = (0.0, 0.0, 0.0)
@@ -73,6 +75,7 @@ class AntennaMotion:
             move, sigma = _NO_MOVE, 0.0
         step, step_sigma = _phase_step(ranges, changes, interval)
         allowance = (_APPARENT_SPEED + _SIGHT_RATE * position_error) * interval
+        allowance += _DRIFT_SIGMAS * step_sigma * math.sqrt(min(interval / _NOISE_TIME, 1.0))
         is_jump = math.hypot(*step) > _MIN_PHASE_MOVE + _MOVE_SIGMAS * step_sigma + allowance
         if not is_jump and math.hypot(*move) > max(_MOVE_SIGMAS * sigma, _MIN_CODE_MOVE):
             self._add(np.array(move), sigma)

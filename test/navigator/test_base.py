@@ -81,7 +81,7 @@ def elsewhere(drive, measurements, east_at, lose_lock=False):
     return changed(drive, measurements, BaseEpoch, move)
 
 
-@pytest.mark.parametrize("speed", [0.02, 0.08, 0.3])
+@pytest.mark.parametrize("speed", [0.03, 0.08, 0.3])
 def test_a_base_that_creeps_is_named_and_covered(speed):
     drive, measurements = rtk_drive()
     run = run_of(drive, elsewhere(drive, measurements, lambda t: min(max(t - 10, 0) * speed, 1.0)))

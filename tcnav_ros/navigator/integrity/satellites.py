@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.integrity.fault_sets import DETECTABLE_SIGMAS, Conclusion, FaultSet, FaultSets
 from tcnav_ros.navigator.integrity.separation import Sky
 from tcnav_ros.numerics.sequential import SequentialTest, Symptom
+from tcnav_ros.numerics.vectors import median
 from tcnav_ros.signals import satellite_name
 from tcnav_ros.solution import Use
 
@@ -28,11 +29,19 @@ _MULTIPATH_TIME = 5.0  # s for which multipath stays the same
 # A reflection lasts while the vehicle is beside its wall, or at rest until the satellite has moved.
 _REFLECTION_TIME = {True: 10.0, False: 50.0}  # s, by whether the vehicle moves
 _MOVING = 1.0  # m/s
+_MEDIAN_SIGMAS = 0.6745  # the median size of a normal error
 
 # Outlying ranges are common in a street, as glass and metal reflect with little loss.
 _OUTLYING = Symptom(if_sound=0.2, if_faulty=0.9)
 _BEYOND_MULTIPATH = Symptom(if_sound=0.01, if_faulty=0.9)  # most of the other satellites may be reflected
 _FAR_TOO_LONG = Symptom(if_sound=1e-6, if_faulty=0.9)
+
+
+class _Street(NamedTuple):
+    """What one look shows of the vehicle's surroundings."""
+
+    is_moving: bool
+    error_scale: float  # the satellites' usual error over its sigma; at least 1
 
 
 class _Suspect:
@@ -43,19 +52,21 @@ class _Suspect:
         self.faulty = SequentialTest(_MULTIPATH_TIME)  # is the satellite to blame, and not the street?
         self.bias = 0.0  # m, at the last look
 
-    def weigh(self, time: float, bias: float, sigma: float, has_faded: bool, is_moving: bool) -> bool:
+    def weigh(self, time: float, bias: float, sigma: float, has_faded: bool, street: _Street) -> bool:
         """Take one look, and say whether it told against the satellite."""
         self.bias = bias
         is_far_too_long = bias > max(_LONGEST_REFLECTION, _OUTLYING_SIGMAS * sigma)
-        is_outlying = abs(bias) > _OUTLYING_SIGMAS * sigma and (bias < 0 or not has_faded)
         if is_far_too_long:
             self.long.observe(time, _FAR_TOO_LONG, True)
         else:
-            self.long.observe(time, _OUTLYING, is_outlying and bias > 0)
-        if is_far_too_long or bias < -_MULTIPATH_SIGMAS * sigma:
+            self.long.observe(time, _OUTLYING, bias > _OUTLYING_SIGMAS * sigma and not has_faded)
+
+        # To be blamed, it must also stand out from the errors that the other satellites have here.
+        sigmas = bias / (sigma * street.error_scale)
+        if is_far_too_long or sigmas < -_MULTIPATH_SIGMAS:
             log_ratio = _BEYOND_MULTIPATH.log_ratio(True)
-        elif is_outlying:
-            log_ratio = _OUTLYING.log_ratio(True) * _MULTIPATH_TIME / _REFLECTION_TIME[is_moving]
+        elif abs(sigmas) > _OUTLYING_SIGMAS and (bias < 0 or not has_faded):
+            log_ratio = _OUTLYING.log_ratio(True) * _MULTIPATH_TIME / _REFLECTION_TIME[street.is_moving]
         else:
             log_ratio = _OUTLYING.log_ratio(False)
         self.faulty.add(time, log_ratio)
@@ -126,13 +137,14 @@ class SatelliteMonitor:
 
     def _test_each(self, sky: Sky, conclusion: Conclusion, is_moving: bool) -> None:
         fit, faded_below, faulty = conclusion.fit, sky.cn0.max() - _FADED, {}
+        street = _Street(is_moving, max(median(np.abs(fit.bias) / fit.sigma) / _MEDIAN_SIGMAS, 1.0))
         rows = zip(sky.satellites, fit.bias.tolist(), fit.sigma.tolist(), sky.cn0.tolist(), strict=True)
         for satellite, bias, sigma, cn0 in rows:
             is_in_set = satellite in conclusion.faulty
             if not (is_in_set or satellite in self._suspects or bias > _OUTLYING_SIGMAS * sigma):
                 continue
             suspect = self._suspects.get(satellite) or self._suspects.setdefault(satellite, _Suspect())
-            is_against = suspect.weigh(self._tag, bias, sigma, cn0 < faded_below, is_moving)
+            is_against = suspect.weigh(self._tag, bias, sigma, cn0 < faded_below, street)
             if not (is_in_set or suspect.long.evidence or suspect.faulty.evidence):
                 del self._suspects[satellite]
             elif is_against and suspect.faulty.is_raised and (is_in_set or suspect.long.is_raised):

@@ -1,4 +1,4 @@
-"""Accuracy on the real drives. It rewrites the tables of docs/accuracy.md and the README's headline.
+"""Accuracy on the real drives. It rewrites the tables of docs/accuracy.md, and the README's (`headline`).
 
     python benchmarks/accuracy.py [--campaigns DIR] [--jobs N] [--only TABLE ...]
 
@@ -20,6 +20,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -27,33 +28,40 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks import cases, pages
 from benchmarks.cases import ALONE, ONE_BAND, Result
-from tcnav_ros.evaluation.scoring import score, track_rows
+from tcnav_ros.evaluation.scoring import COINCIDENT, REACH, score, track_rows
 from tcnav_ros.formats.io.read_log import ReadLog
 from tcnav_ros.formats.trajectories.rtklib_pos import read_pos
 from tcnav_ros.navigator import warm_up
 from tcnav_ros.settings import Settings
 
-NAMES = {"tokyo": "tokyo", "hongkong": "hongkong (synthetic IMU)", "boulder-walk": "boulder-walk"}
+NAMES = {
+    "tokyo": "tokyo",
+    "hongkong": "hongkong (synthetic IMU)",
+    "mongkok": "mongkok (synthetic IMU)",
+    "boulder-walk": "boulder-walk",
+}
 STARTS = {"tokyo": range(135, 760, 75), "hongkong": range(30, 560, 45)}
 CANYONS = "canyon starts (synthetic)"
 CUTS = (200, 225, 250, 275)
 NO_BASE = {"base.enabled": False}
-RTKLIB_OPTIONS = "pos1-posopt5=on\npos1-ionoopt=brdc\npos1-tropopt=saas\n"  # with fault exclusion
+RTKLIB_MODELS = "pos1-ionoopt=brdc\npos1-tropopt=saas\n"
+RTKLIB_SINGLE = "pos1-posopt5=on\n"  # with fault exclusion
+RTKLIB_KINEMATIC = "pos2-gloarmode=off\n"  # GLONASS is left float, as unlike receivers need
 WITHOUT: dict[str, dict[str, Any]] = {
     "Nothing": {},
-    "Heavy tails": {"likelihood.pseudorange": "gaussian", "likelihood.doppler": "gaussian"},
-    "Their skew": {"likelihood.pseudorange": "student-t"},
-    "Distrust of faded signals": {"noise": "cn0-elevation"},
-    "Each satellite's lasting error": {"range_error.sigma": 0},
+    "Heavy-tailed likelihoods": {"likelihood.pseudorange": "gaussian", "likelihood.doppler": "gaussian"},
+    "The skew of the pseudorange's likelihood": {"likelihood.pseudorange": "student-t"},
+    "Lower weight for signals that have faded": {"noise": "cn0-elevation"},
+    "Each satellite's time-correlated error": {"range_error.sigma": 0},
     "The ionosphere's gradient": {"range_error.ionosphere_slope": 0},
-    "The lasting shift from reflections": {"range_error.reflections": 0},
-    "Counting close epochs as one": {
+    "The time-correlated shift from reflections": {"range_error.reflections": 0},
+    "Lower weight for epochs that are close in time": {
         f"range_error.{each}_time": 0 for each in ("moving", "parked", "doppler")
     },
     "Second frequencies": {"gnss.all_bands": False},
     "Carrier phase": {"phase.enabled": False},
-    "ZUPT": {"rest.enabled": False},
-    "NHC": {"side_slip.enabled": False},
+    "Zero-velocity updates": {"rest.enabled": False},
+    "The no-side-slip constraint": {"side_slip.enabled": False},
     "The gyro's scale": {"imu.gyro_scale": 0},
     "Tight coupling": {"coupling": "loose"},
 }
@@ -67,13 +75,23 @@ FILTERS: dict[str, dict[str, Any]] = {
 }
 
 RTK = {
+    "riverside": "riverside (real IMU)",
     "calgary": "calgary (synthetic IMU)",
     "calgary/streets.yaml": "calgary, synthetic streets and IMU",
     "galway": "galway (L1, no IMU)",
-    "ugv-hybrid": "ugv-hybrid",
+    "ugv-hybrid": "ugv-hybrid (hybrid GNSS)",
     "stromlo": "stromlo (static)",
     "nagoya": "nagoya (static)",
     "spirent": "spirent (simulated)",
+}
+# The README's rows: each drive, and what tcnav_ros is given of it. All the GNSS is real.
+HEADLINE = {
+    "tokyo": "No base; real IMU, no wheel",
+    "hongkong": "No base; synthetic IMU",
+    "mongkok": "No base; synthetic IMU",
+    "riverside": "RTK; real IMU",
+    "calgary": "RTK; synthetic IMU",
+    "galway": "RTK on one band; no IMU",
 }
 
 
@@ -86,50 +104,47 @@ def _navigate(campaign: Path, settings: Mapping[str, Any], change: tuple[Any, ..
     return cases.navigate(cases.load(campaign), settings, change[0](*change[1:]) if change else None)
 
 
-def _rtklib(campaign: Path) -> Result:
-    with tempfile.TemporaryDirectory() as folder:
-        options, track = Path(folder, "options"), Path(folder, "track.pos")
-        options.write_text(RTKLIB_OPTIONS)
-        command = ["rnx2rtkp", "-k", options, "-p", "0", "-m", "15", "-sys", "G,R,E,C,J", "-o", track]
-        subprocess.run(
-            [*map(str, command), "rover.obs", "brdc.nav"], cwd=campaign, check=True, capture_output=True
-        )
-        return Result(score(track_rows(read_pos(track, ReadLog())), cases.load(campaign).reference), {}, 0.0)
+def _unpacked(file: Path, folder: Path, name: str) -> Path:
+    """A plain copy. RTKLIB would unpack a file beside itself, where it may not be allowed to write."""
+    is_packed = file.suffix == ".gz"
+    copy = (folder / name).with_suffix(file.suffixes[0])
+    copy.write_bytes(gzip.decompress(file.read_bytes()) if is_packed else file.read_bytes())
+    return copy
 
 
-def _rtklib_kinematic(campaign: Path) -> Result:
-    """Forward, with GLONASS left float, as unlike receivers need."""
+def _rtklib(campaign: Path, is_kinematic: bool) -> Result:
+    """RTKLIB's forward solution: RTK against the campaign's base, or else single-point."""
     file = campaign if campaign.is_file() else campaign / "campaign.yaml"
     described = yaml.safe_load(file.read_text())
-    with tempfile.TemporaryDirectory() as folder:
+    patterns = described["gnss"].get("navigation", ())
+    navigation = [each for pattern in patterns for each in sorted(file.parent.glob(pattern))]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
 
         def call(*command: Any) -> None:
             subprocess.run([*map(str, command)], cwd=folder, check=True, capture_output=True)
 
-        for name, section in (("rover", "gnss"), ("base", "base")):
-            packed = file.parent / described[section]["observations"]
-            Path(folder, name).with_suffix(packed.suffixes[0]).write_bytes(
-                gzip.decompress(packed.read_bytes())
-            )
-        navigation = [file.parent / each for each in described["gnss"].get("navigation", ())]
-        if not navigation:
-            call("convbin", "-v", "3.03", "-od", "-os", "-o", "rover.obs", "-n", "rover.nav", "rover.ubx")
-        options = (
-            "-p",
-            "2",
-            "-sys",
-            "G,R,E,C,J",
-            "-r",
-            *described["base"]["position_ecef"],
-            "-o",
-            "track.pos",
-        )
-        Path(folder, "options").write_text("pos1-ionoopt=brdc\npos1-tropopt=saas\npos2-gloarmode=off\n")
-        call("rnx2rtkp", "-k", "options", *options, "rover.obs", "base.obs", *(navigation or ["rover.nav"]))
-        track = read_pos(Path(folder, "track.pos"), ReadLog(), as_fixes=True)
+        rover = _unpacked(file.parent / described["gnss"]["observations"], folder, "rover")
+        if rover.suffix == ".ubx":
+            call("convbin", "-v", "3.03", "-od", "-os", "-o", "rover.obs", "-n", "rover.nav", rover)
+            navigation.append(folder / "rover.nav")
+        if is_kinematic:
+            base = _unpacked(file.parent / described["base"]["observations"], folder, "base")
+            options, words = RTKLIB_KINEMATIC, ["-p", 2, "-r", *described["base"]["position_ecef"]]
+            inputs = ["rover.obs", base, *navigation]
+        else:
+            options, words, inputs = RTKLIB_SINGLE, ["-p", 0, "-m", 15], ["rover.obs", *navigation]
+        (folder / "options").write_text(RTKLIB_MODELS + options)
+        call("rnx2rtkp", "-k", "options", *words, "-sys", "G,R,E,C,J", "-o", "track.pos", *inputs)
+        track = read_pos(folder / "track.pos", ReadLog(), as_fixes=is_kinematic)
     rows = track_rows(track)
-    rows["carrier"] = track.carrier
-    return Result(score(rows, cases.load(campaign).reference), {}, 0.0)
+    if is_kinematic:
+        rows["carrier"] = track.carrier
+    reference = cases.load(campaign).reference
+    if np.median(np.diff(track.time)) > REACH:
+        # At 1 Hz it would count as unsolved between its epochs, so it is scored on whole seconds alone.
+        reference = reference.take(np.abs(reference.time - np.round(reference.time)) <= COINCIDENT)
+    return Result(score(rows, reference), {}, 0.0)
 
 
 class Runs:
@@ -143,7 +158,7 @@ class Runs:
         """With no settings, it is RTKLIB's run. `change` is a function of `cases` and its arguments."""
         key, campaign = repr((drive, settings and sorted(settings.items()), change)), self.campaigns / drive
         if key not in self._started and settings is None:
-            self._started[key] = self._pool.submit(_rtklib_kinematic if drive in RTK else _rtklib, campaign)
+            self._started[key] = self._pool.submit(_rtklib, campaign, drive in RTK)
         elif key not in self._started:
             self._started[key] = self._pool.submit(_navigate, campaign, settings or {}, change)
         return self._started[key]
@@ -164,7 +179,7 @@ def _main_runs(runs: Runs) -> list[tuple[str, str, Future[Result]]]:
     thesis = {"preset": "thesis"}
     rows: list[tuple[str, str, dict[str, Any] | None]] = [
         ("tokyo", "RTKLIB, no IMU", None),
-        ("tokyo", "`--preset thesis`", thesis),
+        ("tokyo", "`--preset thesis`, GNSS and IMU", thesis),
         ("tokyo", "Default, GNSS and IMU", ALONE),
         ("tokyo", "Default, with wheel and base", {}),
         ("tokyo", "`--smooth`, GNSS and IMU", {**ALONE, "smooth": True}),
@@ -173,16 +188,18 @@ def _main_runs(runs: Runs) -> list[tuple[str, str, Future[Result]]]:
         ("hongkong", "Default", ALONE),
         ("hongkong", "Default, GPS and BeiDou code and Doppler on one band", ONE_BAND),
         ("hongkong", "`--smooth`", {"smooth": True}),
+        ("mongkok", "RTKLIB, no IMU", None),
+        ("mongkok", "Default", ALONE),
         ("boulder-walk", "Default", {}),
         ("stuttgart-phone", "Default", {}),
         (CANYONS, "Default", ALONE),
-        ("boulder-drive", "Its receiver's RTK fixes", {}),
+        ("boulder-drive", "Its receiver's RTK fixes and the IMU", {}),
     ]
     started = [(drive, name, runs.start(drive, settings)) for drive, name, settings in rows]
-    for place, drive in ((6, "hongkong"), (1, "tokyo")):
-        started.insert(place, (drive, "GNSS alone", runs.start(drive, ALONE, cases.without_imu)))
+    for place, drive in ((11, "mongkok"), (6, "hongkong"), (1, "tokyo")):
+        started.insert(place, (drive, "Default, no IMU", runs.start(drive, ALONE, cases.without_imu)))
     cut = runs.start("boulder-drive", {}, cases.with_cuts, 120.0, 15.0, 60.0)
-    started.append(("boulder-drive", "15 s of every 60 cut", cut))
+    started.append(("boulder-drive", "The same, with no fix for 15 s of every 60", cut))
     return [(NAMES.get(drive, drive), name, run) for drive, name, run in started]
 
 
@@ -200,12 +217,20 @@ def errors(runs: Runs) -> str:
         spread = _metres(result, 50, 90, 100)
         rows.append((drive * (drive != last), name, spread, _share(result, "availability", 0), *honesty))
         last = drive
-    header = ("Drive", "Solution", "p50/p90/max", "Available", "In the 95% ellipse", "Level (m)", "Beyond it")
+    header = (
+        "Drive",
+        "Run",
+        "Error, p50/p90/max (m)",
+        "Solved",
+        "In the 95% ellipse",
+        "Median level (m)",
+        "Beyond the level",
+    )
     walk = runs.start("boulder-walk", {}).result().figures
     east, north, up = walk["mean_offset_enu_m"]
     return (
         pages.table(header, rows, text_columns=2)
-        + f"\n\nThe walk's mean offset is {east:.1f} m east, {north:.1f} m north and {up:.1f} m up. "
+        + f"\n\nBoulder-walk's mean offset is {east:.1f} m east, {north:.1f} m north and {up:.1f} m up. "
         f"With it removed, p90 is {walk['horizontal_offset_removed_m']['p90']:.2f} m."
     )
 
@@ -235,16 +260,23 @@ def hardships(runs: Runs) -> str:
             each.result().percentile(75, zero + at + 60) / full.percentile(75, zero + at + 60)
             for at, each in zip(STARTS[drive], started, strict=True)
         )
-        over = sum(each > 1.5 for each in ratios)
-        spread = f"median {statistics.median(ratios):.2f}, worst {ratios[-1]:.2f}; {over} over 1.5"
+        spread = f"median {statistics.median(ratios):.2f}, worst {ratios[-1]:.2f}"
         rows.append(
-            (f"{NAMES[drive]}: {len(ratios)} later starts", "p75 from 60 s on, over the full run's", spread)
+            (
+                f"{NAMES[drive]}, GNSS and IMU: {len(ratios)} later starts",
+                "p75 from 60 s after the start, as a ratio to the full run's",
+                spread,
+            )
         )
     offsets = [each.result().estimates["time_offset"] for each in (delayed, runs.start("tokyo", ALONE))]
     rows += [
-        ("tokyo: IMU turned 10° in yaw and 5° in pitch", "p90 (m)", _metres(turned.result(), 90)),
-        ("tokyo: IMU stamps 0.2 s late", "p90 (m)", _metres(delayed.result(), 90)),
-        ("", "estimated offset (s), and that of the drive as it is", f"{offsets[0]:.3f}, {offsets[1]:.3f}"),
+        (
+            "tokyo, GNSS and IMU: IMU turned 10° in yaw and 5° in pitch",
+            "p90 (m)",
+            _metres(turned.result(), 90),
+        ),
+        ("tokyo, GNSS and IMU: IMU stamps 0.2 s late", "p90 (m)", _metres(delayed.result(), 90)),
+        ("", "estimated time offset (s), with and without that delay", f"{offsets[0]:.3f}, {offsets[1]:.3f}"),
     ]
     return pages.table(("Case", "Figure", "Result"), rows, text_columns=3)
 
@@ -283,7 +315,7 @@ def filters(runs: Runs) -> str:
         for name, both in started.items()
     ]
     return pages.table(
-        ("Filter", "tokyo p50/p90/max", "hongkong p50/p90/max", "Navigator's CPU, over the EKF's"),
+        ("Filter", *(f"{NAMES[drive]}, p50/p90/max (m)" for drive in STARTS), "CPU, as a ratio to `ekf`"),
         rows,
     )
 
@@ -307,29 +339,25 @@ def rtk(runs: Runs) -> str:
         )
         for title, name, run in started
     ]
-    header = ("Drive", "Solution", "Fixed", "Wrong", "p50 (cm)", "p95 (cm)", "Beyond the level")
+    header = ("Drive", "Run", "Fixed", "Wrong fixes", "p50 (cm)", "p95 (cm)", "Beyond the level")
     return pages.table(header, rows, text_columns=2)
 
 
 def headline(runs: Runs) -> str:
-    rows = []
-    for drive in ("calgary", "calgary/streets.yaml", *STARTS):
-        cells = []
-        for result in (runs.start(drive, each).result() for each in ({} if drive in RTK else ALONE, None)):
-            share = (
-                f"{_share(result, 'fixed', 0)} fixed"
-                if drive in RTK
-                else f"{_share(result, 'availability', 0)} solved"
-            )
-            cells.append(f"{_metres(result, 50, 95)}, {share}")
-        rows.append(
-            (
-                f"RTK: {RTK[drive]}" if drive in RTK else f"No base: {NAMES[drive]}",
-                f"**{cells[0]}**",
-                cells[1],
-            )
-        )
-    return pages.table(("Horizontal error (m), p50/p95", "tcnav_ros", "RTKLIB 2.4.3, no IMU"), rows)
+    def cell(drive: str, result: Result) -> str:
+        figure, word = ("fixed", "fixed") if drive in RTK else ("availability", "solved")
+        return f"{_metres(result, 50, 95)} m, {_share(result, figure, 0)} {word}"
+
+    started = {
+        drive: (runs.start(drive, {} if drive in RTK else ALONE), runs.start(drive, None))
+        for drive in HEADLINE
+    }
+    rows = [
+        (drive, HEADLINE[drive], *(cell(drive, run.result()) for run in both))
+        for drive, both in started.items()
+    ]
+    header = ("Recording", "What was run", "tcnav_ros, p50/p95", "RTKLIB 2.4.3 with no IMU, p50/p95")
+    return pages.table(header, rows, text_columns=2)
 
 
 def main() -> None:
@@ -340,7 +368,7 @@ def main() -> None:
         "--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder that holds the drives"
     )
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
-    tables = {each.__name__: each for each in (errors, rtk, hardships, parts, filters)}
+    tables = {each.__name__: each for each in (headline, errors, rtk, hardships, parts, filters)}
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables), help="tables to rebuild")
     arguments = parser.parse_args()
     if missing := [name for name in (*NAMES, *RTK) if not (arguments.campaigns / name).exists()]:
@@ -349,11 +377,13 @@ def main() -> None:
         parser.error("rnx2rtkp is not on the path; Debian's package is rtklib")
     with ProcessPoolExecutor(arguments.jobs) as pool:
         runs = Runs(arguments.campaigns.resolve(), pool)
-        blocks = {name: tables[name](runs) for name in arguments.only}
-        pages.rewrite(pages.DOCS / "accuracy.md", blocks)
-        if "errors" in blocks:
-            pages.rewrite(pages.DOCS.parent / "README.md", {"accuracy": headline(runs)})
-    print("\n\n".join(blocks.values()))
+        for name in arguments.only:
+            block = tables[name](runs)
+            if name == "headline":
+                pages.rewrite(pages.DOCS.parent / "README.md", {"accuracy": block})
+            else:
+                pages.rewrite(pages.DOCS / "accuracy.md", {name: block})
+            print(block, end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

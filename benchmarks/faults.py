@@ -37,7 +37,7 @@ DRIVES = {
 }
 SOUND = (
     *("tokyo", "hongkong", "boulder-walk", "boulder-drive", "comma", "calgary", "galway", "ugv-hybrid"),
-    *("stromlo", "nagoya", "spirent"),
+    *("stromlo", "nagoya", "spirent", "riverside", "mongkok"),
 )
 
 
@@ -121,8 +121,13 @@ def unharmed(name: str) -> Outcome:
 def row(title: str, outcomes: Sequence[Outcome], delays: Sequence[float] = ()) -> list[str]:
     errors = np.concatenate([each.horizontal for each in outcomes])
     beyond, named = max(each.beyond.mean() for each in outcomes), [each for each in delays if each < math.inf]
-    naming = f"{len(named)}/{len(delays)}" + (f", {np.median(named):.0f}" if named else "") if delays else ""
-    return [title, f"{np.percentile(errors, 90):.1f}/{errors.max():.0f}", f"{100 * beyond:.1f}", naming]
+    return [
+        title,
+        f"{np.percentile(errors, 90):.2f}/{errors.max():.1f}",
+        f"{beyond:.1%}",
+        f"{len(named)} of {len(delays)}" if delays else "",
+        f"{np.median(named):.0f}" if named else "",
+    ]
 
 
 def main(words: Sequence[str]) -> None:
@@ -143,14 +148,13 @@ def main(words: Sequence[str]) -> None:
         rows.append(
             row(title, *zip(*(found for case, found in results.items() if case[0] == title), strict=True))
         )
-    header = ["Fault", "p90/max (m)", "Beyond the level (%)", "Runs named, after (s)"]
+    header = ["Fault", "Error, p90/max (m)", "Beyond the level", "Runs that name it", "Named after (s)"]
     raised = (
         "; ".join(f"{name} raises `{'`, `'.join(codes)}`" for name, codes in alarms.items())
         or "none raises a fault"
     )
-    pages.rewrite(
-        PAGE, {"faults": f"{pages.table(header, rows)}\n\nOf {len(SOUND)} sound recordings, {raised}."}
-    )
+    untouched = f"Of {len(SOUND)} whole recordings with no fault injected, {raised}."
+    pages.rewrite(PAGE, {"faults": f"{pages.table(header, rows)}\n\n{untouched}"})
 
 
 if __name__ == "__main__":

@@ -23,10 +23,10 @@ from tcnav_ros.measurements import Measurement, Pressure
 
 # Their reference heights are surveyed, simulated, or from RTK that another program confirms.
 GOOD_HEIGHTS = {
-    "tokyo": "tokyo",
+    "tokyo": "tokyo, with its wheel and base",
     "hongkong": "hongkong (synthetic IMU)",
     "mongkok": "mongkok (synthetic IMU)",
-    "mongkok/novatel.yaml": "mongkok, NovAtel (synthetic IMU)",
+    "mongkok/novatel.yaml": "mongkok, NovAtel (no IMU)",
     "has-tokyo": "has-tokyo (static)",
     "sp3-fujisawa": "sp3-fujisawa (static)",
     "sp3-wettzell": "sp3-wettzell (static)",
@@ -83,7 +83,9 @@ def vertical(campaigns: Path) -> str:
         errors = f"{figures['vertical_m']['p95']:.2f}/{figures['vertical_m']['max']:.2f}"
         level, beyond = figures["median_vertical_level_m"], figures["vertical_level_exceeded"]
         rows.append((name, errors, f"{level:.2f}", f"{beyond:.1%}"))
-    return pages.table(("Recording", "Error in height, p95/max (m)", "Median level (m)", "Beyond it"), rows)
+    return pages.table(
+        ("Recording", "Error in height, p95/max (m)", "Median level (m)", "Beyond the level"), rows
+    )
 
 
 def barometer(campaigns: Path) -> str:

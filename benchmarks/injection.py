@@ -227,7 +227,7 @@ def fix_covariance(drive: Drive, start: float, sigma: float) -> list[Measurement
     )
 
 
-_IMU_BLAMED = ("restarts", "imu_distrusted")
+_IMU_BLAMED = ("imu_stepped", "imu_distrusted", "restarts")
 KINDS = {
     "Satellite short": Kind(
         satellite, [(0, -30, 0), (1, -300, 0), (2, -30, 0), (3, -15, 0)], ("satellite_fault",)
@@ -253,7 +253,7 @@ KINDS = {
     "IMU bias": Kind(
         imu_bias, [(5, 0.05), (3, 0.2), (0, 2.0)], ("imu_gyro_bias", "imu_accel_bias", *_IMU_BLAMED)
     ),
-    "IMU turned": Kind(imu_yaw, [90, 180, -40], ("imu_turned",)),
+    "IMU turned": Kind(imu_yaw, [90, 180, -40], ("imu_turned", *_IMU_BLAMED)),
     "IMU bursts": Kind(imu_bursts, [0.1, 0.2], ("imu_bursts",)),
     "IMU gap": Kind(imu_gap, [5, 20], ("imu_gaps",)),
     "RTK: IMU bias": Kind(
@@ -264,7 +264,7 @@ KINDS = {
         wheel, [0, -1, 3.6], ("wheel_stuck", "wheel_reversed", "wheel_unit", "wheel_disagrees"), "wheel"
     ),
     "Base moves": Kind(
-        base_moves, [30, 300], ("base_position", "base_offset", "base_stepped", "base_moved"), "base"
+        base_moves, [30, 300], ("base_position", "base_offset", "base_changed", "base_moved"), "base"
     ),
     "Base silent": Kind(base_silent, [60, 1e4], ("base_silent",), "base"),
     "Fix frozen": Kind(fix_frozen, [20, 45], ("fix_frozen",), "fixes"),

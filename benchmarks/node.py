@@ -1,6 +1,6 @@
 """The fusion node's CPU, latency and memory, against an rclpy node that only passes the same messages.
 
-    python benchmarks/node.py [--seconds 30]
+    python benchmarks/node.py [--seconds 30] [--repeats 5]
     python benchmarks/node.py --hours 8         # memory and map coordinates over a long drive instead
 
 Run it with ROS and this package sourced. The input is a synthetic drive, published in real time from this
@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import os
 import signal
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,9 @@ import rclpy
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from benchmarks import pages
 from tcnav_ros.formats.ros import messages
 from tcnav_ros.frames import geodesy
 from tcnav_ros.frames.gpstime import WEEK
@@ -55,6 +59,11 @@ OUTPUTS = {
     "/tf": messages.TRANSFORMS,
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
+LATENCIES = {
+    "Latency p50, in the median run": "p50",
+    "Latency p99, in the median run": "p99",
+    "Latency p99, in the worst run": "worst_p99",
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +72,6 @@ class Run:
     latency_p50: float  # s from the call that publishes an IMU sample to DDS's stamp on its odometry
     latency_p99: float
     memory: float  # MB, the peak of resident memory
-    private: float  # MB that are resident and not pages of libraries, at the end
 
 
 @cache
@@ -159,9 +167,7 @@ def run(program: Sequence[str], seconds: float, parameters: dict[str, Any]) -> R
         latencies = [(answers[stamp] - when) * 1e-9 for stamp, when in sent.items() if stamp in answers]
         if len(latencies) < 0.95 * seconds * parameters["output.rate"]:
             raise RuntimeError(f"{program} answered only {len(latencies)} times")
-        return Run(
-            cpu, *np.percentile(latencies, [50, 99]).tolist(), _memory(pid, "VmHWM"), _memory(pid, "RssAnon")
-        )
+        return Run(cpu, *np.percentile(latencies, [50, 99]).tolist(), _memory(pid, "VmHWM"))
 
 
 def measure_cpu(seconds: float = 30.0) -> dict[str, float]:
@@ -172,27 +178,39 @@ def measure_cpu(seconds: float = 30.0) -> dict[str, float]:
         "empty": empty.cpu,
         "ratio": ours.cpu / empty.cpu,
         "memory": ours.memory,
-        "private": ours.private,
     }
 
 
 def measure_latency(seconds: float = 30.0, repeats: int = 1) -> dict[str, float]:
     """Latency (s) with a 1,000-particle UPF. Every IMU sample is answered, so that every update is met.
 
-    Each program's best run counts: on a shared machine, the host's pauses set the tail of the others.
+    A host's pauses set the tail, so p99 varies widely. Both the median run's and the worst run's are given.
     """
     parameters = {"output.rate": IMU_RATE}
     with_upf = {**parameters, "filter": "upf", "particles.count": 1000}
     pairs = [(run(FUSION, seconds, with_upf), run(EMPTY, seconds, parameters)) for _ in range(repeats)]
-    ours, empty = (min(runs, key=lambda each: each.latency_p99) for runs in zip(*pairs, strict=True))
-    return {
-        "node": ours.latency_p99,
-        "empty": empty.latency_p99,
-        "ratio": ours.latency_p99 / empty.latency_p99,
-        "node_median": ours.latency_p50,
-        "empty_median": empty.latency_p50,
-        "memory": ours.memory,
-    }
+    found = {"memory": max(ours.memory for ours, _ in pairs)}
+    for name, runs in zip(("node", "empty"), zip(*pairs, strict=True), strict=True):
+        found[f"{name}_p50"] = statistics.median(each.latency_p50 for each in runs)
+        found[f"{name}_p99"] = statistics.median(each.latency_p99 for each in runs)
+        found[f"{name}_worst_p99"] = max(each.latency_p99 for each in runs)
+    return found
+
+
+def comparison(seconds: float, repeats: int) -> str:
+    """The fusion node beside the empty one, as Markdown."""
+    cpu, latency = measure_cpu(seconds), measure_latency(seconds, repeats)
+    rows = [
+        ("CPU, as a share of one core", f"{cpu['node']:.1%}", f"{cpu['empty']:.1%}", f"{cpu['ratio']:.2f}")
+    ]
+    for title, figure in LATENCIES.items():
+        ours, empty = (1e3 * latency[f"{name}_{figure}"] for name in ("node", "empty"))
+        rows.append((title, f"{ours:.2f} ms", f"{empty:.2f} ms", f"{ours / empty:.2f}"))
+    return (
+        f"{pages.table(('Figure', 'Fusion node', 'Empty node', 'Ratio'), rows)}\n\n"
+        f"Each run lasts {seconds:g} s. CPU is from one run of each node, and latency from {repeats}. "
+        f"Peak memory was {cpu['memory']:.0f} MB with the EKF, and {latency['memory']:.0f} MB with the UPF."
+    )
 
 
 def measure_endurance(hours: float = 8.0) -> dict[str, float]:
@@ -237,7 +255,8 @@ def measure_endurance(hours: float = 8.0) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=float, default=30.0, help="of each of the four runs")
+    parser.add_argument("--seconds", type=float, default=30.0, help="of each run")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each node for the latency")
     parser.add_argument("--hours", type=float, help="of a long drive, played as fast as the node takes it")
     args = parser.parse_args()
     if args.hours:
@@ -249,15 +268,7 @@ def main() -> None:
             f"{long['distance'] / 1000:.0f} km from the datum, the worst 3D error is {long['error']:.1f} m."
         )
         return
-    cpu, latency = measure_cpu(args.seconds), measure_latency(args.seconds)
-    print("| Work | Fusion node | Empty node | Ratio | Target |\n|---|---|---|---|---|")
-    print(f"| CPU, of one core | {cpu['node']:.1%} | {cpu['empty']:.1%} | {cpu['ratio']:.2f} | 2 |")
-    ours, empty = latency["node"] * 1e3, latency["empty"] * 1e3
-    print(f"| Latency p99, UPF | {ours:.2f} ms | {empty:.2f} ms | {latency['ratio']:.2f} | 1.5 |")
-    ours, empty = latency["node_median"] * 1e3, latency["empty_median"] * 1e3
-    print(f"| Latency p50, UPF | {ours:.2f} ms | {empty:.2f} ms | {ours / empty:.2f} | |")
-    print(f"| Memory | {cpu['memory']:.0f} MB, with the UPF {latency['memory']:.0f} MB | | | 130 MB |")
-    print(f"| Of which not pages of libraries | {cpu['private']:.0f} MB | | | |")
+    print(comparison(args.seconds, args.repeats))
 
 
 if __name__ == "__main__":

@@ -34,8 +34,9 @@ TCNAV = (sys.executable, "-m", "tcnav_ros")
 SINGLE, KINEMATIC = "-p 0 -sys G,J", "-p 2 -f 2 -sys G,R,E,C"
 UPF = ("--filter", "upf", "--set", "particles.count=1000")
 FILTERS = {
-    "`ukf`": (1.5, ("--filter", "ukf")),
-    "`upf`, 10,000 particles": (15.0, ("--filter", "upf", "--set", "particles.count=10000")),
+    "`ekf`": ("--filter", "ekf"),
+    "`ukf`": ("--filter", "ukf"),
+    "`upf`, 10,000 particles": ("--filter", "upf", "--set", "particles.count=10000"),
 }
 LONG_DRIVE = ("duration=28800", "route=highway", "speed=19", "start_tow=590000", "sectors=[]")
 
@@ -49,19 +50,10 @@ class Row(NamedTuple):
     ours: float
     peer: str
     theirs: float
-    most: float | None  # the target for the ratio
-    unit: str = "s"
 
     def cells(self) -> list[str]:
-        ratio = self.ours / self.theirs
-        target = "" if self.most is None else verdict(ratio, self.most)
-        return [
-            self.work,
-            self.peer,
-            *(f"{each:.3g} {self.unit}" for each in (self.ours, self.theirs)),
-            f"{ratio:.3g}",
-            target,
-        ]
+        seconds = (f"{each:.3g} s" for each in (self.ours, self.theirs))
+        return [self.work, self.peer, *seconds, f"{self.ours / self.theirs:.2f}"]
 
 
 class Run(NamedTuple):
@@ -73,14 +65,8 @@ class Run(NamedTuple):
         return self.metrics["accuracy"]["horizontal_m"]
 
 
-def verdict(value: float, most: float, unit: str = "") -> str:
-    return f"≤ {most:g}{unit}: {'met' if value <= most else '**missed**'}"
-
-
 def ratios(rows: Sequence[Row]) -> str:
-    return pages.table(
-        ["Work", "Peer", "Ours", "Peer's", "Ratio", "Target"], map(Row.cells, rows), text_columns=2
-    )
+    return pages.table(["Work", "Peer", "Ours", "Peer's", "Ratio"], map(Row.cells, rows), text_columns=2)
 
 
 def require(*, programs: Sequence[str] = (), modules: Sequence[str] = (), paths: Sequence[Path] = ()) -> None:
@@ -154,24 +140,25 @@ def desk(args: argparse.Namespace, scratch: Path) -> str:
         lambda: rtklib("convbin", theirs, "-r rinex -od -os -v 3.04", hongkong / "rover.obs"),
     )
     ekf, upf, rtk = map(quickest, (ekf, upf, rtk))
+    same, navigator_share = "The same", ekf.metrics["cost"]["navigator_cpu_s"]
     rows = [
-        Row("tokyo", ekf.cost.cpu, f"`rnx2rtkp {SINGLE}`", min(single), 1.3),
-        Row("The Navigator's share", ekf.metrics["cost"]["navigator_cpu_s"], "The same", min(single), None),
-        Row("tokyo, 1,000-particle UPF", upf.cost.cpu, "The same", min(single), 3.5),
-        Row("calgary, RTK", rtk.cost.cpu, f"`rnx2rtkp {KINEMATIC}`", min(relative), 1),
-        Row("Reading hongkong's RINEX", min(reading), "`convbin`", min(convbin), 2),
+        Row("tokyo: GNSS and IMU, with no base or wheel", ekf.cost.cpu, f"`rnx2rtkp {SINGLE}`", min(single)),
+        Row("The same, less start-up and files", navigator_share, same, min(single)),
+        Row("The same whole run, with a 1,000-particle UPF", upf.cost.cpu, same, min(single)),
+        Row("calgary: RTK and a synthetic IMU", rtk.cost.cpu, f"`rnx2rtkp {KINEMATIC}`", min(relative)),
+        Row("Reading hongkong's RINEX, less start-up", min(reading), "`convbin`", min(convbin)),
     ]
     if not args.no_write:
         headline = (
-            f"Tokyo's 14 minutes take {ekf.cost.cpu:.1f} s on one core, "
-            f"{ekf.cost.cpu / min(single):.1f} times "
-            f"RTKLIB's C solver, which fuses no IMU. Calgary's 26 minutes of RTK take {rtk.cost.cpu:.1f} s, "
-            f"{rtk.cost.cpu / min(relative):.1f} times RTKLIB's. See [speed](docs/speed.md)."
+            f"Tokyo's 14 minutes of GNSS and IMU, without its base and wheel, take {ekf.cost.cpu:.1f} s "
+            f"of CPU. That is {ekf.cost.cpu / min(single):.1f} times as long as RTKLIB, which fuses no IMU. "
+            f"Calgary's 26 minutes of RTK with a synthetic IMU take {rtk.cost.cpu:.1f} s, "
+            f"{rtk.cost.cpu / min(relative):.1f} times as long as RTKLIB. See [speed](docs/speed.md)."
         )
         pages.rewrite(pages.DOCS.parent / "README.md", {"speed": headline})
     return (
-        f"{ratios(rows)}\n\nThe median horizontal error was {ekf.error['p50']:.1f} m on tokyo and "
-        f"{rtk.error['p50']:.2f} m on calgary."
+        f"{ratios(rows)}\n\nEach time is the quickest of {args.repeats} runs. The median horizontal error "
+        f"was {ekf.error['p50']:.1f} m on tokyo and {rtk.error['p50']:.2f} m on calgary."
     )
 
 
@@ -184,8 +171,8 @@ def python_ins(args: argparse.Namespace, scratch: Path) -> str:
         processes.run(sys.executable, HERE / "python_ins.py", hongkong, out / "trajectory.csv").output
     )
     return (
-        f"Hongkong takes {ours.cost.cpu:.1f} s, and {peer['cpu']:.0f} s in python-ins. "
-        f"Their median errors are {ours.error['p50']:.1f} m and {peer['p50']:.1f} m."
+        f"Hongkong, with its synthetic IMU, takes {ours.cost.cpu:.1f} s, and {peer['cpu']:.0f} s in "
+        f"python-ins. Their median errors are {ours.error['p50']:.1f} m and {peer['p50']:.1f} m."
     )
 
 
@@ -199,52 +186,31 @@ def start(args: argparse.Namespace, scratch: Path) -> str:
     first, second = (processes.run(*run, "--out", scratch / name) for name in ("first", "second"))
     peak = max(first.peak, second.peak)
     return (
-        f"On a synthetic minute, the first run after `pip install` takes {first.cpu:.2f} s, "
-        f"{first.cpu / second.cpu:.1f} times the second ({verdict(first.cpu / second.cpu, 2)}). "
-        f"Peak memory is {peak:.0f} MB ({verdict(peak, 90, ' MB')})."
+        f"On a synthetic drive of one minute, with no base, the first run after `pip install` takes "
+        f"{first.cpu:.2f} s, {first.cpu / second.cpu:.1f} times as long as the second. "
+        f"Peak memory is {peak:.0f} MB."
     )
 
 
 def filters(args: argparse.Namespace, scratch: Path) -> str:
     require(paths=[args.campaigns / "tokyo"])
     tokyo, out = gnss_and_imu(args.campaigns / "tokyo", scratch), scratch / "out"
-    choices = [("--filter", "ekf"), *(flags for _, flags in FILTERS.values())]
-    jobs = [lambda flags=flags: navigate(tokyo, out, *flags) for flags in choices]
+    jobs = [lambda flags=flags: navigate(tokyo, out, *flags) for flags in FILTERS.values()]
     runs = list(map(quickest, in_turn(args.repeats, *jobs)))
     rows = []
-    for name, run in zip(["`ekf`", *FILTERS], runs, strict=True):
+    for name, run in zip(FILTERS, runs, strict=True):
         cost, ratio = run.metrics["cost"], run.cost.cpu / runs[0].cost.cpu
-        target = verdict(ratio, FILTERS[name][0]) if name in FILTERS else ""
-        whole = [f"{run.cost.cpu:.3g} s", f"{ratio:.2f}", target]
+        whole = [f"{run.cost.cpu:.3g} s", f"{ratio:.2f}"]
         rows.append([name, *whole, f"{cost['cpu_ms_per_epoch']:.2f} ms", f"{run.error['p90']:.2f} m"])
-    header = ["Filter", "Whole process", "Ratio", "Target", "Navigator, each epoch", "Error, p90"]
-    return pages.table(header, rows)
+    header = ["Filter", "Whole process", "Ratio to `ekf`", "Navigator, for each epoch", "Error, p90"]
+    return f"{pages.table(header, rows)}\n\nEach time is the quickest of {args.repeats} runs."
 
 
 def node(args: argparse.Namespace, scratch: Path) -> str:
     require(modules=["rclpy"])
-    from benchmarks.node import measure_cpu, measure_latency
+    from benchmarks.node import comparison
 
-    cpu, latency = measure_cpu(args.seconds), measure_latency(args.seconds, args.repeats)
-    empty = "Empty node"
-    rows = [
-        Row("CPU, of one core", 100 * cpu["node"], empty, 100 * cpu["empty"], 2, "%"),
-        Row(
-            "IMU in to odometry out, p99",
-            1e3 * latency["node"],
-            empty,
-            1e3 * latency["empty"],
-            1.5,
-            "ms",
-        ),
-        Row(
-            "The same, median", 1e3 * latency["node_median"], empty, 1e3 * latency["empty_median"], None, "ms"
-        ),
-    ]
-    return (
-        f"{ratios(rows)}\n\nPeak memory was {cpu['memory']:.0f} MB ({verdict(cpu['memory'], 130, ' MB')}), "
-        f"and {latency['memory']:.0f} MB with the UPF."
-    )
+    return comparison(args.seconds, args.repeats)
 
 
 def long(args: argparse.Namespace, scratch: Path) -> str:
@@ -255,7 +221,8 @@ def long(args: argparse.Namespace, scratch: Path) -> str:
     early, late = (statistics.median(resident[part * tenth : (part + 1) * tenth]) for part in (2, 8))
     return (
         f"Its {run.metrics['trajectory']['distance_m'] / 1000:.0f} km take {run.cost.cpu:.0f} s. Memory is "
-        f"{early:.0f} MB at a quarter, {late:.0f} MB near the end and {run.cost.peak:.0f} MB at most. "
+        f"{early:.0f} MB a quarter of the way through, {late:.0f} MB near the end and "
+        f"{run.cost.peak:.0f} MB at most. "
         f"{run.metrics['accuracy']['availability']:.2%} of the epochs have a solution, and the worst is "
         f"{run.error['max']:.1f} m off. Starts of the filter: {run.metrics['counters']['starts']}."
     )
@@ -267,7 +234,7 @@ def endurance(args: argparse.Namespace, scratch: Path) -> str:
 
     found = measure_endurance(8.0)
     return (
-        f"The node's memory was {found['early']:.0f} MB at a quarter, and "
+        f"The node's memory was {found['early']:.0f} MB a quarter of the way through, and "
         f"{found['late']:.0f} MB at the end, {found['distance'] / 1000:.0f} km from its datum. Over the "
         f"last tenth, its worst 3D error in `map` was {found['error']:.1f} m."
     )
@@ -284,7 +251,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART")
     add("--campaigns", type=Path, default=pages.CAMPAIGNS, help="the folder of tokyo, calgary and hongkong")
-    add("--repeats", type=int, default=3, help="runs of each command, of which the quickest counts")
+    add("--repeats", type=int, default=3, help="runs of each command, and of each node")
     add("--seconds", type=float, default=15.0, help="of each run of a node")
     add("--no-write", action="store_true", help="print the tables, and leave the page alone")
     args, status = parser.parse_args(argv), 0

@@ -28,9 +28,19 @@ def test_a_cost_is_the_commands_own_and_a_failure_names_its_cause():
         processes.run(sys.executable, "-c", "raise SystemExit('no such drive')")
 
 
-@pytest.mark.parametrize(("ours", "ratio", "word"), [(2.0, "4", "met"), (2.1, "4.2", "**missed**")])
-def test_a_row_gives_the_ratio_and_says_whether_the_target_is_met(ours, ratio, word):
-    assert speed.Row("work", ours, "peer", 0.5, 4).cells()[-2:] == [ratio, f"≤ 4: {word}"]
+def test_a_row_gives_both_times_and_their_ratio():
+    assert speed.Row("work", 2.1, "peer", 0.5).cells() == ["work", "peer", "2.1 s", "0.5 s", "4.20"]
+
+
+def test_latency_is_given_for_the_median_run_and_the_worst(monkeypatch):
+    pytest.importorskip("rclpy")
+    from benchmarks import node
+
+    tails = {node.FUSION: iter([0.009, 0.001, 0.003]), node.EMPTY: iter([0.002, 0.004, 0.001])}
+    monkeypatch.setattr(node, "run", lambda program, *_: node.Run(0.1, 0.0005, next(tails[program]), 100.0))
+    found = node.measure_latency(1.0, repeats=3)
+    assert (found["node_p99"], found["node_worst_p99"]) == (0.003, 0.009)
+    assert (found["empty_p99"], found["empty_worst_p99"]) == (0.002, 0.004)
 
 
 def test_a_part_that_cannot_run_keeps_its_table_and_the_others_are_written(tmp_path, monkeypatch, capsys):

@@ -26,7 +26,7 @@ _SETTINGS = (
     S("output.offset", _ORIGIN, "m", "The point that results describe, from the IMU, forward-left-up.",
       -100, 100),
     S("protection.factor", 5.5, "", "The protection level over the error ellipse's longer sigma.", 1, 100),
-    S("recovery.enabled", True, "", "Widen the covariance and start again when GNSS contradicts the filter."),
+    S("recovery.enabled", True, "", "Race rival hypotheses when measurements surprise the filter."),
     S("invariant", True, "", "Carry the covariance along with each correction, as an invariant EKF does."),
     S("gnss_only.enabled", True, "", "With no IMU, a Kalman filter on GNSS alone, and not least squares."),
     S("gnss_only.accel_sigma", 1.2, "m/s^2", "The platform's acceleration, in its motion model.", 1e-3, 100),

@@ -37,6 +37,7 @@ _LEAST_LEVEL_CHANGE = 0.15  # m: a tape measure and a guess at the phase centre 
 _LEAST_HEIGHT_CHANGE = 0.3  # m: twice that, as only tilting shows the height
 _SIGNIFICANT = 4.0  # sigmas: the estimate's sigma leaves out the errors of heading that last
 _ALIGNED_SIGMA = math.radians(2)  # of heading, below which its second order is a millimetre at the antenna
+GUESS_SETTLES = 8.0  # s in which a guess of heading becomes an estimate
 _LEVEL_MARGIN = 1.5  # the protection level over a change of the arm, which is itself uncertain
 _POSITION_ROWS, _VELOCITY_ROWS = slice(0, 3), slice(3, 6)  # of the antenna's Jacobian
 STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
@@ -67,6 +68,7 @@ def estimate_arm(state: State, settings: Mapping[str, Any]) -> None:
     if state.layout.lever_arm == ABSENT and state.motion.is_inertial and settings["gnss.antenna_sigma"]:
         state.sees_lever_arm = True
         is_aligned = not state.heading_unknown and alignment.yaw_sigma(state) < _ALIGNED_SIGMA
+        is_aligned = is_aligned and state.time - state.heading_guess[0] > GUESS_SETTLES
         learnt = (state.learnt[name] for name in ARM if name in state.learnt)
         if is_aligned or any(abs(each.values[0]) > _LEAST_LEVEL_CHANGE + each.sigmas[0] for each in learnt):
             with held(state, settings):

@@ -54,6 +54,7 @@ class State:
         self.point_body: Triple = (0.0, 0.0, 0.0)  # m from the IMU to the point that solutions are of
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
+        self.heading_guess = -math.inf, 0.0  # when heading was last guessed, and the sigma (rad) of that
         self._correction: Array | None = None  # the sum of those since the last step
         self.sees_lever_arm = False  # GNSS is precise enough to show it
         self.arm_is_adopted = False  # solutions are at the lever arm that is learnt, and not the declared one

@@ -197,7 +197,7 @@ class Bank:
         for story in STORIES:
             since = abs(state.time - self._started.get(story, -math.inf))
             is_due = since > story.period - _EARLY or doubt.log_odds > -story.log_prior
-            if not (story.suspicion is doubt.suspicion and is_due and story.applies(this.before, doubt)):
+            if not (story.suspicion is doubt.suspicion and is_due and story.applies(this.before, scene)):
                 continue
             self._use_kalman(this)
             self._started[story], rival = state.time, this.before.fork()

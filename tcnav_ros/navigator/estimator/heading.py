@@ -13,7 +13,7 @@ from tcnav_ros.aiding.odometry import step_of
 from tcnav_ros.aiding.reversing import log_odds_against_reversing
 from tcnav_ros.inertial import alignment
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ABSENT, GYRO_BIAS, VELOCITY, block
+from tcnav_ros.layout import ABSENT, ATTITUDE, GYRO_BIAS, VELOCITY, block
 from tcnav_ros.navigator.estimator.bank import Bank
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.numerics.vectors import cross, triple
@@ -39,6 +39,7 @@ _LARGEST_MOUNT_YAW = math.radians(15)  # that stays in the state: beyond it, the
 _JUDGING_PERIOD = 1.0  # s between looks at a valid heading, whose sigma grows slowly
 _PROVEN_MOUNT_SIGMA = math.radians(5)  # what is left after the turn is then learnt as any mounting is
 _RULED_OUT = 1e-6  # the probability of other headings at which one becomes valid
+_LOOSENESS = 0.25  # of a guess's sigma, that its heading may wander in each sqrt(s) at first
 _PROBABLE = 0.05  # the probability of other headings at which a valid one is valid no longer
 # The rest are natural logarithms of probabilities.
 _REVERSE_ODDS = 2.0  # against starting in reverse
@@ -66,6 +67,8 @@ class HeadingSearch:
     def sense(self, bank: Bank, motion: Motion, settings: Mapping[str, Any]) -> None:
         """Before the states are aided."""
         leader = bank.leader.state
+        for each in bank.hypotheses:
+            _keep_guess_loose(each.state, motion.span)
         if bank.status.heading_valid and not leader.heading_unproven and len(bank.hypotheses) == 1:
             self._counted = 0.0
             return
@@ -164,6 +167,7 @@ class HeadingSearch:
             rivals.append(rival := hypothesis.fork())
             with antenna.held(rival.state, settings):
                 alignment.set_yaw(rival.state, guess, spread)
+            rival.state.heading_guess = state.time, spread
             for at in (state.blocks[name] for name in MOUNTINGS if sensed and name in state.blocks):
                 rival.state.restart(at, math.remainder(state.x[at] + turn, math.tau), spread)
             rival.score = odds
@@ -242,6 +246,20 @@ def _speed_ahead(state: State) -> float:
     forward, left, _ = state.x[block(VELOCITY)] @ state.rot_ecef_body
     yaw = _mount_yaw(state)
     return 0.0 if state.heading_unknown else float(forward * math.cos(yaw) - left * math.sin(yaw))
+
+
+def _keep_guess_loose(state: State, span: float) -> None:
+    """Linearised at a guess, precise measurements seem to prove it to a degree, wherever it lies.
+
+    Noise that fades lets the heading go on moving until the linearisation is good.
+    """
+    guessed_at, spread = state.heading_guess
+    if (age := state.time - guessed_at) < antenna.GUESS_SETTLES and not state.heading_unknown:
+        density, up = (
+            (_LOOSENESS * spread * (1 - age / antenna.GUESS_SETTLES)) ** 2,
+            alignment.local_axes(state)[2],
+        )
+        state.add_noise(block(ATTITUDE), density * span * np.outer(up, up))
 
 
 def _take_on_trust(state: State, yaw: float, sigma: float, settings: Mapping[str, Any]) -> None:

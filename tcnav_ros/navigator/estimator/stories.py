@@ -41,6 +41,9 @@ _GYRO_STEP = 0.03  # rad/s
 _KNOCK = math.radians(4)  # the sigma about each axis by which a mount slips
 _LARGEST_TILT = math.radians(15)  # the largest sigma of attitude for which the filter's small angles hold
 _LONGEST_MOVE = 1e3  # m of sigma, beyond which ranges are not linear and a centimetre is lost in rounding
+# How nearly a jump must undo the one before to be its return: the drift between them, and a fix's noise.
+_RETURN_SHARE = 0.05
+_RETURN_SLACK = 0.15  # m
 _ADVICE = "Check the IMU's mounting and its damping, its units and stamps, imu.axes and platform."
 
 
@@ -63,7 +66,7 @@ class Story(ABC):
     is_patch = False  # a one-off change of a few states, a run of which could explain any lasting fault
     needs_integers = False  # it can win only by fixing more ambiguities than the leader
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
         return parent.state.motion.is_inertial or not self.needs_imu
 
     @abstractmethod
@@ -83,8 +86,8 @@ class ImuStepped(Story):
     suspicion = Suspicion.MOTION
     is_patch = True
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return super().applies(parent, doubt) and parent.state.fault_density is None
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
+        return super().applies(parent, scene) and parent.state.fault_density is None
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         state, force = rival.state, scene.doubt.speed / max(scene.gap, 2 * _LEAST_ONSET)
@@ -117,8 +120,11 @@ class GyroSteppedToo(ImuStepped):
 class ArmIsAnother(ImuStepped):
     """The antenna is not where the filter has come to believe. `Memory` tells the user where it is."""
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return super().applies(parent, doubt) and parent.state.sees_lever_arm
+    least_rate = math.radians(2)  # rad/s of turning, without which a wrong arm causes no surprise
+
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
+        is_turning = abs(scene.imu.gyro[2] - parent.state.x[GYRO_BIAS + 2]) > self.least_rate
+        return super().applies(parent, scene) and parent.state.sees_lever_arm and is_turning
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         lever_arm.restart(rival.state, scene.settings, 0.0, scene.settings["gnss.antenna_sigma"])
@@ -135,9 +141,9 @@ class HeadingReversed(Story):
     log_prior = _LOG_PRIOR - 2  # so that it does not lead before an acceleration has spoken for it
     is_patch = True
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
         is_wheeled = parent.model.settings["platform"] in WHEELED
-        return super().applies(parent, doubt) and is_wheeled and not parent.state.heading_unknown
+        return super().applies(parent, scene) and is_wheeled and not parent.state.heading_unknown
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         state = rival.state
@@ -154,10 +160,10 @@ class AccelerometersUnsound(Story):
     suspicion = Suspicion.MOTION
     noise = {VELOCITY: 0.3, ACCEL_BIAS: 0.5}  # per sqrt(s), in the states' units
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
         """Unless the state says as much already."""
         density = parent.state.fault_density
-        return super().applies(parent, doubt) and (
+        return super().applies(parent, scene) and (
             density is None or not all(density[at] for at in self.noise)
         )
 
@@ -216,8 +222,8 @@ class HeadingThrown(HeadingLost):
     suspicion = Suspicion.MOTION
     least_miss = 1.0  # m/s: more than an IMU's steps give within a second
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return super().applies(parent, doubt) and doubt.speed > self.least_miss
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
+        return super().applies(parent, scene) and scene.doubt.speed > self.least_miss
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         super().begin(rival, scene)
@@ -250,11 +256,12 @@ class ImuTurned(HeadingLost):
 
     suspicion = Suspicion.MOUNTING
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
         """Unless the state says as much already."""
         at = parent.state.index("mount_yaw")
         return (
-            at != ABSENT and abs(math.remainder(doubt.angle - parent.state.x[at], math.tau)) > _LARGEST_TILT
+            at != ABSENT
+            and abs(math.remainder(scene.doubt.angle - parent.state.x[at], math.tau)) > _LARGEST_TILT
         )
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
@@ -294,8 +301,8 @@ class GnssDisplaced(Story):
     needs_imu = False
     ignores_gnss = True
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return not _is_return(parent, doubt)
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
+        return not _is_return(parent, scene.doubt)
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         rival.jump = Jump(rival.state.time)
@@ -322,8 +329,8 @@ class GnssReturned(GnssDisplaced):
     period = 0.0
     ignores_gnss = False
 
-    def applies(self, parent: Hypothesis, doubt: Doubt) -> bool:
-        return _is_return(parent, doubt)
+    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
+        return _is_return(parent, scene.doubt)
 
     def begin(self, rival: Hypothesis, scene: Scene) -> None:
         _move(rival.state, scene.doubt.distance, scene.doubt.shift)
@@ -413,7 +420,10 @@ def _allow_for_slip(state: State, settings: Mapping[str, Any]) -> None:
 
 def _is_return(parent: Hypothesis, doubt: Doubt) -> bool:
     jump = parent.jump
-    return jump is not None and math.hypot(*np.add(jump.shift, doubt.shift)) < doubt.distance / 2
+    return (
+        jump is not None
+        and math.hypot(*np.add(jump.shift, doubt.shift)) < _RETURN_SHARE * doubt.distance + _RETURN_SLACK
+    )
 
 
 def _move(state: State, sigma: float, shift: Triple) -> None:

@@ -32,11 +32,15 @@ class BaseSurvey:
 
     def __init__(self) -> None:
         self.offset_ecef: Triple = _NO_OFFSET  # m from the stated position; zero unless that is clearly wrong
+        self.has_stepped = False  # it is misplaced, and far from an earlier base that was not
+        self._sound_mean: Array | None = None  # the latest mean that showed no misplacement
         self.restart()
 
-    def restart(self) -> None:
+    def restart(self, is_another: bool = False) -> None:
         """The antenna may be elsewhere now, so the next fix begins a new mean."""
         self._mean, self._count, self._time = np.zeros(3), 0, -math.inf
+        if is_another:
+            self.offset_ecef, self.has_stepped = _NO_OFFSET, False
 
     @property
     def distance(self) -> float:
@@ -54,13 +58,20 @@ class BaseSurvey:
         self._mean, self._time = self._mean + gain * (np.subtract(fix.vector, stated) - self._mean), time
 
         axes = geodesy.rot_enu_ecef(geodesy.to_geodetic(np.array(stated)))
-        east, north, up = axes @ self._mean
         variance = (axes @ fix.covariance @ axes.T).diagonal()
         horizontal_limit = max(_HORIZONTAL_LIMIT, _OFFSET_SIGMAS * math.sqrt(variance[0] + variance[1]))
         vertical_limit = max(_VERTICAL_LIMIT, _OFFSET_SIGMAS * math.sqrt(variance[2]))
-        excess = max(math.hypot(east, north) / horizontal_limit, abs(up) / vertical_limit)
-        is_misplaced = excess > (_HYSTERESIS if self.distance else 1.0)
-        self.offset_ecef = triple(self._mean, 0) if is_misplaced else _NO_OFFSET
+
+        def excess(offset: Array) -> float:
+            east, north, up = axes @ offset
+            return float(max(math.hypot(east, north) / horizontal_limit, abs(up) / vertical_limit))
+
+        if excess(self._mean) > (_HYSTERESIS if self.distance else 1.0):
+            self.offset_ecef = triple(self._mean, 0)
+            if self._count == 1 and self._sound_mean is not None:
+                self.has_stepped = excess(self._mean - self._sound_mean) > 1
+        else:
+            self.offset_ecef, self.has_stepped, self._sound_mean = _NO_OFFSET, False, self._mean
 
 
 class SameReceiver:

@@ -25,6 +25,7 @@ _MAX_STEP_SIGMA = 0.03  # m; phases that fit a small move worse than this have s
 _APPARENT_SPEED = 0.005  # m/s at which the ionosphere and the satellites' clocks seem to move a still antenna
 _DRIFT_SIGMAS = 2.5  # of a fit: satellites that drift apart show in its residuals, and seem to move it as far
 _NOISE_TIME = 1.0  # s; over a shorter interval the residuals are mostly noise, which does not add up
+_SUSPECTED_SHARE = 0.5  # of a move that is still in doubt, with which the protection level just covers it
 _SIGHT_RATE = 2e-4  # rad/s at which lines of sight turn, so that an error of position seems to be a speed
 _RETURN_SIGMAS = 3.0  # within which an antenna is back where it was
 _NO_MOVE = (0.0, 0.0, 0.0)
@@ -62,7 +63,7 @@ class AntennaMotion:
     @property
     def distance(self) -> float:
         """Metres that it has moved, or may be about to be found to have."""
-        return math.hypot(*self.shift) + (0.0 if self._is_moving else math.hypot(*self._cusum))
+        return math.hypot(*self.shift) + _SUSPECTED_SHARE * math.hypot(*self._run)
 
     def update(self, ranges: Array, changes: RangeChanges, interval: float, position_error: float) -> bool:
         """Take an epoch, `interval` s after the last. Returns whether the antenna jumped in that time.

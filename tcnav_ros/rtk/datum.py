@@ -90,12 +90,11 @@ class Datum:
     def _allow_step(self, state: State, tag: float, offset: float) -> None:
         sigma = math.hypot(_DATUM_SIGMA, offset, self._offset)
         was_wrong = self._shift > _MIN_STEP or (self._offset and not offset)
-        is_newly_misplaced = offset and not self._offset and self._base_time > -math.inf
         if was_wrong:
             self.step = 0.0
         if not self.step and (start := state.index(_STEP.name)) != ABSENT:
             state.restart(block(start), 0.0, 0.0)
-        if was_wrong or not (tag - self._base_time < _MAX_GAP or is_newly_misplaced):
+        if was_wrong or tag - self._base_time > _MAX_GAP:
             state.inflate(block(POSITION), sigma)
         else:
             both = np.r_[block(POSITION), block(state.declare(_STEP))]

@@ -148,6 +148,14 @@ def test_a_base_tens_of_metres_off_stays_in_use_and_its_datum_outlasts_its_silen
     assert error[run.within(3)].max() < 3
 
 
+@pytest.mark.parametrize("rtk", [True, False])
+def test_a_sound_base_that_restates_its_position_tens_of_metres_off_is_left_out(rtk):
+    drive, measurements = rtk_drive()
+    run = Run(drive, changed(drive, measurements, BaseEpoch, misplaced((30, 0, 0)), 20), rtk__enabled=rtk)
+    assert "base_position" in run.faults
+    assert run.error.max() < 5 and run.is_honest()
+
+
 def test_a_base_whose_wrong_position_is_put_right_is_trusted():
     drive, measurements = rtk_drive()
     run = run_of(drive, changed(drive, measurements, BaseEpoch, misplaced((0, 40, 0)), until=20))

@@ -106,12 +106,15 @@ class BaseIntake:
         if is_another or epoch.time < base.time:
             base.restart(position)
             self._station = epoch.station
-            self._motion, self._survey, self._same_receiver = AntennaMotion(), BaseSurvey(), SameReceiver()
+            self._motion, self._same_receiver = AntennaMotion(), SameReceiver()
+            self._survey.restart(is_another=True)
 
     def _judge(self, base: BaseCorrections) -> None:
         """Say whether the base is used and how far its datum is in doubt, and name what is wrong with it."""
         shift, offset = math.hypot(*self._motion.shift), self._survey.distance
-        base.is_trusted = shift <= _MAX_SHIFT and offset <= _MAX_OFFSET and not self._same_receiver.is_same
+        # After a sound base, a misplaced one would move the track by tens of metres.
+        is_misplaced = offset > _MAX_OFFSET or self._survey.has_stepped
+        base.is_trusted = not (shift > _MAX_SHIFT or is_misplaced or self._same_receiver.is_same)
         base.shift = self._motion.distance
         base.offset_ecef = self._survey.offset_ecef if base.is_trusted else (0.0, 0.0, 0.0)
         if self._same_receiver.is_same:

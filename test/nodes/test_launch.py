@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,12 @@ pytest.importorskip("launch_ros", reason="launch_ros is not among the ROS wheels
 if not shutil.which("ros2"):
     pytest.skip("the ros2 command is not installed", allow_module_level=True)
 
-from support.fusion import Rig, stamp_of, xyz
+from support.fusion import Rig, rotation, stamp_of, xyz
+from support.receiver_links import Terminal
+from support.receivers import rawx
 from support.ros import KEEP_ALL, PATIENCE
 from support.streams import between, drive
+from support.two_antennas import FIRST, SECOND, twin_car
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
@@ -26,6 +30,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import Imu
 
+from tcnav_ros.frames import gpstime
 from tcnav_ros.frames.projection import projection_named
 
 pytestmark = pytest.mark.slow
@@ -125,7 +130,12 @@ def test_fusion_starts_the_adapter_for_a_driver(tmp_path, receiver, topic):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"receiver": "ubx"}, "needs a port"), ({"imu": "best"}, "mpu9250"), ({"filter": "best"}, "upf-split")],
+    [
+        ({"port": "/dev/null", "second_port": "/dev/null"}, "each needs its own"),
+        ({"receiver": "ubx"}, "needs a port"),
+        ({"imu": "best"}, "mpu9250"),
+        ({"filter": "best"}, "upf-split"),
+    ],
 )
 def test_a_bad_argument_ends_the_launch_with_the_cause(tmp_path, arguments, message):
     with Rig(tmp_path) as rig:
@@ -259,3 +269,56 @@ def test_a_map_that_cannot_be_made_is_named_and_all_else_goes_on(tmp_path):
         assert (
             "has no eastings and northings" in rig.values()["no_map"] and rig.values()["trusted"] == "False"
         )
+
+
+def as_rawx(epoch):
+    """A synthetic epoch of GPS and Galileo, as a u-blox sends it."""
+    identities = {(0, 1): (0, 0), (0, 2): (0, 3), (2, 1): (2, 0), (2, 7): (2, 6)}
+    blocks = [
+        dict(zip(("gnss_id", "sig_id"), identities[each["constellation"], each["band"]], strict=True))
+        | {"sv_id": each["prn"], "cno": round(each["cn0"])}
+        | {"pr_mes": each["pseudorange"], "cp_mes": each["phase"], "do_mes": each["doppler"]}
+        for each in epoch.signals
+    ]
+    week, tow = gpstime.to_week(epoch.time)
+    return rawx(*blocks, week=week, tow=tow)
+
+
+def test_two_ports_give_a_heading_with_no_imu_and_no_base(tmp_path):
+    trip = twin_car(parked_time=50, duration=12)
+    offsets = " ".join(f"{key}={','.join(map(str, trip.settings[key]))}" for key in (FIRST, SECOND))
+    first, second = Terminal(tmp_path / "front"), Terminal(tmp_path / "rear")
+    with closing(first), closing(second), Rig(tmp_path) as rig:
+        process = launch(rig, "fusion.launch.py", port=first.path, second_port=second.path, set=offsets)
+        rig.await_active()
+        # Each node has opened its port once it asks for raw measurements.
+        rig.until(lambda: first.has_received(b"\xb5\x62") and second.has_received(b"\xb5\x62"))
+        rig.play(trip.drive.navigation_data())
+        for pair in zip(trip.drive.gnss_epochs(), trip.drive.second_epochs(), strict=True):
+            for terminal, epoch in zip((first, second), pair, strict=True):
+                terminal.write(as_rawx(epoch))
+            rig.expect(["gnss/observations", "gnss/second_observations"])
+            rig.play([])
+        turn = rotation(rig.heard["odometry/global"][-1].pose.pose.orientation)
+        assert turn.as_euler("ZYX", degrees=True)[0] == pytest.approx(90 - 28, abs=1)
+        assert rig.status().heading_valid and "second_ubx_node" in rig.node.get_node_names()
+        assert process.stop() == 0 and "Traceback" not in process.output
+
+
+def test_a_second_driver_gets_an_adapter_of_its_own(tmp_path):
+    with Rig(tmp_path) as rig:
+        namespaces = {"driver_namespace": "/front", "second_driver_namespace": "/rear"}
+        launch(rig, "fusion.launch.py", receiver="ublox", **namespaces)
+        rig.until(
+            lambda: all(rig.node.count_subscribers(f"{each}/ubx_rxm_rawx") for each in namespaces.values())
+        )
+        rig.until(lambda: rig.node.count_publishers("/gnss/second_observations") == 2)  # with the rig's own
+        assert rig.node.count_publishers("/gnss/observations") == 2
+
+
+def test_replay_plays_a_second_receiver(tmp_path):
+    campaign = twin_car(parked_time=50, duration=12).drive.write(tmp_path / "drive")
+    with Rig(tmp_path) as rig:
+        process = launch(rig, "replay.launch.py", input=campaign, rate=3)
+        rig.until(lambda: process.popen.poll() is not None)
+        assert process.wait() == 0 and rig.status().heading_valid

@@ -83,6 +83,10 @@ class Roles:
     def _find(self, role: str, candidates: list[Topic]) -> None:
         if role not in self.topics and len(candidates) > 1:
             flags = " or ".join(f"--topic {role}={topic.name}" for topic in candidates)
+            if role == "gnss":
+                flags += (
+                    f", or for heading from two antennas with --topic second_antenna={candidates[-1].name}"
+                )
             raise InputError(f"{self._bag.path}: several topics could be the {role}; choose with {flags}")
         self.topics.setdefault(role, candidates)
 

@@ -95,7 +95,7 @@ class Hints:
 
     def _check_place(self, bank: Bank, saved: Parked, settings: Mapping[str, Any]) -> None:
         """The first fix is good to metres. Later ones, with RTK, show that the vehicle was moved by less."""
-        now = Parked.of(bank.leader.state, bank.status, settings)
+        now = Parked.of(bank.snapshot().state, bank.status, settings)
         if now is None:
             if self._has_stood:
                 self._parked = None

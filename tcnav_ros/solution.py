@@ -80,7 +80,8 @@ class Solution:
     covariance: Array
     protection_level: float  # m, horizontal; NaN for a least-squares fix with no signal to spare
     satellites: int  # used in the latest update; 0 while coasting
-    rot_enu_body: Matrix3 | None = None  # None in mode GNSS; its heading is arbitrary until `heading_valid`
+    # Its heading is arbitrary until `heading_valid`. In mode GNSS it is None, or level at a sensor's heading.
+    rot_enu_body: Matrix3 | None = None
     heading_valid: bool = False
     angular_rate: Vector3 | None = None  # rad/s in the body, bias removed
     accel_bias: Vector3 | None = None  # m/s^2 in the body

@@ -15,8 +15,9 @@ from rclpy.parameter import parameter_value_to_python
 from std_msgs.msg import Bool, String
 from tcnav_ros.msg import Integrity
 
-from tcnav_ros.measurements import Heading, WheelSpeed
+from tcnav_ros.measurements import Heading, ImuSample, WheelSpeed
 from tcnav_ros.nodes.fusion.trust import RECOVERING
+from tcnav_ros.nodes.message_types import installed
 from tcnav_ros.nodes.qos import LATCHED
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -142,6 +143,37 @@ def test_the_bond_lasts_as_long_as_the_node_is_active_and_a_storm_of_interrupts_
     rig.processes = []  # its end is what is waited for
     rig.until(interrupt)
     assert rig.fusion.wait() == 0 and "Traceback" not in rig.fusion.output
+
+
+@pytest.mark.parametrize("source", ["NavRELPOSNED9", "the IMU's orientation", "a compass with no IMU"])
+def test_a_parked_vehicle_is_trusted_by_each_source_of_heading(tmp_path, source):
+    simulated, measurements = drive(parked_time=8.0, compass_rate=2.0, wheel_rate=5.0, outages=((20, 45),))
+    yaw = math.radians(90 - simulated.scenario.heading)
+    if source == "NavRELPOSNED9" and not (relposned := installed(["ublox_msgs/msg/NavRELPOSNED9"])):
+        pytest.skip("this ublox_msgs has no NavRELPOSNED9")
+
+    def published(each):
+        if isinstance(each, Heading) and source == "NavRELPOSNED9":
+            angle = round(math.degrees(each.heading) * 1e5)
+            return "heading", relposned(rel_pos_heading=angle, acc_heading=50_000, flags=0b1_0011_0111)
+        if source == "the IMU's orientation" and isinstance(each, ImuSample):
+            message = ENCODER.encode(each)
+            message.orientation = ENCODER.quaternion((math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)))
+            message.orientation_covariance[0] = 0.0
+            return "imu/data", message
+        left_out = Heading if source == "the IMU's orientation" else ImuSample if "no IMU" in source else ()
+        return None if isinstance(each, left_out) else each
+
+    with Rig(tmp_path) as rig:
+        if source == "NavRELPOSNED9":
+            rig.publishers["heading"] = rig.node.create_publisher(relposned, "navrelposned", KEEP_ALL)
+        remaps = ("-r", "heading:=navrelposned") if source == "NavRELPOSNED9" else ()
+        rig.listen(Integrity, "integrity")
+        rig.start_fusion({"alert_limit": 50, "imu.absolute_heading": "orientation" in source}, *remaps)
+        rig.play(filter(None, map(published, between(measurements, 0, 7))))
+        rig.until(lambda: any(each.trusted for each in rig.heard["integrity"]), "to be trusted")
+        pose = rig.heard["odometry/global"][-1].pose.pose
+        assert rotation(pose.orientation).as_euler("xyz")[2] == pytest.approx(yaw, abs=0.05)
 
 
 def test_what_was_calibrated_is_saved_at_the_end_and_known_from_the_next_start(tmp_path):

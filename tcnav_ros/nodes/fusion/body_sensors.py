@@ -77,6 +77,10 @@ class BodySensors:
             if each.level == Level.ERROR or not each.code.startswith("imu")  # it fuses on through a warning
         }
 
+    def clear_imu(self) -> None:
+        """The Navigator fuses it again. The notice of a fault stands for some seconds after it."""
+        self._faulty.discard("imu")
+
     @property
     def is_imu_faulty(self) -> bool:
         return "imu" in self._faulty

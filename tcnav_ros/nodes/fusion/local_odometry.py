@@ -88,6 +88,7 @@ class LocalOdometry:
             self._note_gnss(solution, settings)
         else:
             self._fused, self._fused_age, self._gnss = (solution, state), 0.0, None
+            self.sensors.clear_imu()
             self._learn(solution)
 
     def step(self, stamp: float, settings: Mapping[str, Any]) -> LocalState:

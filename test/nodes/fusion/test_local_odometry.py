@@ -112,6 +112,12 @@ def test_a_faulty_wheel_does_not_overrule_the_filter(wheel, codes):
     assert_is_the_circle(circle(odometry, TIMES, wheel=wheel), 0.02)
 
 
+def test_the_gyro_turns_it_as_soon_as_it_is_fused_again_though_its_notice_still_stands():
+    odometry = LocalOdometry(70.0)
+    odometry.sensors.heed([Notice("imu_stuck", Level.ERROR, "")])
+    assert_is_the_circle(circle(odometry, TIMES), 0.02)
+
+
 def test_whatever_the_velocity_its_own_changes_no_faster_than_a_vehicles():
     random = np.random.default_rng(0)
     results = circle(

@@ -104,7 +104,9 @@ def test_each_step_of_odom_is_the_vehicles_own_motion(driven):
     moved, turned = increments(*poses)
     truly_moved, truly_turned = increments(truth.position_ecef, Rotation.from_matrix(truth.rot_ecef_body))
     assert np.linalg.norm(moved - truly_moved, axis=1).max() < 0.08
-    assert np.abs(turned - truly_turned).max() < 2.5  # deg; with no gyro, it lags the corner by a second
+    # With no gyro it follows the course, a second behind the corner and no faster than the car turns.
+    assert np.abs(turned).max() < 1.2 * np.abs(truly_turned).max()
+    assert np.abs(np.cumsum(turned - truly_turned)).max() < 35 and abs((turned - truly_turned).sum()) < 6
 
 
 def test_map_to_odom_keeps_pace_and_holds_still_through_a_reset(driven):

@@ -20,7 +20,6 @@ from tcnav_ros.numerics.triangular import project
 from tcnav_ros.rtk import fixing, slips
 from tcnav_ros.rtk.ambiguities import Ambiguities, Arcs
 from tcnav_ros.rtk.datum import Datum
-from tcnav_ros.rtk.datum import summary as summary
 from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
 from tcnav_ros.rtk.hold import WRONG_FIX_SIGMA, HeldIntegers
 from tcnav_ros.rtk.known import KnownFix, PhaseEpoch, known_fix

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.rtk import Run, changed, first_epoch, rtk_drive, without_base, without_imu
 
-from tcnav_ros.gnss.base import family_of
+from tcnav_ros.gnss.base import _refer_to_datum, family_of
 from tcnav_ros.gnss.ephemerides import PRNS
 from tcnav_ros.gnss.ranges import RANGE
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch, KeplerEphemeris
@@ -188,6 +188,19 @@ def test_a_caster_may_send_the_position_late_and_its_return_ends_the_notice_of_i
     health = navigator.health()
     assert {each.code for each in health.faults} - {"no_imu"} == {"base_silent", "corrections_changed"}
     assert "base_silent" not in {each.code for each in health.notices}
+
+
+def test_an_uncorrected_range_is_that_from_the_same_place_in_the_base_s_datum():
+    place, offset = np.array([6.4e6, 0.0, 0.0]), (20.0, -30.0, 10.0)
+    satellites = np.array([[2.6e7, 0, 0], [2e7, 1.5e7, 0], [2e7, 0, -1.5e7]])
+    rows = np.zeros(3, RANGE)
+    rows["x"], rows["y"], rows["z"] = satellites.T
+    longer = np.linalg.norm(satellites - (place - offset), axis=1) - np.linalg.norm(
+        satellites - place, axis=1
+    )
+    for refer in (_refer_to_datum, _refer_to_datum.py_func):
+        refer(referred := rows.copy(), np.array([False, False, True]), tuple(place), offset)
+        assert referred["pseudorange"] == pytest.approx([*longer[:2], 0], abs=1e-3)
 
 
 def test_qzss_s_l2c_may_be_half_a_cycle_from_gps_s():

@@ -16,7 +16,7 @@ from tcnav_ros.simulation import Scenario, simulate
 
 ENGINE = ("aiding", "filters", "frames", "gnss", "inertial", "navigator", "noise", "numerics", "rtk")
 # Kernels that no drive reaches, by `module:name`, and the test that compares each with its source.
-COMPARED_ELSEWHERE = {}
+COMPARED_ELSEWHERE = {"tcnav_ros.gnss.base:_refer_to_datum": "test/navigator/test_base.py"}
 
 SHORT = Scenario(duration=9, parked_time=3, imu_rate=20)
 PHASE = replace(SHORT, constellations="GE", second_band=True, carrier_phase=True, base_rate=1)

@@ -116,8 +116,7 @@ class Atmosphere:
         if layout.ionosphere != ABSENT:
             blocks += [layout.ionosphere], [layout.ionosphere_slope, layout.ionosphere_slope + 1]
         for columns, time in zip(blocks, times, strict=False):
-            state.density[columns] /= state.decay[columns] * time  # which keeps the steady sigma
-            state.decay[columns] = 1 / time
+            state.set_correlation_time(columns, time)
 
     def follow_activity(self, state: State, satellites: Integers, interval: float) -> None:
         """Scale the gradient to the slant states of satellites whose integers are held, which show it."""

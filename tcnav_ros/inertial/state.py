@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -219,6 +219,13 @@ class State:
     def set_steady_sigma(self, where: slice, sigma: float) -> None:
         """Change the sigma towards which the states of a Gauss-Markov block tend."""
         self.density[where] = 2 * sigma**2 * self.decay.item(where.start)
+
+    def set_correlation_time(self, indices: Sequence[int], time: float) -> None:
+        """Change the correlation time (s) of some Gauss-Markov states, and keep their steady sigma."""
+        where = list(indices)
+        self.density[where] /= self.decay[where] * time
+        self.decay = self.decay.copy()  # summaries share it
+        self.decay[where] = 1 / time
 
     def set_fault_density(self, density: Array | None) -> None:
         """Add this to the noise densities of the first 17 states from now on. None takes it away again."""

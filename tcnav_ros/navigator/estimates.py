@@ -98,7 +98,7 @@ class Update:
 
 
 class Suspicion(Enum):
-    """What a monitor can suspect. `estimator/stories.py` has the rivals that each one starts."""
+    """What a monitor can suspect. `estimator/stories/` has the rivals that each one starts."""
 
     MOTION = "the IMU predicted the motion wrongly"
     ALIGNMENT = "the attitude is so far off that no small correction mends it"

@@ -1,8 +1,12 @@
 """Declared blocks, and the rule that `State` alone changes the covariance."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import tcnav_ros
 from tcnav_ros.calibration import Learnt
 from tcnav_ros.inertial.blocks import Block, Kept
 from tcnav_ros.inertial.motion import Singer
@@ -51,3 +55,10 @@ def test_a_state_with_no_imu_has_no_inertial_noise_even_after_it_is_tuned_again(
     state.tune(Settings({"imu.gyro_noise": 1.0}))
     assert not state.density[:CORE_SIZE].any()
     assert state.layout.gyro_scale == ABSENT and state.layout.acceleration == CORE_SIZE
+
+
+def test_nothing_but_state_assigns_to_a_states_matrices():
+    package = Path(tcnav_ros.__file__).parent
+    writes = re.compile(r"\b(state|summary|brief|other)\.(covariance|lagged|density|decay)(\[.*\])? [-+*]?= ")
+    writers = {path.name for path in package.rglob("*.py") if writes.search(path.read_text())}
+    assert writers == {"state.py"}

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from tcnav_ros.aiding.antenna import least_level
 from tcnav_ros.filters.ekf import Ekf
 from tcnav_ros.inertial.samples import Window
-from tcnav_ros.layout import CLOCK_BIAS, POSITION
+from tcnav_ros.layout import CLOCK_BIAS
 from tcnav_ros.navigator.estimates import (
     INTEGRITY_RISK,
     Bounds,
@@ -26,29 +26,24 @@ from tcnav_ros.navigator.estimates import (
     Update,
     Verdict,
 )
+from tcnav_ros.navigator.estimator import ranking
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, Origin
 from tcnav_ros.navigator.estimator.model import Circumstances, lead
-from tcnav_ros.navigator.estimator.stories import DISTRUSTED, STORIES, GnssDisplaced, Scene, Story
-from tcnav_ros.navigator.events import Clocks, Epoch
+from tcnav_ros.navigator.estimator.stories import STORIES
+from tcnav_ros.navigator.estimator.stories.imu import DISTRUSTED
+from tcnav_ros.navigator.estimator.stories.position import GnssDisplaced
+from tcnav_ros.navigator.estimator.stories.story import Scene, Story
+from tcnav_ros.navigator.events import Clocks, Epoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.navigator.jumps import level_distance, miss_of
-from tcnav_ros.numerics.vectors import level_variance, triple
+from tcnav_ros.navigator.jumps import miss_of
 
-# Natural logarithms of probabilities:
-MARGIN = 15.0  # by which a hypothesis falls behind before it is dropped, unless it is catching up
-_HOPELESS = 60.0  # by which it falls behind before it is dropped even so
-_ENTRY_COST = 10.0  # that a true story may lose at first, for the states that it has widened
-_REPEAT_COST = 5.0  # against a one-off fault, for each that has lately led: one cause is likelier than many
-_TEMPERING = 6.0  # the evidence of one step beyond which more counts only by its logarithm
-_LEAST_GAIN = 0.2  # per second, at which a hypothesis is catching up
-
-_GRACE = 3.0  # s for which a new rival is kept, as it first pays for the states that it has widened
-_FREE_TIME = 2.5  # s in which a challenger learns what it gave up, and is not blamed for lacking it
-_PATCH_MEMORY = 60.0  # s
-_TRIAL = 8.0  # s after which a rival has had its chance to differ, and may be merged or declared the winner
-_GAIN_MEMORY = 1.5  # s
-_MOST_HYPOTHESES = 16  # two searches for heading at once; it bounds the time that an epoch can take
+_REPEAT_COST = 5.0  # of log probability, against a one-off fault for each that has lately led
+_REPEAT_MEMORY = 60.0  # s over which that fades
+_JUMP_MARGIN = 1.5  # the protection level over a jump that was followed, whose own size is uncertain
 _CREEP = 1.0  # m/s above which multipath changes as in motion
+_JITTER = 0.05  # s in the epochs' times
+_LONGEST_GAP = 600.0  # s without GNSS that count: the first epoch has no gap to measure
+_QUICK_EPOCHS = 0.3  # s between epochs of pseudoranges, of which one more does a state no harm
 
 
 @dataclass(slots=True)
@@ -75,6 +70,7 @@ class Bank:
         self._started: dict[Story, float] = {}  # when each story last was
         self._settled_at = first.state.time
         self._clock_sigma = 0.0
+        self._waiting: list[Doubt] = []  # for the next epoch
         self._patches = deque[float](maxlen=4)  # when the latest one-off faults that have led began
 
     @property
@@ -83,19 +79,20 @@ class Bank:
 
     @property
     def _patches_cost(self) -> float:
+        """One lasting cause is likelier than a run of one-off faults."""
         time = self.leader.state.time
-        return _REPEAT_COST * sum(math.exp((began - time) / _PATCH_MEMORY) for began in self._patches)
+        return _REPEAT_COST * sum(math.exp((began - time) / _REPEAT_MEMORY) for began in self._patches)
 
     def probabilities(self) -> list[float]:
-        best = self.leader.log_probability
-        odds = [math.exp(min(each.log_probability - best, 0.0)) for each in self.hypotheses]
-        total = sum(odds)
-        return [each / total for each in odds]
+        return ranking.probabilities(self.hypotheses)
 
     def prepare(self, epoch: Epoch) -> bool:
         """Returns whether the receiver's clock jumped."""
         judged = next(each for each in self.hypotheses if not each.ignores_gnss)
-        before = judged.fork() if judged.model.settings["recovery.enabled"] else None
+        # A copy before every epoch is dear. Where it can wait, it is made for the epoch after a doubt.
+        can_wait = isinstance(epoch, RawEpoch) and judged.gap_to(epoch) < _QUICK_EPOCHS
+        needs_copy = bool(self._waiting) or not can_wait or judged.model.held_integers > 0
+        before = judged.fork() if needs_copy and judged.model.settings["recovery.enabled"] else None
         trials = {each.fork(): each for each in self.hypotheses if each.ignores_gnss}
         for trial in trials:
             trial.ignores_gnss = False
@@ -127,25 +124,30 @@ class Bank:
         return this.updates[judged]
 
     def apply(self, verdicts: Iterable[Verdict]) -> None:
-        clock_sigma = 0.0
+        assert self._round is not None
+        doubts, self._waiting, self._clock_sigma = self._waiting, [], 0.0
         for verdict in verdicts:
-            self.bounds, clock_sigma = verdict.bounds or self.bounds, max(clock_sigma, verdict.clock_sigma)
+            self.bounds = verdict.bounds or self.bounds
+            self._clock_sigma = max(self._clock_sigma, verdict.clock_sigma)
             if verdict.doubt:
-                self._start_rivals(verdict.doubt)
-        self._clock_sigma = clock_sigma
+                doubts.append(verdict.doubt)
+        if self._round.before is not None:
+            for doubt in doubts:
+                self._start_rivals(doubt)
+        elif doubts and self.leader.model.settings["recovery.enabled"]:
+            self._waiting = doubts
 
     def settle(self) -> None:
         """Weigh the hypotheses by the step's evidence, and let the leader speak for the epoch."""
         this, time = self._round, self.leader.state.time
         if len(self.hypotheses) > 1:
-            self._weigh(time - self._settled_at)
+            ranking.weigh(self.hypotheses, time - self._settled_at)
             self.prune()
         self.leader.evidence, self._settled_at = 0.0, time
         if this and (update := this.updates.get(self.leader)):
             self.status = self.leader.model.conclude(self.leader.state, update, this.weights, self.status)
-            if (
-                least := max(least_level(self.leader.state), _jump_level(self.leader))
-            ) > self.status.least_level:
+            least = max(least_level(self.leader.state), _jump_level(self.leader))
+            if least > self.status.least_level:
                 self.status = self.status._replace(least_level=least)
         if self.leader.origin or self.leader.state.fault_density is not None:
             self._announce()
@@ -160,20 +162,7 @@ class Bank:
                 each.state.inflate(CLOCK_BIAS, self._clock_sigma)
 
     def prune(self) -> None:
-        """Sort the hypotheses, drop the hopeless, and merge those that agree with a better one."""
-        finite = [each for each in self.hypotheses if each.is_finite()] or self.hypotheses[:1]
-        ranked = sorted(finite, key=lambda each: -each.log_probability)
-        kept = ranked[:1]
-        for each in ranked[1:]:
-            behind = ranked[0].log_probability - each.log_probability
-            if _has_hope(each, behind) and not any(_agree(each, other) for other in kept):
-                kept.append(each)
-        followers = [each for each in kept if not each.ignores_gnss][:_MOST_HYPOTHESES]
-        self.hypotheses = [
-            each for each in kept if each in followers or (each.ignores_gnss and _opponents(each, followers))
-        ]
-        if not self.hypotheses:
-            kept[0].ignores_gnss, self.hypotheses = False, kept[:1]
+        self.hypotheses = ranking.survivors(self.hypotheses)
 
     def snapshot(self) -> Snapshot:
         leader = self.leader
@@ -189,23 +178,19 @@ class Bank:
     def _start_rivals(self, doubt: Doubt) -> None:
         """From the state before the epoch, which each then takes under its own story."""
         this = self._round
-        assert this is not None and this.now is not None
-        if this.before is None:
-            return
+        assert this is not None and this.now is not None and this.before is not None
         state, settings = this.before.state, this.before.model.settings
         scene = Scene(doubt, min(this.before.gap_to(this.epoch), _LONGEST_GAP), this.now.imu, settings)
         for story in STORIES:
             since = abs(state.time - self._started.get(story, -math.inf))
-            is_due = since > story.period - _EARLY or doubt.log_odds > -story.log_prior
+            is_due = since > story.period - _JITTER or doubt.log_odds > -story.log_prior
             if not (story.suspicion is doubt.suspicion and is_due and story.applies(this.before, scene)):
                 continue
             self._use_kalman(this)
             self._started[story], rival = state.time, this.before.fork()
             rival.origin = Origin(story, state.time, state, doubt.distance)
-            rival.score, rival.gaining = (
-                rival.score + story.log_prior + doubt.log_odds - story.is_patch * self._patches_cost,
-                0.0,
-            )
+            rival.score += story.log_prior + doubt.log_odds - (self._patches_cost if story.is_patch else 0.0)
+            rival.gaining = 0.0
             rival.evidence, rival.ignores_gnss = this.aided, story.ignores_gnss
             story.begin(rival, scene)
             self._take_epoch(rival, this)
@@ -231,65 +216,19 @@ class Bank:
         if not hypothesis.ignores_gnss:
             this.updates[hypothesis] = hypothesis.update(this.epoch, this.weights, this.now)
 
-    def _weigh(self, span: float) -> None:
-        """Errors have heavier tails than any model, so one step's evidence is tempered."""
-        followers = [each for each in self.hypotheses if not each.ignores_gnss and each.is_finite()]
-        best = max((each.evidence for each in followers), default=0.0)
-        changes = {each: -_TEMPERING * math.log1p((best - each.evidence) / _TEMPERING) for each in followers}
-        of_leader = changes[followers[0]] if followers else 0.0
-        for each, change in changes.items():
-            if each.awaits_integers:
-                change = min(change, of_leader)
-            elif each.origin and each.origin.story.is_challenger and each.age < _FREE_TIME:
-                change = max(change, of_leader)
-            each.score += change
-            if each.age > 0:
-                each.gaining += (change - of_leader - each.gaining * min(span, _GAIN_MEMORY)) / _GAIN_MEMORY
-        for each in self.hypotheses:
-            each.evidence = 0.0
-            if each.ignores_gnss:
-                jumped = (other.log_probability for other in _opponents(each, followers))
-                wanted = max(jumped, default=-math.inf) + GnssDisplaced.log_odds(each.age)
-                each.score += wanted - each.log_probability
-
     def _announce(self) -> None:
         """Name a story once it has won, after which it is the present one."""
         leader = self.leader
         if leader.origin and leader.origin.story.is_patch and leader.origin.time not in self._patches:
             self._patches.append(leader.origin.time)
-        has_won = leader.age > _TRIAL and self.probabilities()[0] > 1 - INTEGRITY_RISK
+        has_won = leader.age > ranking.TRIAL and self.probabilities()[0] > 1 - INTEGRITY_RISK
         if leader.origin and has_won and not leader.ignores_gnss:
             if notice := leader.origin.story.notice(leader, leader.origin):
                 self.log.fault(notice.code, notice.message, notice.level)
             self.log.counters["rivals_won"] += 1
             leader.origin = None
-        if leader.state.fault_density is not None and leader.age > _TRIAL:
+        if leader.state.fault_density is not None and leader.age > ranking.TRIAL:
             self.log.fault(DISTRUSTED.code, DISTRUSTED.message, DISTRUSTED.level)
-
-
-_EARLY = 0.05  # s of jitter in the epochs' times
-_LONGEST_GAP = 600.0  # s
-_SAME_ATTITUDE = math.radians(12)
-_JUMP_MARGIN = 1.5  # the protection level over a jump that was followed
-_SAME_SIGMAS = 1.5
-
-
-def _has_hope(hypothesis: Hypothesis, behind: float) -> bool:
-    """`behind` is how far its log probability is below the leader's."""
-    if hypothesis.awaits_integers:
-        return hypothesis.age < _GRACE
-    if behind < MARGIN or (behind < _HOPELESS and hypothesis.gaining > _LEAST_GAIN):
-        return True
-    if hypothesis.origin is None or hypothesis.age > _GRACE:
-        return False
-    # A challenger has yet to find its integers, and any other rival to earn back what it paid to widen.
-    return hypothesis.origin.story.is_challenger or (hypothesis.age > 0 and behind < MARGIN + _ENTRY_COST)
-
-
-def _opponents(coasting: Hypothesis, followers: Sequence[Hypothesis]) -> list[Hypothesis]:
-    """Those that followed the jump which this one refused."""
-    assert coasting.jump is not None
-    return [each for each in followers if each.jump and each.jump.time == coasting.jump.time]
 
 
 def _jump_level(hypothesis: Hypothesis) -> float:
@@ -298,21 +237,3 @@ def _jump_level(hypothesis: Hypothesis) -> float:
     if jump is None or GnssDisplaced.log_odds(hypothesis.state.time - jump.time) < math.log(INTEGRITY_RISK):
         return 0.0
     return _JUMP_MARGIN * jump.followed
-
-
-def _agree(one: Hypothesis, other: Hypothesis) -> bool:
-    """Whether they tell the same story of the present, and have both had the time to tell another."""
-    a, b = one.state, other.state
-    are_tried = one.origin is other.origin or min(one.age, other.age) > _TRIAL
-    if not are_tried or one.ignores_gnss != other.ignores_gnss or a.heading_unknown != b.heading_unknown:
-        return False
-    if (a.fault_density is None) != (b.fault_density is None):
-        return False
-    cosine = ((a.rot_ecef_body * b.rot_ecef_body).sum() - 1) / 2
-    if not a.heading_unknown and cosine < math.cos(_SAME_ATTITUDE):
-        return False
-    here, there = triple(a.x, POSITION), triple(b.x, POSITION)
-    variance = level_variance(a.covariance, here) + level_variance(b.covariance, there)
-    return one.origin is other.origin is not None or level_distance(here, there) < _SAME_SIGMAS * math.sqrt(
-        variance
-    )

@@ -34,7 +34,7 @@ _EVIDENCE_OF_INTEGER = 1.5
 
 
 class Telling(Protocol):
-    """What a hypothesis needs of its story. See `stories.py`."""
+    """What a hypothesis needs of its story. See `stories/`."""
 
     is_challenger: bool
     is_patch: bool
@@ -82,6 +82,10 @@ class Hypothesis:
     def log_probability(self) -> float:
         """Less a constant."""
         return self.score + _EVIDENCE_OF_INTEGER * self.model.held_integers
+
+    @property
+    def is_challenger(self) -> bool:
+        return self.origin is not None and self.origin.story.is_challenger
 
     @property
     def awaits_integers(self) -> bool:

@@ -1,38 +1,34 @@
-"""The stories that a doubt can start. Each changes a copy of the state to what it would be if it held."""
+"""Stories in which the IMU, its mounting or its alignment is at fault."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tcnav_ros.aiding import antenna, lever_arm
-from tcnav_ros.compiler.arrays import Triple
 from tcnav_ros.inertial import alignment
-from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import (
     ABSENT,
     ACCEL_BIAS,
     ATTITUDE,
-    CLOCK_BIAS,
     CORE_SIZE,
     GYRO_BIAS,
     POSITION,
     VELOCITY,
     block,
 )
-from tcnav_ros.navigator.estimates import FIXED_LEVEL, Doubt, Suspicion
+from tcnav_ros.navigator.estimates import Suspicion
 from tcnav_ros.navigator.estimator import start
-from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, Jump, Origin
+from tcnav_ros.navigator.estimator.hypothesis import Hypothesis, Origin
+from tcnav_ros.navigator.estimator.stories.story import LOG_PRIOR, Scene, Story
 from tcnav_ros.numerics.vectors import skew
 from tcnav_ros.settings.presets import WHEELED
 from tcnav_ros.solution import Level, Notice
 
-_LOG_PRIOR = -7.0  # of a fault in any one second: about one in twenty minutes, which errs on the safe side
 _LARGEST_FORCE_ERROR = 3.0  # m/s^2 by which a faulty IMU is taken to be wrong at most
 _LEAST_ONSET = 0.5  # s: a fault is noticed no sooner than this after it began
 # The sigmas of a change of the biases, as from a shock, a supply's dip or an IMU's own recalibration.
@@ -40,41 +36,7 @@ _ACCEL_STEP = 0.3  # m/s^2
 _GYRO_STEP = 0.03  # rad/s
 _KNOCK = math.radians(4)  # the sigma about each axis by which a mount slips
 _LARGEST_TILT = math.radians(15)  # the largest sigma of attitude for which the filter's small angles hold
-_LONGEST_MOVE = 1e3  # m of sigma, beyond which ranges are not linear and a centimetre is lost in rounding
-# How nearly a jump must undo the one before to be its return: the drift between them, and a fix's noise.
-_RETURN_SHARE = 0.05
-_RETURN_SLACK = 0.15  # m
 _ADVICE = "Check the IMU's mounting and its damping, its units and stamps, imu.axes and platform."
-
-
-class Scene(NamedTuple):
-    """What a story may use besides the state."""
-
-    doubt: Doubt
-    gap: float  # s since the last epoch that the state took
-    imu: Window
-    settings: Mapping[str, Any]
-
-
-class Story(ABC):
-    suspicion: Suspicion
-    log_prior = _LOG_PRIOR
-    period = 1.0  # s before it is started again, as each start is another guess at when the fault began
-    needs_imu = True
-    ignores_gnss = False
-    is_challenger = False  # it has no past, so its first epoch is no evidence for or against it
-    is_patch = False  # a one-off change of a few states, a run of which could explain any lasting fault
-    needs_integers = False  # it can win only by fixing more ambiguities than the leader
-
-    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
-        return parent.state.motion.is_inertial or not self.needs_imu
-
-    @abstractmethod
-    def begin(self, rival: Hypothesis, scene: Scene) -> None: ...
-
-    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
-        """What to tell the user once it has won."""
-        return None
 
 
 class ImuStepped(Story):
@@ -138,7 +100,7 @@ class HeadingReversed(Story):
     """A vehicle on wheels faces the other way. At a steady speed, that looks just the same."""
 
     suspicion = Suspicion.MOTION
-    log_prior = _LOG_PRIOR - 2  # so that it does not lead before an acceleration has spoken for it
+    log_prior = LOG_PRIOR - 2  # so that it does not lead before an acceleration has spoken for it
     is_patch = True
 
     def applies(self, parent: Hypothesis, scene: Scene) -> bool:
@@ -178,7 +140,7 @@ class AccelerometersUnsound(Story):
 class ImuUnsound(AccelerometersUnsound):
     """Nor can the gyro. This is GNSS alone, in all but name."""
 
-    log_prior = _LOG_PRIOR - 2
+    log_prior = LOG_PRIOR - 2
     noise = {VELOCITY: 2.0, ACCEL_BIAS: 0.3, ATTITUDE: 0.05, GYRO_BIAS: 0.01}
 
 
@@ -234,7 +196,7 @@ class Realigned(Story):
     """The attitude is lost: level the IMU again, and search for heading as at a start."""
 
     suspicion = Suspicion.ALIGNMENT
-    log_prior = _LOG_PRIOR - 5
+    log_prior = LOG_PRIOR - 5
     period = 10.0
     is_challenger = True
 
@@ -276,120 +238,6 @@ class ImuTurned(HeadingLost):
             )
 
 
-class PositionJumped(Story):
-    """GNSS is right, and the position was wrong."""
-
-    suspicion = Suspicion.JUMP
-    needs_imu = False
-
-    def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        _move(rival.state, scene.doubt.distance, scene.doubt.shift)
-        rival.jump = Jump(rival.state.time, scene.doubt.shift, scene.doubt.distance)
-
-    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
-        return _position_reset(origin.distance) if origin.distance > FIXED_LEVEL else None
-
-
-class GnssDisplaced(Story):
-    """The position was right, and GNSS is displaced for now: by wrong integers, a reflection or a spoofer.
-
-    Displaced measurements fit each other as well as true ones do. So this is as probable as `PositionJumped`,
-    but for the odds that a displacement lasts so long. It coasts until GNSS comes back to it.
-    """
-
-    suspicion = Suspicion.JUMP
-    needs_imu = False
-    ignores_gnss = True
-
-    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
-        return not _is_return(parent, scene.doubt)
-
-    def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        rival.jump = Jump(rival.state.time)
-
-    @staticmethod
-    def log_odds(age: float) -> float:
-        """Against `PositionJumped`. It leads for 6 s, and the level covers it for half a minute."""
-        return 1.5 - age / 4
-
-    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
-        if origin.distance < FIXED_LEVEL:
-            return None
-        text = (
-            f"GNSS jumped by {origin.distance:.1f} m and came back. Look for wrong integers in the receiver, "
-            "reflections or spoofing."
-        )
-        return Notice("gnss_jumped", Level.WARN, text)
-
-
-class GnssReturned(GnssDisplaced):
-    """GNSS has jumped back by as much as it was followed, so it was displaced after all."""
-
-    log_prior = 0.0
-    period = 0.0
-    ignores_gnss = False
-
-    def applies(self, parent: Hypothesis, scene: Scene) -> bool:
-        return _is_return(parent, scene.doubt)
-
-    def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        _move(rival.state, scene.doubt.distance, scene.doubt.shift)
-        rival.jump = None
-
-
-class FreshStart(Story):
-    """The challenger with no past: new ambiguities, and a position from the coming seconds alone."""
-
-    suspicion = Suspicion.LOCK_IN
-    period = 5.0
-    needs_imu = False
-    is_challenger = True
-    least_sigma = 5.0  # m: beyond what pseudoranges leave, so that the old position has no say
-    speed_sigma = 0.3  # m/s: Doppler's, and so as much as the old position can have bent the velocity
-
-    def begin(self, rival: Hypothesis, scene: Scene) -> None:
-        state, sigma = rival.state, max(scene.doubt.distance, self.least_sigma)
-        state.restart_correlated_errors()
-        _move(state, sigma, scene.doubt.shift)
-        state.inflate(block(VELOCITY), self.speed_sigma)
-        rival.model.forget_position()
-        if scene.doubt.distance:
-            rival.jump = Jump(state.time)
-
-    def notice(self, hypothesis: Hypothesis, origin: Origin) -> Notice | None:
-        return _position_reset(origin.distance) if origin.distance > self.least_sigma else None
-
-
-class FreshIntegers(FreshStart):
-    """The same as a matter of routine, while integers are lacking.
-
-    With no past it fits the multipath of the moment better than a sound filter does, so that proves nothing.
-    """
-
-    suspicion = Suspicion.INTEGERS
-    needs_integers = True
-
-
-STORIES: tuple[Story, ...] = (
-    ImuStepped(),
-    GyroSteppedToo(),
-    ArmIsAnother(),
-    HeadingReversed(),
-    AccelerometersUnsound(),
-    ImuUnsound(),
-    ImuRecovered(),
-    HeadingThrown(),
-    HeadingLost(),
-    Realigned(),
-    ImuTurned(),
-    PositionJumped(),
-    GnssDisplaced(),
-    GnssReturned(),
-    FreshStart(),
-    FreshIntegers(),
-)
-
-
 def _change(state: State, parent: State, start_at: int) -> tuple[float, bool]:
     """The length of the change of three states, and whether it is beyond both estimates' errors."""
     where = block(start_at)
@@ -416,27 +264,6 @@ def _allow_for_slip(state: State, settings: Mapping[str, Any]) -> None:
             by_slip[state.blocks[label], axis] = 1.0
     moved = np.flatnonzero(by_slip.any(axis=1))
     state.add_noise(moved, _KNOCK**2 * by_slip[moved] @ by_slip[moved].T)
-
-
-def _is_return(parent: Hypothesis, doubt: Doubt) -> bool:
-    jump = parent.jump
-    return (
-        jump is not None
-        and math.hypot(*np.add(jump.shift, doubt.shift)) < _RETURN_SHARE * doubt.distance + _RETURN_SLACK
-    )
-
-
-def _move(state: State, sigma: float, shift: Triple) -> None:
-    """Let the position go by this sigma (m). A longer way than the filter can hold is made at once."""
-    if sigma > _LONGEST_MOVE:
-        state.x[block(POSITION)] += shift
-    state.inflate(block(POSITION), min(sigma, _LONGEST_MOVE))
-    state.inflate(CLOCK_BIAS, min(sigma, _LONGEST_MOVE))
-
-
-def _position_reset(distance: float) -> Notice:
-    text = f"GNSS kept placing the vehicle {distance:.1f} m away, so the filter let go of its position."
-    return Notice("position_reset", Level.WARN, text)
 
 
 def _allow_for_miss(state: State, scene: Scene) -> None:

@@ -33,6 +33,9 @@ _MASS_SLIP_SHARE = 1 / 3  # of the arcs: if more slip at once, the rest cannot v
 _MULTIPATH_TIME = 0.5  # s within which phases count as one look
 _MULTIPATH_SHARE = 0.5  # of a phase's variance, which no averaging takes out of its ambiguity
 _STREET_FACTOR = 2.0  # the multipath factor from which phase.sigma applies in full
+# m/s at which the ionosphere and the broadcast orbit carry an uncorrected phase away. It is a steady drift,
+# so it outgrows phase.sigma's walk between epochs that are half a minute apart.
+_UNCORRECTED_DRIFT = 0.002
 _OPEN_SKY_FACTOR = 1.5  # and below which floats that fit badly are put down to the ionosphere
 _STORM_ACTIVITY = 3.0  # times rtk.ionosphere, under which a first fix must still be the best
 _DRIFT_SIGMAS = 3.0  # an ambiguity gains this many times its drift as sigma, and so takes 90% of it
@@ -130,6 +133,8 @@ class CarrierPhase:
         if phases.is_precise:
             state.add_noise(arcs.columns, ambiguity_noise(ranges, own_noise, interval))
         else:
+            if not phases.is_differenced:
+                own_noise = own_noise + (_UNCORRECTED_DRIFT * interval) ** 2
             self._ambiguities.add_process_noise(state, arcs, ranges, own_noise, interval)
 
         residual, jacobian = _linearise(state, allocated, antenna)

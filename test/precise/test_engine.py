@@ -129,6 +129,13 @@ def test_a_base_in_another_datum_goes_first_and_each_change_is_covered(imu):
     assert "rtk_wrong_fix" not in found.faults
 
 
+@pytest.mark.parametrize(("late", "is_announced"), [(15, False), (95, True)])
+def test_the_first_corrections_are_announced_only_after_the_start_up(late, is_announced):
+    found = run(with_ssr(DRIVE, lambda elapsed, name, *given: given if elapsed > late else None))
+    assert (found.sources[0], found.sources[-1]) == ("none", "ssr")
+    assert ("corrections_changed" in found.faults) == is_announced
+
+
 def test_the_more_accurate_source_serves():
     def twice():
         for each in with_ssr(DRIVE):

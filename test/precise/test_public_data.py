@@ -51,11 +51,22 @@ def run(path, log=None, settings=(), **changes):
         ("sp3-wettzell/ppp.yaml", "precise", 600, 0.15),
     ],
 )
+@pytest.mark.slow
 def test_real_receivers_converge_within_their_level(shared, campaign, source, start, most):
     found = run(shared / "campaigns" / campaign)
     assert set(found.sources[found.elapsed > 10]) == {source}
     assert found.p95(start) < most and (found.error < found.level).all()
     assert (abs(found.error_enu[:, 2]) < [each.vertical_level for each in found.solutions]).all()
+
+
+@pytest.mark.parametrize("campaign", ["sp3-fujisawa", "sp3-wettzell"])
+def test_with_no_corrections_and_30_s_between_epochs_the_ellipse_holds(shared, campaign):
+    found = run(shared / "campaigns" / campaign / "campaign.yaml")
+    pairs = zip(found.error_enu[:, :2], found.solutions, strict=True)
+    assert (
+        np.mean([error @ np.linalg.solve(each.covariance[:2, :2], error) < 5.99 for error, each in pairs])
+        >= 0.9
+    )
 
 
 def test_smoothing_carries_the_converged_ambiguities_back_to_the_start(shared):

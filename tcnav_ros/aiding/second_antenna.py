@@ -103,7 +103,8 @@ class SecondAntenna(Aid):
         if (fit := reading.resolved or _resolved_by_attitude(state, reading, predicted)) is None:
             return None
         information, axes = np.linalg.eigh(fit.information)
-        information, axes = information[is_shown := information > _LEAST_INFORMATION], axes.T[is_shown]
+        is_shown = information > _LEAST_INFORMATION
+        information, axes = information[is_shown], axes.T[is_shown]
         if not len(information):
             return None
         residual = axes @ (fit.baseline - predicted.baseline) + axes @ fit.gradient / information

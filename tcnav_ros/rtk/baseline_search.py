@@ -69,7 +69,8 @@ def candidate_near(rows: Array, start: Vector3, geometry: Geometry) -> Candidate
     fit = fit_phases(rows, start, _REFIT_SIGMA)
     length = math.hypot(*fit.baseline) or geometry.sigma
     along = fit.baseline / length
-    log_length = _log_normal(length - geometry.length, geometry.sigma**2 + along @ fit.covariance @ along)
+    length_variance = geometry.sigma**2 + float(along @ fit.covariance @ along)
+    log_length = _log_normal(length - geometry.length, length_variance)
     upright = math.exp(_log_normal(geometry.axes[2] @ fit.baseline - geometry.rise, geometry.rise_sigma**2))
     # Equal steps of height cut equal areas from a sphere (Archimedes).
     per_area = (upright + _OVERTURNED / (2 * geometry.length)) / (math.tau * geometry.length)

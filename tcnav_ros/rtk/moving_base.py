@@ -13,7 +13,7 @@ import numpy as np
 
 from tcnav_ros.compiler.arrays import Array, Vector3
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.gnss.baseline import direction_of, fit_ranges
+from tcnav_ros.gnss.baseline import DIFFERENCE, direction_of, fit_ranges
 from tcnav_ros.gnss.ranges import KEYS
 from tcnav_ros.rtk.baseline_search import Candidate, Geometry, candidate_near, find_candidates, margin_of
 
@@ -55,7 +55,7 @@ class _Trial:
 class MovingBase:
     def __init__(self) -> None:
         self._trial: _Trial | None = None
-        self._rows: Array | None = None  # of the last epoch
+        self._rows: Array = np.zeros(0, DIFFERENCE)  # of the last epoch
         self._searched_at = -math.inf
 
     def solve(self, time: float, rows: Array, geometry: Geometry) -> Candidate | None:

@@ -34,6 +34,7 @@ def test_a_parked_car_has_its_heading_in_seconds_and_keeps_it_as_it_drives():
     assert result.worst_heading(4) < 1
 
 
+@pytest.mark.slow
 def test_an_error_in_the_offset_is_learnt_in_motion():
     trip = twin_car(duration=60)
     result = trip.run({SECOND: np.add(trip.settings[SECOND], (0.018, -0.024, 0.02)).tolist()})
@@ -42,6 +43,7 @@ def test_an_error_in_the_offset_is_learnt_in_motion():
     assert result.worst_heading(50) < 0.6
 
 
+@pytest.mark.slow
 def test_three_satellites_hold_the_heading_against_a_gyro_that_drifts():
     def drift(rows, seconds):
         rows[seconds > 10, 6] += math.radians(0.08)
@@ -55,6 +57,7 @@ def test_three_satellites_hold_the_heading_against_a_gyro_that_drifts():
     assert "second_antenna_unresolved" in narrow.faults and "second_antenna_silent" in blind.faults
 
 
+@pytest.mark.slow
 def test_slips_with_no_flag_and_a_deep_street_give_no_wrong_heading():
     trip = twin_car(duration=60, hidden_slip_rate=0.02, sectors=((15, 60, "canyon"),))
     assert trip.run().worst_heading(5) < 1.5
@@ -112,6 +115,7 @@ def test_an_offset_that_is_missing_or_straight_above_is_named(offset):
     assert set(result.faults) == {"second_antenna_offset"} and not len(valid(result))
 
 
+@pytest.mark.slow
 def test_spoilt_epochs_of_the_second_receiver_cost_only_themselves():
     random = np.random.default_rng(0)
 

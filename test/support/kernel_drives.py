@@ -64,6 +64,11 @@ DRIVES = {
     "partial fix": ({}, replace(PHASE, duration=4, surroundings="canyon", ionosphere_gradient=30), sound),
     "beidou": ({"smooth": True}, replace(SHORT, constellations="C"), with_beidous_ionosphere),
     "ppp": ({}, replace(PHASE, duration=4, base_rate=0), with_ssr),
+    "two antennas": (
+        {"gnss.second_antenna.offset": PHASE.second_offset},
+        replace(PHASE, duration=5, parked_time=5, base_rate=0, second_rate=1),
+        sound,
+    ),
     "no imu": ({}, SHORT, without_imu),
     "loose": ({"coupling": "loose", "filter": "ukf"}, SHORT, sound),
     "fixes": ({}, SHORT, finished_fixes),

@@ -29,6 +29,7 @@ def headings(source, out, *flags):
         return [float(row["heading_deg"]) for row in csv.DictReader(file) if row["heading_deg"]]
 
 
+@pytest.mark.slow
 def test_a_campaign_and_the_bag_that_is_made_of_it_give_the_same_heading(campaign, tmp_path):
     from_files = headings(campaign, tmp_path / "files")
     assert from_files[-1] == pytest.approx(28, abs=0.5)

@@ -69,6 +69,7 @@ def test_with_no_corrections_and_30_s_between_epochs_the_ellipse_holds(shared, c
     )
 
 
+@pytest.mark.slow
 def test_smoothing_carries_the_converged_ambiguities_back_to_the_start(shared):
     found = run(shared / "campaigns/sp3-fujisawa/ppp.yaml", settings={"smooth": True})
     assert found.p95(0) < 0.07 and (found.error < found.level).all()

@@ -1,12 +1,14 @@
-"""The manual is whole: its links resolve, the README lists every page, and every notice has its cure."""
+"""The manual is whole: its links resolve, its commands parse, and every notice has its cure."""
 
 import ast
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
 from benchmarks.injection import KINDS
+from tcnav_ros.cli.main import _parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -119,3 +121,16 @@ def test_every_link_resolves():
 def test_the_readme_lists_every_page():
     table = PAGES[0].read_text(encoding="utf-8").partition("\n## The manual\n")[2]
     assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table]
+
+
+def test_every_command_that_is_shown_has_valid_arguments():
+    blocks = [each for page in PAGES for each in re.findall(r"```.*?```", page.read_text("utf-8"), re.S)]
+    lines = re.findall(r"^tcnav (.+)$", "\n".join(blocks).replace("\\\n", ""), re.M)
+    commands, refused = [line for line in lines if "[--" not in line], []  # the others are synopses
+    for command in commands:
+        words = shlex.split(command, comments=True)
+        try:
+            _parser(words).parse_args(words)
+        except SystemExit:
+            refused.append(command)
+    assert len(commands) > 30 and not refused

@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> int:
     log, guard = ReadLog(), options.guard(args, *input_files(args.input))
     with progress("importing") as show:
         counts = write_bag(recording, args.bag, storage=args.storage, log=log, progress=show, guard=guard)
+    if log.events or recording.events:
+        log.warn("a bag holds no events; for their poses, give their file to `tcnav run --events`")
     for warning in [*log.warnings, *(f"{what}: {count} skipped" for what, count in log.skipped.items())]:
         print(f"tcnav: warning: {warning}", file=sys.stderr)
     print(f"Wrote {args.bag}" + (f" ({recording.note})" if recording.note else ""))

@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Integers, Triple
-from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.compiler.arrays import Array, Integers
 from tcnav_ros.gnss.atmosphere import troposphere_mapping
 from tcnav_ros.gnss.ephemerides import PRNS
 from tcnav_ros.gnss.ranges import sight
@@ -107,7 +106,8 @@ class _Solver:
         rows = [row for row, name in enumerate(names) if self._lengths[name] >= _SHORTEST_ARC]
         if not rows:
             return
-        directions, distances = _sights(ranges, epoch.position)
+        sights = [sight(signal, epoch.position, (0.0, 0.0, 0.0)) for signal in ranges]
+        directions, distances = np.array([each[0] for each in sights]), np.array([each[1] for each in sights])
         phase, code = ranges["phase"] - distances, ranges["pseudorange"] - distances
         going = [
             phase[row] - self._arcs[self._numbers[names[row]]].offset
@@ -190,10 +190,11 @@ class _Solver:
         keys, each = np.searchsorted(self._keys, ranges["key"]), np.arange(count)
         satellites = np.searchsorted(self._satellites, ranges["satellite"][rows])
         baseline = ranges["baseline"][rows]
+        mappings = np.array([troposphere_mapping(each) for each in ranges["elevation"][rows].tolist()])
         jacobian = np.zeros((count + len(ranges), len(self._x)))
         jacobian[each, keys[rows]] = _PHASE_MULTIPATH * phase_sigma
         jacobian[each, 2 * signals + satellites] = -self._gradient * baseline * ranges["ionosphere"][rows]
-        jacobian[each, len(self._times) - 1] = _TROPOSPHERE_GRADIENT * baseline * _mappings(ranges)[rows]
+        jacobian[each, len(self._times) - 1] = _TROPOSPHERE_GRADIENT * baseline * mappings
         jacobian[each, len(self._times) + numbers] = 1.0
         jacobian[count + np.arange(len(ranges)), signals + keys] = _CODE_MULTIPATH * code_sigma
 
@@ -211,20 +212,3 @@ def _own_errors(covariance: Array, innovation: Array) -> tuple[Array, Array]:
     whiten = factors(covariance)[1]
     precision = np.maximum((whiten**2).sum(axis=0), 1e-12)
     return (whiten @ innovation) @ whiten / precision, 1 / np.sqrt(precision)
-
-
-@kernel
-def _sights(ranges: Array, position: Triple) -> tuple[Array, Array]:
-    directions, distances = np.empty((len(ranges), 3)), np.empty(len(ranges))
-    for i in range(len(ranges)):
-        direction, distances[i], _ = sight(ranges[i], position, (0.0, 0.0, 0.0))
-        directions[i, 0], directions[i, 1], directions[i, 2] = direction
-    return directions, distances
-
-
-@kernel
-def _mappings(ranges: Array) -> Array:
-    mappings = np.empty(len(ranges))
-    for i in range(len(ranges)):
-        mappings[i] = troposphere_mapping(ranges[i]["elevation"])
-    return mappings

@@ -33,7 +33,7 @@ from tcnav_ros.settings import Settings
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Health, Solution
 
-MOST_PASSES = 3  # which together take about as long as five runs with no smoothing
+MOST_PASSES = 3  # each takes nearly as long as two runs with no smoothing
 # Notices that say how the estimate fared, and so are void if a later pass did without them.
 _SETTLED_BY_HINDSIGHT = ("rtk_no_fix", "rtk_wrong_fix", "position_reset")
 _NEW_FIXES = 0.01  # the share of the epochs with a base that another pass must be able to fix
@@ -124,7 +124,9 @@ class Smoothing:
         used = review.history.hindsight
         is_turned = _imu_yaw(review.calibration) != _imu_yaw(used.calibration)
         if self.passes == 1:
-            self._searched, astray = review.search(self._settings), review.astray
+            # An IMU that has shown a fault is the likelier cause of a jump, and could not bridge the span.
+            blames_imu = any(each.code.startswith("imu_") for each in self._first.health.faults)
+            self._searched, astray = review.search(self._settings), [] if blames_imu else review.astray
             exclusions = review.faulty.rules()
         else:
             # A jump that is still there was no fault of GNSS, which is then trusted again.

@@ -48,4 +48,4 @@ class SkyView:
         rows["time"] = [time for time, each in self._epochs for _ in range(len(each))]
         rows["constellation"], rows["prn"] = signals["constellation"], signals["prn"]
         rows["residual"] = signals["phase_residual"]
-        return rows[np.isfinite(rows["residual"])]
+        return rows[np.isfinite(rows["residual"]) & (signals["elevation"] > 0)]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tcnav_ros.evaluation.report.charts import series
+from tcnav_ros.evaluation.report.charts import gap_starts, series
 
 
 def test_a_thinned_line_keeps_its_peaks_and_its_gaps():
@@ -10,3 +10,8 @@ def test_a_thinned_line_keeps_its_peaks_and_its_gaps():
     kept_time, kept = series(time, values)
     assert len(kept) < 4000 and np.all(np.diff(kept_time[np.isfinite(kept_time)]) > 0)
     assert (np.nanmax(kept), np.nanmin(kept), np.isnan(kept).sum()) == (9, -9, 2)
+
+
+def test_a_stretch_at_a_lower_rate_is_no_gap():
+    steps = [0.5] * 30 + [20] + [0.5] * 30 + [5] * 10 + [0.5] * 30
+    assert gap_starts(np.cumsum([0, *steps])).tolist() == [31]

@@ -74,11 +74,13 @@ def east_north(geodetic: Array, origin: Array) -> Array:
 
 
 def gap_starts(time: Array) -> Array:
-    """The indices of the samples that follow a gap."""
+    """The indices of the samples that follow a gap. A stretch at a lower rate, as with no IMU, has none."""
     steps = np.diff(time)
-    return (
-        np.flatnonzero(steps > max(3 * float(np.median(steps)), 1.5)) + 1 if len(steps) else np.zeros(0, int)
-    )
+    if not len(steps):
+        return np.zeros(0, int)
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, constant_values=np.median(steps)), 7)
+    usual = np.maximum(np.median(nearby, axis=1), np.median(steps))
+    return np.flatnonzero(steps > np.maximum(3 * usual, 1.5)) + 1
 
 
 def broken(time: Array, values: Array) -> Array:

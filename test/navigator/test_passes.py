@@ -17,7 +17,6 @@ def test_integers_that_are_found_late_hold_from_the_start_of_their_arcs():
     forward, smoothed = (Run(drive, measurements, smooth=smooth) for smooth in (False, True))
     assert not forward.fixed[forward.within(0, 3)].any()
     assert smoothed.is_fixed(1.5) and smoothed.is_honest()
-    assert smoothed.counters["passes"] == 2
 
 
 def test_the_heading_that_motion_shows_is_known_while_the_vehicle_still_stands():

@@ -124,9 +124,7 @@ class Smoothing:
         used = review.history.hindsight
         is_turned = _imu_yaw(review.calibration) != _imu_yaw(used.calibration)
         if self.passes == 1:
-            # An IMU that has shown a fault is the likelier cause of a jump, and could not bridge the span.
-            blames_imu = any(each.code.startswith("imu_") for each in self._first.health.faults)
-            self._searched, astray = review.search(self._settings), [] if blames_imu else review.astray
+            self._searched, astray = review.search(self._settings), review.astray
             exclusions = review.faulty.rules()
         else:
             # A jump that is still there was no fault of GNSS, which is then trusted again.

@@ -37,6 +37,12 @@ _SIGN_INTERVAL = 0.55  # s, three steps: the change of a coarse speed over less 
 # The wheel is reversed if the IMU's acceleration is further than this from what the wheel implies.
 _REVERSED_ANGLE, _REVERSED_SIGMAS = 2.0, 3.0  # rad, which is well past a right angle, and sigmas more
 
+_CARRIED = Notice(
+    "vehicle_carried",
+    Level.WARN,
+    "The vehicle moves across its wheels while they stand, so it is being carried. They are left out.",
+)
+
 
 class _Step(NamedTuple):
     time: float  # of its end
@@ -48,6 +54,7 @@ class _Step(NamedTuple):
 class _Failure(NamedTuple):
     reading: float  # as it was given
     gnss_speed: float  # m/s
+    is_sideways: bool  # the vehicle moved across its wheels
 
 
 class WheelCheck:
@@ -65,6 +72,8 @@ class WheelCheck:
     def notice(self) -> Notice | None:
         if self._naming.evidence == self._naming.threshold and self._latest_failures:
             readings, latest = [each.reading for each in self._latest_failures], self._latest_failures[-1]
+            if not any(readings) and any(each.is_sideways for each in self._latest_failures):
+                return _CARRIED
             if not any(readings):
                 return _warn(
                     "wheel_stuck",
@@ -110,7 +119,7 @@ class WheelCheck:
         if fit.is_one_way and abs(fit.angle) > _REVERSED_ANGLE + _REVERSED_SIGMAS * fit.sigma:
             self.factor, self._sign_fit = -self.factor, Match()
 
-    def compare(self, gnss: Speed, settings: Mapping[str, Any]) -> None:
+    def compare(self, gnss: Speed, settings: Mapping[str, Any], is_sideways: bool = False) -> None:
         """Check the size of the latest readings against a speed from GNSS."""
         steps = [each for each in self._history if each.time > gnss.time - _MAX_DELAY]
         if not steps:
@@ -129,7 +138,7 @@ class WheelCheck:
                 self._latest_failures.clear()
         if has_failed:
             nearest = min(steps, key=lambda each: abs(each.time - gnss.time))
-            self._latest_failures.append(_Failure(nearest.reading, gnss.value))
+            self._latest_failures.append(_Failure(nearest.reading, gnss.value, is_sideways))
             self._find_unit()
 
     def _find_unit(self) -> None:

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.vehicles import car, robot
 
+from tcnav_ros.aiding.speedometer import Speed
+from tcnav_ros.aiding.wheel_check import WheelCheck
 from tcnav_ros.measurements import Heading, OdometryPose, PositionFix, WheelSpeed, WheelYawRate
 
 WHEELS = WheelSpeed, WheelYawRate
@@ -152,3 +155,22 @@ def test_odometry_that_comes_after_the_filter_has_passed_its_time_is_used():
 def test_an_impossible_reading_is_dropped(reading, code):
     result = robot(duration=10).changed(WheelSpeed, lambda each: reading(each.time), 1).run()
     assert set(result.faults) == {code}
+
+
+@pytest.mark.parametrize(
+    ("reading", "speed", "is_sideways", "code"),
+    [
+        (0.0, 2.0, True, "vehicle_carried"),
+        (0.0, 2.0, False, "wheel_stuck"),
+        (2.0, 0.0, True, "wheel_stuck"),
+    ],
+    ids=["carried", "dead sensor", "held while its wheels run"],
+)
+def test_a_wheel_is_blamed_for_what_was_seen_while_it_disagreed(reading, speed, is_sideways, code):
+    check, settings = WheelCheck(), {"gnss.antenna_offset": (0, 0, 0), "wheel.least_speed": 0.0}
+    still = SimpleNamespace(accel=(0, 0, 9.8), gyro=(0, 0, 0))
+    for time in range(10):
+        check.add(time, reading, 1.0, still)
+        check.compare(Speed(time=time, value=speed, sigma=0.01), settings, is_sideways)
+    check.add(10, 0.0, 1.0, still)
+    assert check.notice.code == code

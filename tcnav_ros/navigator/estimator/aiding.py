@@ -23,15 +23,10 @@ from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.navigator.estimator.buffers import Job, between
 from tcnav_ros.navigator.events import Epoch, FixEpoch
 from tcnav_ros.navigator.faults import FaultLog
-from tcnav_ros.solution import Level, Notice
+from tcnav_ros.solution import Notice
 
 _MAX_LATENESS = 1.0  # s by which a reading may come after the filter has passed its time, and still be used
 _CARRIED_ANGLE = math.radians(12)  # from the nose to the course, beyond any slip of wheels that roll
-_CARRIED = Notice(
-    "vehicle_carried",
-    Level.WARN,
-    "The vehicle moves across its wheels while they stand, so it is being carried. They are left out.",
-)
 
 
 class MotionSensing:
@@ -121,10 +116,9 @@ class MotionSensing:
         wheel, was_excluded = self._wheel, self._wheel.is_excluded
         position = epoch.fix.position if isinstance(epoch, FixEpoch) else None
         if speed := self._speedometer.read(epoch.time, position, epoch.velocity):
-            wheel.compare(speed, settings)
+            wheel.compare(speed, settings, _moves_sideways(states[0]))
             if notice := wheel.notice:
-                is_carried = self._latest[WheelSpeed].speed == 0 and _moves_sideways(states[0])
-                self._report(_CARRIED if is_carried else notice)
+                self._report(notice)
         if wheel.is_excluded and not was_excluded:
             for state in states:
                 forget_wheel(state, settings)

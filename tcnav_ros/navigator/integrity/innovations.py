@@ -16,6 +16,7 @@ from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.navigator.jumps import USUAL_AGREEMENT, miss_of
 from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 from tcnav_ros.numerics.vectors import inverse
+from tcnav_ros.solution import Level, Notice
 
 # The blocks that are watched: the first state, the s over which corrections are summed so that the rate of
 # epochs does not matter, and the sigma below which a correction is of no consequence.
@@ -25,6 +26,12 @@ _WATCHED = np.array(
 _CHI_SQUARE = 21.1  # with three degrees of freedom, exceeded once in 10,000 looks
 _USUAL_TIME = 60.0  # s over which the usual size of the statistic is learnt
 _SURPRISE = Symptom(if_sound=0.05, if_faulty=0.7)
+_MAJORITY = 0.5  # of the signals
+_CONTRADICTED = Notice(
+    "contradicted",
+    Level.WARN,
+    "Most GNSS measurements keep contradicting the position. Any other notice may name the cause.",
+)
 
 
 class InnovationMonitor(Monitor):
@@ -38,7 +45,7 @@ class InnovationMonitor(Monitor):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
         self._usual = 1.0  # chi-square over its degrees of freedom
-        self._lasting = SequentialTest()
+        self._lasting, self._contradiction = SequentialTest(), SequentialTest()
         self.on_restart()
 
     def on_restart(self) -> None:
@@ -62,6 +69,8 @@ class InnovationMonitor(Monitor):
                     speed = max(speed, _typical_error(update))
                 yield Verdict(doubt=Doubt(Suspicion.MOTION, max(distance, miss.distance), speed))
                 self._sums[:] = 0.0
+        if self._contradiction.observe(time, _SURPRISE, agreement(update.position.weight) < _MAJORITY):
+            yield Verdict(_CONTRADICTED)
         if self._lasting.observe(time, _SURPRISE, is_surprised) or not update.trusts_imu:
             yield Verdict(doubt=Doubt(Suspicion.ALIGNMENT))
         if not update.trusts_imu:

@@ -264,7 +264,10 @@ KINDS = {
         wheel, [0, -1, 3.6], ("wheel_stuck", "wheel_reversed", "wheel_unit", "wheel_disagrees"), "wheel"
     ),
     "Base moves": Kind(
-        base_moves, [30, 300], ("base_position", "base_offset", "base_stepped", "base_moved"), "base"
+        base_moves,
+        [30, 300],
+        ("base_position", "base_offset", "base_stepped", "base_moved", "base_changed", "corrections_changed"),
+        "base",
     ),
     "Base silent": Kind(base_silent, [60, 1e4], ("base_silent",), "base"),
     "Fix frozen": Kind(fix_frozen, [20, 45], ("fix_frozen",), "fixes"),

@@ -43,7 +43,7 @@ def test_too_many_runs_are_refused_by_count(tmp_path, capsys, lists, seeds, runs
 
 
 def test_a_full_temporary_folder_is_named_when_smoothing(tmp_path, capsys, monkeypatch):
-    drive = short_campaign(tmp_path / "drive", duration=5)
+    drive = short_campaign(tmp_path / "drive", duration=30)  # more than waits in memory
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda *_, **__: Full())
     assert main(["run", str(drive), "--smooth", "--no-report", "--out", str(tmp_path / "results")]) == 2
     message = capsys.readouterr().err

@@ -104,7 +104,7 @@ def test_a_receiver_that_restarts_without_the_time_costs_no_restart_of_the_filte
         return GnssEpoch(elapsed(each) + (0 if elapsed(each) < 24 else 1e9), each.signals[:0])
 
     run = Run().play([*between(before, 0, 20), *map(timeless, between(before, 20, 28))])
-    assert run.solutions[-1].mode is Mode.COASTING and "no_gnss" in run.notices()
+    assert run.solutions[-1].mode is Mode.COASTING and {"coasting", "gnss_invalid"} <= set(run.notices())
     assert_recovers(run.play(between(after, 28, 45)), simulated, by=33)
     assert run.counters["starts"] == 1
 

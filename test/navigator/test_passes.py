@@ -15,7 +15,7 @@ from tcnav_ros.navigator import Navigator
 def test_integers_that_are_found_late_hold_from_the_start_of_their_arcs():
     drive, measurements = rtk_drive(duration=80, second_band=False, range_noise=(4.0, 80000.0))
     forward, smoothed = (Run(drive, measurements, smooth=smooth) for smooth in (False, True))
-    assert not forward.fixed[forward.within(0, 3)].any()
+    assert not forward.is_fixed(1.5)
     assert smoothed.is_fixed(1.5) and smoothed.is_honest()
 
 

@@ -15,13 +15,13 @@ pytestmark = pytest.mark.parametrize("release", releases(), ids=lambda _: "")
 
 
 def module_of(name):
-    """None for a node's module where ROS, or a part of it, is absent."""
+    """None for a module that runs nodes, where ROS, or a part of it, is absent."""
     try:
         return import_module(f"tcnav_ros.{name}")
     except ImportError as error:
         if (
             not (error.name or "").startswith(OURS)
-            and name.startswith("nodes.")
+            and name.startswith(("nodes.", "cli.demo"))
             and find_spec(f"tcnav_ros.{name}")
         ):
             return None

@@ -1,5 +1,7 @@
 """RTK through the Navigator, on synthetic drives."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support.rtk import Run, changed, first_epoch, rtk_drive, without_base, without_imu
@@ -8,7 +10,6 @@ from tcnav_ros.aiding.antenna import ARM
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.measurements import BaseEpoch, GnssEpoch
 from tcnav_ros.navigator import Navigator
-from tcnav_ros.navigator.estimator import smoother
 from tcnav_ros.settings import Settings
 from tcnav_ros.signals import BAND_FREQUENCY, Carrier, Constellation, Lock
 
@@ -240,18 +241,18 @@ def test_a_small_error_in_the_arm_turns_with_the_robot_between_epochs():
 
 def test_smoothing_bridges_an_underpass_and_writes_under_a_gigabyte_an_hour(monkeypatch):
     drive, measurements = rtk_drive(duration=30, outages=((14, 20),), gnss_rate=5, constellations="GEC")
-    written, write = [], smoother._write
+    written, dump = [], pickle.dump
 
-    def counted(file, item):
-        place = write(file, item)
+    def counted(item, file, protocol):
+        place = file.tell()
+        dump(item, file, protocol)
         written.append(file.tell() - place)
-        return place
 
-    monkeypatch.setattr(smoother, "_write", counted)
+    monkeypatch.setattr(pickle, "dump", counted)
     run = Run(drive, measurements, smooth=True, output__rate=10)
     assert run.error[run.within(14, 20)].max() < 0.06 < Run(drive, measurements).error.max()
     assert run.is_honest()
-    assert sum(written) * 3600 / 30 < 1e9
+    assert 0 < sum(written) * 3600 / 30 < 1e9
 
 
 @pytest.mark.parametrize(("seed", "metres", "gradient"), [(1, 2100, 10), (4, 1400, 20), (5, 5600, 1)])

@@ -61,9 +61,14 @@ def _read_rows(text: Bytes, delimiter: int, values: Array) -> bool:
 
 @kernel
 def _with_digits(number: int, text: Bytes, at: int) -> tuple[int, int]:
-    """The number with the digits from `at` on written after it, and the place at which they end."""
+    """The number with the digits from `at` on written after it, and the place at which they end.
+
+    Once it is too large to be exact it grows no further, so that it cannot overflow.
+    """
     while _ZERO <= text[at] <= _NINE:
-        number, at = 10 * number + int(text[at]) - _ZERO, at + 1
+        if number <= _LARGEST_EXACT:
+            number = 10 * number + int(text[at]) - _ZERO
+        at += 1
     return number, at
 
 

@@ -79,6 +79,7 @@ class LocalOdometry:
         self._history: deque[tuple[float, LocalState]] = deque()
         self._last_sensed = Sensed(*[None] * len(Sensed._fields))
         self._are_wheels_too_fast = False
+        self._aligned_at = math.inf  # the stamp since which the filter has had a heading
         self.yaw_enu_odom: float | None = None  # of odom's x axis from east, as heading was last known
 
     def note(self, solution: Solution, state: VehicleState, settings: Mapping[str, Any]) -> None:
@@ -234,8 +235,15 @@ class LocalOdometry:
         return min((span for span in spans if 0 < span <= MAX_STEP), default=0.0), False
 
     def _learn(self, solution: Solution) -> None:
+        """A filter that starts on the move needs time to find the gyro's bias, so a known one is kept."""
+        if not solution.heading_valid or not self._aligned_at <= solution.stamp:
+            self._aligned_at = solution.stamp
+        is_settled = solution.at_rest or solution.stamp - self._aligned_at > BIAS_TIME
         if solution.gyro_bias is not None and np.abs(solution.gyro_bias).max() < 1.0:
-            self._gyro_bias, self._rest_time = solution.gyro_bias, BIAS_TIME
+            if is_settled:
+                self._gyro_bias, self._rest_time = solution.gyro_bias, BIAS_TIME
+            elif self._rest_time <= 1.0:
+                self._gyro_bias = solution.gyro_bias
         yaw = solution.estimates.get("imu_yaw")  # the Navigator has turned the samples by this
         self._rot_body_imu = None if yaw is None else rot_about_z(yaw)
         if 0.5 < (scale := solution.estimates.get("wheel_scale", 0.0)) < 2:

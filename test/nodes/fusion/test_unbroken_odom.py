@@ -106,7 +106,11 @@ def test_each_step_of_odom_is_the_vehicles_own_motion(driven):
     assert np.linalg.norm(moved - truly_moved, axis=1).max() < 0.08
     # With no gyro it follows the course, a second behind the corner and no faster than the car turns.
     assert np.abs(turned).max() < 1.2 * np.abs(truly_turned).max()
-    assert np.abs(np.cumsum(turned - truly_turned)).max() < 35 and abs((turned - truly_turned).sum()) < 6
+    drift = np.cumsum(turned - truly_turned)
+    # The gyro's bias of 2 deg/s is known from the start's rest and through the reset. After the gyro has
+    # stuck, it must be found again on the move.
+    assert np.abs(drift[times[1:] < simulated.start_time + IMU_STUCK[0]]).max() < 2
+    assert np.abs(drift).max() < 35 and abs(drift[-1]) < 12
 
 
 def test_map_to_odom_keeps_pace_and_holds_still_through_a_reset(driven):

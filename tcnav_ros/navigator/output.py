@@ -150,7 +150,7 @@ class Output:
             vertical = max(vertical, abs(apart[2]) + share * own_vertical)
             covariance[:3, :3] += rival.probability * (np.outer(apart, apart) + other.covariance[:3, :3])
         is_coasting = now - status.updated > COASTING_AFTER
-        carrier = Carrier.NONE if is_coasting else _within(status.carrier, level)
+        carrier = Carrier.NONE if is_coasting else carrier_within(status.carrier, level)
         if not status.is_inertial:
             covariance[ATTITUDE:, ATTITUDE:] = _NO_ATTITUDE
             solution = Solution(
@@ -189,7 +189,8 @@ class Output:
         solution = Solution(
             time, stamp, Mode.GNSS, position, geodetic,
             velocity, covariance, level, fix.satellites, estimates=estimates, signals=copied(epoch.signals),
-            carrier=_within(epoch.carrier, level), vertical_level=vertical, corrections=epoch.corrections,
+            carrier=carrier_within(epoch.carrier, level), vertical_level=vertical,
+            corrections=epoch.corrections,
         )  # fmt: skip
         return _with_yaw(solution, yaw)
 
@@ -219,7 +220,7 @@ def _with_yaw(solution: Solution, yaw: Yaw | None) -> Solution:
     return solution
 
 
-def _within(carrier: Carrier, level: float) -> Carrier:
+def carrier_within(carrier: Carrier, level: float) -> Carrier:
     """Integers that are fixed do not make a fixed position, unless its level is narrow too."""
     return Carrier.FLOAT if carrier is Carrier.FIXED and not level < FIXED_LEVEL else carrier
 

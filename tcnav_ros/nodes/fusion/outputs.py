@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from rclpy.node import Node
 
 from tcnav_ros.compiler.arrays import Triple, Vector3
 from tcnav_ros.formats.ros.transforms import IDENTITY, Transform, TransformTree
+from tcnav_ros.navigator.output import carrier_within
 from tcnav_ros.nodes.fusion.imu_output import ImuOutput
 from tcnav_ros.nodes.fusion.integrity import IntegrityOutput
 from tcnav_ros.nodes.fusion.local_odometry import LocalOdometry
@@ -38,6 +40,7 @@ class Outputs:
     def __init__(self, node: Node, options: Mapping[str, Any]) -> None:
         base = options["frames.base"]
         self.latest: tuple[Solution, VehicleState] | None = None
+        self._unplaced = 0.0  # m by which a guessed heading may misplace the vehicle about its IMU
         self.tree = TransformTree()
         self.local = LocalOdometry(options["odom.max_speed"])
         self.pacer = Pacer()
@@ -92,14 +95,15 @@ class Outputs:
         if in_map is not None:
             self.markers.extend_track(in_map.translation)
         self.imu.note(solution, state.rot_enu_base)
-        self.latest = solution, state
+        self._unplaced = 0.0 if solution.heading_valid else 2 * math.hypot(arm[0], arm[1])
+        self.latest = _widened(solution, self._unplaced), state
         return True
 
     def publish_verdict(self, stamp: Stamp, antenna_offset: Triple, *, is_due: bool, is_behind: bool) -> None:
         """After `publish`: whatever says, or depends on, how far that solution is trusted."""
         assert self.latest is not None
         solution, state = self.latest
-        verdict = self.trust.judge(solution, antenna_offset)
+        verdict = self.trust.judge(solution, antenna_offset, self._unplaced)
         if self.map.fault or (is_behind and not verdict.stop):
             verdict = Verdict(NO_MAP if self.map.fault else BEHIND, carrier=verdict.carrier)
         self._fix.publish(stamp, solution, state, verdict.carrier)
@@ -119,3 +123,11 @@ class Outputs:
         self._local.publish(step.stamp, pose, covariance, twist)
         self._twist.publish(step.stamp, twist, self.map.scale)
         return pose
+
+
+def _widened(solution: Solution, margin: float) -> Solution:
+    """With a protection level that is larger by `margin` (m)."""
+    if not margin:
+        return solution
+    level = solution.protection_level + margin
+    return replace(solution, protection_level=level, carrier=carrier_within(solution.carrier, level))

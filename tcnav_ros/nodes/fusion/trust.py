@@ -72,10 +72,11 @@ class Trust:
         self._creep_start: Vector3 | None = None
         self._crept_before = self._crept = 0.0  # m, before and since the position was last regained
 
-    def judge(self, solution: Solution, antenna_offset: Triple) -> Verdict:
+    def judge(self, solution: Solution, antenna_offset: Triple, unplaced: float = 0.0) -> Verdict:
+        """`unplaced` (m) is what the level allows for the vehicle's frame while heading is unknown."""
         time, carrier = solution.stamp, self._carrier(solution)
         has_heading = self._heading.update_once_held(time, solution.heading_valid)
-        if reason := self._doubt_of_position(time, _level_of(solution, antenna_offset)):
+        if reason := self._doubt_of_position(time, _level_of(solution, antenna_offset) - unplaced):
             self._creep_start, self._crept_before, self._crept = None, self._crept_before + self._crept, 0.0
             return Verdict(reason, carrier=carrier)
         if has_heading:

@@ -85,14 +85,6 @@ def substitute(upper: Matrix, right: Matrix) -> None:
 
 
 @kernel
-def whitener(upper: Matrix) -> Array:
-    """The inverse of U', which is lower triangular."""
-    result = np.eye(len(upper))
-    substitute(upper, result)
-    return result
-
-
-@kernel
 def downdate(symmetric: Matrix, root: Matrix) -> None:
     """In place: symmetric -= root' @ root. The lower triangle is computed, and mirrored."""
     for start in range(0, len(symmetric), STRIP):

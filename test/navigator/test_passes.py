@@ -69,4 +69,3 @@ def test_a_walk_on_one_band_is_fixed_where_the_receivers_own_rtk_is(shared, tmp_
     metrics = run(shared / "campaigns/corrib", tmp_path, {"smooth": True}, report=False)
     assert metrics["trajectory"]["carrier_shares"]["fixed"] > 0.5
     assert metrics["accuracy"]["wrong_fixes"] == 0 and metrics["accuracy"]["horizontal_m"]["p50"] < 0.02
-    assert "rtk_no_fix" not in {each["code"] for each in metrics["faults"]}

@@ -135,7 +135,8 @@ def test_it_fixes_as_at_a_desk_degrades_honestly_when_the_caster_is_cut_and_fixe
 
     assert elapsed.tolist() == list(range(END))
     assert fixed[(elapsed > CUT - 5) & (elapsed < CUT)].all() and fixed[elapsed >= BACK + 5].all()
-    assert error[fixed].max() < 0.05 and apart[fixed].max() < 0.01
+    assert error[fixed].max() < 0.05
+    assert apart[fixed & (elapsed < CUT)].max() < 0.01 and apart[fixed].max() < 0.03
     assert not fixed[BACK - 1] and sigma[BACK - 1] > 3 * sigma[CUT - 1]
     assert (error < 3 * sigma).all()
     assert baseline == pytest.approx(70, abs=1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tcnav_ros.numerics.triangular import downdate, factor, project, substitute, whitener
+from tcnav_ros.numerics.triangular import downdate, factor, project, substitute
 from tcnav_ros.numerics.vectors import inverse
 
 
@@ -16,7 +16,6 @@ def test_the_steps_make_the_textbook_s_update(count):
     upper += np.eye(count)
     assert inverse(upper) == pytest.approx(precision)
     factor(upper)
-    assert whitener(upper).T @ whitener(upper) == pytest.approx(precision)
     substitute(upper, shared)
     downdate(covariance, shared)
     assert covariance == pytest.approx(expected)

@@ -157,7 +157,7 @@ def _lines(campaign: Campaign, platform: str, files: LooseFiles) -> Iterator[str
         return [os.path.relpath(path.absolute(), campaign.path.parent.absolute()) for path in paths]
 
     yield "# Drafted by tcnav check from the files' contents. Read it over before you rely on it."
-    yield f"platform: {platform}  # car, differential, handheld or generic; speed cannot always tell"
+    yield f"platform: {platform}  # car, differential, air, marine, handheld or generic; speed may not tell"
     yield "gnss:"
     if campaign.fixes:
         yield f"  fixes: {_inline(*named(campaign.fixes))}"

@@ -25,7 +25,8 @@ _STEP = 0.95  # s, at least, between the solutions that are kept
 _LASTING = 0.5  # of the drive, for which a notice must stand to be told
 # What a recording's inventory says better, or what is no fault of it.
 _WAITS = ("no_imu", "no_gnss", "no_heading", "no_ephemeris", "few_satellites", "coasting")
-_NOTES = ("doppler_absent", "antenna_offset")  # many a sound recording has these, and the filter copes
+# Many a sound recording has these, and the filter copes.
+_NOTES = ("doppler_absent", "antenna_offset", "corrections_changed", "corrections_mismatched")
 # Scripts know these findings by other codes than the Navigator's.
 _CODES = {"imu_turned": "imu_misaligned", "base_too_far": "base_distance", "doppler_absent": "no_doppler"}
 _RTK_TROUBLES = ("rtk_no_fix", "rtk_wrong_fix")  # notes, if most solutions are fixed all the same

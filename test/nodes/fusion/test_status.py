@@ -18,7 +18,7 @@ from tcnav_ros.solution import SIGNAL_REPORT, Level, Mode, Notice, Solution
 
 PLACE = from_degrees(48.0, 11.0, 500.0)
 SETTINGS = {"filter": "upf", "noise": "cn0", "protection.factor": 5.5}
-REAL = SIGNAL_REPORT.names[5:]
+REAL = SIGNAL_REPORT.names[5:14]  # the message has no phase residual
 
 
 def status(account, datum=None, solution=None, frame="base_link"):
@@ -37,7 +37,7 @@ def test_with_no_solution_all_else_is_zero():
 @pytest.mark.parametrize("length", range(1, 10))
 def test_every_field_of_a_solution(length):
     name = "ä" + "n" * length
-    rows = [(0, 5, 1, ord("C"), 0, *range(9)), (3, 30, 5, 0, 9, math.nan, math.inf, *range(7))]
+    rows = [(0, 5, 1, ord("C"), 0, *range(10)), (3, 30, 5, 0, 9, math.nan, math.inf, *range(8))]
     solution = Solution(
         gpstime.from_week(2300, 12.5), 0.0, Mode.COASTING, geodesy.to_ecef(PLACE), PLACE, np.ones(3),
         np.diag([9.0, 16.0, 36.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.25]), 7.5, 300, np.eye(3), heading_valid=True,

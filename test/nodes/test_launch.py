@@ -312,8 +312,10 @@ def test_a_second_driver_gets_an_adapter_of_its_own(tmp_path):
         rig.until(
             lambda: all(rig.node.count_subscribers(f"{each}/ubx_rxm_rawx") for each in namespaces.values())
         )
-        rig.until(lambda: rig.node.count_publishers("/gnss/second_observations") == 2)  # with the rig's own
-        assert rig.node.count_publishers("/gnss/observations") == 2
+        topics = ("/gnss/observations", "/gnss/second_observations")
+        # DDS discovers each adapter in its own time. The rig has a publisher of each topic too.
+        rig.until(lambda: all(rig.node.count_publishers(each) >= 2 for each in topics))
+        assert [rig.node.count_publishers(each) for each in topics] == [2, 2]
 
 
 def test_replay_plays_a_second_receiver(tmp_path):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple
+from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import gravity_at
 from tcnav_ros.inertial import alignment
@@ -46,7 +46,7 @@ STILL = Window((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0)
 class Antenna(NamedTuple):
     position: Triple  # ECEF
     velocity: Triple  # as Doppler sees it, which may be late
-    jacobian: Array  # (6, n) of both
+    jacobian: Matrix  # (6, n) of both
     arm: Triple  # from the IMU, in ECEF
     swing: Triple  # the arm's velocity
 

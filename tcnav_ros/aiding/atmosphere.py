@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcnav_ros.aiding.state_pool import FREE, POOL_FIELDS, grown
-from tcnav_ros.compiler.arrays import Array, Integers
+from tcnav_ros.compiler.arrays import Array, Flags, Integers
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.atmosphere import pierce_angle, troposphere_mapping
 from tcnav_ros.gnss.ephemerides import SATELLITES
+from tcnav_ros.gnss.ranges import satellite_count
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, Layout
+from tcnav_ros.numerics.copies import copied_records, shallow_copy
 
 CODE, PHASE = 1.0, -1.0  # the ionosphere delays the code, and advances the phase by as much
 
@@ -62,6 +63,8 @@ class Atmosphere:
     variance, and are scaled to metres in each row, as their size depends on the baseline.
     """
 
+    __slots__ = ("_slant_column", "_slants", "activity", "is_precise", "settings")
+
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
         self.activity = 1.0  # the ionosphere's gradient over rtk.ionosphere
@@ -70,8 +73,8 @@ class Atmosphere:
         self._slant_column = np.full(SATELLITES, ABSENT)
 
     def copy(self) -> Atmosphere:
-        other = copy.copy(self)
-        other._slants, other._slant_column = self._slants.copy(), self._slant_column.copy()
+        other = shallow_copy(self)
+        other._slants, other._slant_column = copied_records(self._slants), self._slant_column.copy()
         return other
 
     @property
@@ -87,12 +90,10 @@ class Atmosphere:
             state.declare(Block("ionosphere", sigma, correlation_time=_VERTICAL_TIME, reported=True))
             state.declare(Block("ionosphere_slope", slope, size=2, correlation_time=_SLOPE_TIME))
 
-    def allocate_slants(
-        self, state: State, satellites: Integers, tag: float, is_precise: bool = False
-    ) -> None:
-        """Give the satellite of each signal a slant state. A new one takes that which was longest unused."""
+    def allocate_slants(self, state: State, ranges: Array, tag: float, is_precise: bool = False) -> None:
+        """Give each RANGE row's satellite a slant state. A new one takes that which was longest unused."""
         state.declare(_TROPOSPHERE)
-        if (lacking := len(set(satellites.tolist())) - len(self._slants)) > 0:
+        if (lacking := satellite_count(ranges) - len(self._slants)) > 0:
             self._slants = grown(self._slants, state, _SLANT._replace(size=lacking + 1))
         has_changed, self.is_precise = is_precise != self.is_precise, is_precise
         if has_changed:  # the unit states stand for other sizes now
@@ -100,7 +101,7 @@ class Atmosphere:
             state.restart(state.layout.troposphere, 0.0, _TROPOSPHERE.sigma)
         if has_changed or (is_precise and lacking > 0):
             self._set_dynamics(state)
-        new = _lend_slants(satellites, self._slants, self._slant_column, tag)
+        new = _lend_slants(ranges, self._slants, self._slant_column, tag)
         if len(new):
             state.restart_each(new, np.zeros(len(new)), _SLANT.sigma)
 
@@ -118,10 +119,10 @@ class Atmosphere:
         for columns, time in zip(blocks, times, strict=False):
             state.set_correlation_time(columns, time)
 
-    def follow_activity(self, state: State, satellites: Integers, interval: float) -> None:
-        """Scale the gradient to the slant states of satellites whose integers are held, which show it."""
-        slants = state.x[self._slant_column[satellites]]
-        excess = min(float(slants @ slants) / len(slants) - _EXPECTED_SQUARE, _MAX_EXCESS_SQUARE)
+    def follow_activity(self, state: State, ranges: Array, held: Flags, interval: float) -> None:
+        """Scale the gradient to the slant states of RANGE rows whose integers are held, which show it."""
+        mean_square = _mean_square_slant(state.x, self._slant_column, ranges, held)
+        excess = min(mean_square - _EXPECTED_SQUARE, _MAX_EXCESS_SQUARE)
         gain = min(interval / _ACTIVITY_TIME, _MAX_ACTIVITY_GAIN)
         self.activity = min(max(self.activity * math.exp(excess * gain), 1.0), _MAX_ACTIVITY)
 
@@ -135,14 +136,15 @@ class Atmosphere:
 
 
 @kernel
-def _lend_slants(satellites: Integers, slants: Array, slant_column: Integers, tag: float) -> Integers:
+def _lend_slants(ranges: Array, slants: Array, slant_column: Integers, tag: float) -> Integers:
     """Returns the columns that changed owner."""
     for k in range(len(slants)):
-        for satellite in satellites:
-            if slants[k]["owner"] == satellite:
+        for i in range(len(ranges)):
+            if slants[k]["owner"] == ranges[i]["satellite"]:
                 slants[k]["seen"] = tag
-    new, count = np.empty(len(satellites), np.int64), 0
-    for satellite in satellites:
+    new, count = np.empty(len(ranges), np.int64), 0
+    for i in range(len(ranges)):
+        satellite = ranges[i]["satellite"]
         if slant_column[satellite] != ABSENT:
             continue
         oldest = 0
@@ -156,6 +158,16 @@ def _lend_slants(satellites: Integers, slants: Array, slant_column: Integers, ta
         slant_column[satellite] = new[count] = slant["column"]
         count += 1
     return new[:count]
+
+
+@kernel
+def _mean_square_slant(x: Array, slant_column: Integers, ranges: Array, chosen: Flags) -> float:
+    total, count = 0.0, 0
+    for i in range(len(ranges)):
+        if chosen[i]:
+            total += x[slant_column[ranges[i]["satellite"]]] ** 2
+            count += 1
+    return total / count
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -17,10 +16,11 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS
-from tcnav_ros.gnss.receiver import CorrectedEpoch
+from tcnav_ros.gnss.receiver import NONE_CORRECTED, CorrectedEpoch
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, POSITION, block
+from tcnav_ros.numerics.copies import shallow_copy
 from tcnav_ros.signals import LETTERS
 
 # In place of a group's column: it has not been measured yet, or the clock's bias is defined by it.
@@ -35,6 +35,11 @@ _MAX_RESIDUAL = 10.0  # m; a larger one counts as this, so that one outlier does
 
 class RangeErrors:
     """Keeps the blocks of one state in step with the signals in view."""
+
+    __slots__ = (
+        "_base_start", "_drift_density", "_is_corrected", "_last_seen", "_last_tag", "_mean_residual",
+        "_source", "atmosphere", "code_noise", "group_column", "satellite_column", "settings",
+    )  # fmt: skip
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
@@ -54,7 +59,7 @@ class RangeErrors:
         self.settings = self.atmosphere.settings = settings
 
     def copy(self) -> RangeErrors:
-        other = copy.copy(self)
+        other = shallow_copy(self)
         other.atmosphere = self.atmosphere.copy()
         other.group_column, other.satellite_column = self.group_column.copy(), self.satellite_column.copy()
         other._last_seen, other._is_corrected = self._last_seen.copy(), self._is_corrected.copy()
@@ -71,11 +76,11 @@ class RangeErrors:
             correlation_time = self.settings["range_error.reflection_time"]
             state.declare(Block("reflections", size=3, correlation_time=correlation_time))
 
-        corrected = ranges["precise_sigma"] > 0 if epoch.corrected is None else epoch.corrected
-        self._last_seen[ranges["satellite"]] = epoch.tag
         is_another_base = epoch.base_start not in (0, self._base_start)
         if is_another_base:
             self._base_start, self._is_corrected[:] = epoch.base_start, False  # so their states restart
+        by_base = NONE_CORRECTED if epoch.corrected is None else epoch.corrected
+        corrected = _note_satellites(ranges, by_base, epoch.tag, self._last_seen)
         if _needs_states(ranges, corrected, self.group_column, self.satellite_column, self._is_corrected):
             if self.settings["range_error.sigma"]:
                 self._allocate_satellites(state, epoch.tag, ranges, corrected)
@@ -123,9 +128,8 @@ class RangeErrors:
 
     def _allocate_satellites(self, state: State, tag: float, ranges: Array, corrected: Flags) -> None:
         """Each has a Gauss-Markov state of unit variance. It restarts when a correction comes or goes."""
-        with_base = set(ranges["satellite"][corrected].tolist())
         for satellite in sorted(set(ranges["satellite"].tolist())):
-            is_corrected = satellite in with_base
+            is_corrected = corrected[satellite]
             if self.satellite_column[satellite] == ABSENT:
                 self.satellite_column[satellite] = self._free_column(state, tag)
             elif is_corrected == self._is_corrected[satellite]:
@@ -158,14 +162,25 @@ def _mean_size(residual: Array) -> float:
 
 
 @kernel
-def _needs_states(
-    ranges: Array, corrected: Flags, group_column: Integers, satellite_column: Integers, was_corrected: Flags
-) -> bool:
-    """Whether a group or a satellite is new, or a satellite has gained or lost a base's correction."""
+def _note_satellites(ranges: Array, by_base: Flags, tag: float, last_seen: Array) -> Flags:
+    """Note them as seen. Returns, by satellite, which a base corrects, or PPP if `by_base` is empty."""
     is_corrected = np.zeros(SATELLITES, np.bool_)
     for i in range(len(ranges)):
-        if corrected[i]:
+        last_seen[ranges[i]["satellite"]] = tag
+        if by_base[i] if len(by_base) else ranges[i]["precise_sigma"] > 0:
             is_corrected[ranges[i]["satellite"]] = True
+    return is_corrected
+
+
+@kernel
+def _needs_states(
+    ranges: Array,
+    is_corrected: Flags,
+    group_column: Integers,
+    satellite_column: Integers,
+    was_corrected: Flags,
+) -> bool:
+    """Whether a group or a satellite is new, or a satellite has gained or lost a base's correction."""
     for i in range(len(ranges)):
         satellite = ranges[i]["satellite"]
         if group_column[ranges[i]["group"]] == _UNSEEN or satellite_column[satellite] == ABSENT:

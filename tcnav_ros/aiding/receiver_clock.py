@@ -54,8 +54,7 @@ def adapt_drift_noise(state: State, ranges: Array, dt: float, density: float) ->
     unexplained = _unexplained_drift(state.x, state.covariance, ranges)
     if not (density := max(density, unexplained / dt)) > _NEGLIGIBLE_DENSITY:
         return 0.0
-    noise = density * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-    state.add_noise(np.array([CLOCK_BIAS, CLOCK_DRIFT]), noise)
+    state.add_drift_noise(density, dt)
     return density
 
 
@@ -63,8 +62,8 @@ def follow_clock(state: State, ranges: Array, is_first: bool) -> bool:
     """Start the clock's states, or restart those that jumped. Returns whether one did."""
     bias, drift = _common_innovations(state.x, ranges)
     bias_jumped = _has_jumped(state, bias, _BIAS_JUMP, CLOCK_BIAS, POSITION)
-    step = round(bias.median / MILLISECOND) * MILLISECOND
-    if bias_jumped and step and abs(bias.median - step) < _WHOLE_MILLISECOND_TOLERANCE and not is_first:
+    step = round(bias.median / MILLISECOND) * MILLISECOND if bias_jumped else 0.0
+    if step and abs(bias.median - step) < _WHOLE_MILLISECOND_TOLERANCE and not is_first:
         state.x[CLOCK_BIAS] += step
     elif bias_jumped or is_first:
         state.restart(CLOCK_BIAS, state.x[CLOCK_BIAS] + bias.median, _BIAS_JUMP)

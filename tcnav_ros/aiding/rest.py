@@ -19,8 +19,8 @@ from tcnav_ros.frames.earth import EARTH_SPIN, gravity_at
 from tcnav_ros.gnss.least_squares import Estimate
 from tcnav_ros.inertial.samples import GYRO_NOISE, last_at, window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, block
-from tcnav_ros.numerics.vectors import dot, level_variance, norm, plus, rotate, rotate_back, scaled, triple
+from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE_BLOCK, GYRO_BIAS, POSITION, VELOCITY, block
+from tcnav_ros.numerics.vectors import dot, level_variance, triple, unit, vector
 
 _SLOW = 0.1  # m/s: about the sigma of a Doppler velocity, below which motion cannot be told from rest
 _STEADY_ACCEL = 0.12  # m/s^2: below the gentlest pulling away
@@ -154,7 +154,7 @@ def _rate_noise(samples: Array, time: float) -> float:
 @kernel
 def standstill(x: Array, rot: Matrix3, gyro: Triple) -> tuple[Array, Array]:
     residual, jacobian = np.empty(6), np.zeros((6, len(x)))
-    earth = rotate_back(rot, EARTH_SPIN)
+    earth = rot.T @ np.array(EARTH_SPIN)
     for i in range(3):
         residual[i], residual[3 + i] = -x[VELOCITY + i], gyro[i] - earth[i] - x[GYRO_BIAS + i]
         jacobian[i, VELOCITY + i] = jacobian[3 + i, GYRO_BIAS + i] = 1.0
@@ -166,10 +166,12 @@ def _averaged(
     x: Array, mean: Triple, variance: float, velocity: Triple, covariance: Matrix3, share: float
 ) -> tuple[Triple, float]:
     """A running mean and its variance, after it has taken a share of a velocity's level part."""
-    up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))
-    level = plus(velocity, up, -dot(velocity, up))
-    fresh = level_variance(covariance, up)
-    return plus(scaled(mean, 1 - share), level, share), (1 - share) ** 2 * variance + share**2 * fresh
+    up = unit(vector(x, POSITION))
+    level = np.array(velocity) - up * float(np.array(velocity) @ up)
+    fresh = level_variance(covariance, triple(up, 0))
+    return triple((1 - share) * np.array(mean) + share * level, 0), (
+        1 - share
+    ) ** 2 * variance + share**2 * fresh
 
 
 @kernel
@@ -177,20 +179,20 @@ def _still(
     x: Array, rot: Matrix3, covariance: Array, accel: Triple, gyro: Triple
 ) -> tuple[bool, float, float]:
     """Whether the estimate could be at rest; its speed, and the sigma of that."""
-    speed = tilt = bias = 0.0
-    gravity = gravity_at(triple(x, POSITION))
-    down = scaled(gravity, 1 / norm(gravity))
+    down = unit(np.array(gravity_at(triple(x, POSITION))))
+    attitude = +covariance[ATTITUDE_BLOCK, ATTITUDE_BLOCK]
+    speed_variance, bias_variance, tilt_variance = 0.0, 0.0, -float(down @ attitude @ down)
     for i in range(3):
-        speed += covariance[VELOCITY + i, VELOCITY + i]
-        bias += covariance[GYRO_BIAS + i, GYRO_BIAS + i]
-        tilt += covariance[ATTITUDE + i, ATTITUDE + i] - down[i] * dot(
-            down, triple(covariance[ATTITUDE + i], ATTITUDE)
-        )
-    push = rotate(rot, plus(accel, triple(x, ACCEL_BIAS), -1.0))
-    level = norm(plus(push, down, -dot(push, down)))
+        speed_variance += covariance[VELOCITY + i, VELOCITY + i]
+        bias_variance += covariance[GYRO_BIAS + i, GYRO_BIAS + i]
+        tilt_variance += attitude[i, i]
+    speed, speed_sigma = float(np.linalg.norm(vector(x, VELOCITY))), math.sqrt(speed_variance)
+    force = rot @ (np.array(accel) - vector(x, ACCEL_BIAS))
+    level_force = float(np.linalg.norm(force - down * float(force @ down)))
+    rate = float(np.linalg.norm(np.array(gyro) - vector(x, GYRO_BIAS)))
     still = (
-        norm(triple(x, VELOCITY)) < _SLOW + 2 * math.sqrt(speed)
-        and level < _STEADY_ACCEL + 9.8 * min(math.sqrt(max(tilt, 0.0)), _LARGEST_TILT_SIGMA)
-        and norm(plus(gyro, triple(x, GYRO_BIAS), -1.0)) < _STEADY_RATE + 3 * math.sqrt(bias)
+        speed < _SLOW + 2 * speed_sigma
+        and level_force < _STEADY_ACCEL + 9.8 * min(math.sqrt(max(tilt_variance, 0.0)), _LARGEST_TILT_SIGMA)
+        and rate < _STEADY_RATE + 3 * math.sqrt(bias_variance)
     )
-    return still, norm(triple(x, VELOCITY)), math.sqrt(speed)
+    return still, speed, speed_sigma

@@ -10,7 +10,7 @@ from tcnav_ros.compiler.arrays import Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.least_squares import Estimate
-from tcnav_ros.numerics.vectors import dot, rotate, triple
+from tcnav_ros.numerics.vectors import dot, triple, vector
 
 _MIN_INTERVAL = 0.95  # s: once a second, allowing for jitter
 _MAX_INTERVAL = 3.0  # s between two fixes, beyond which the chord is much shorter than the way
@@ -44,16 +44,16 @@ class Speedometer:
         return Speed(time - span / 2, distance / span, math.sqrt(2) * sigma / span)
 
 
-def _horizontal_length(vector: Triple, estimate: Estimate, place: Estimate | None) -> tuple[float, float]:
+def _horizontal_length(given: Triple, estimate: Estimate, place: Estimate | None) -> tuple[float, float]:
     """A vector's length and sigma. Where the place is given, its vertical part is left out."""
-    return _length(vector, estimate.covariance, place.vector if place else (0.0, 0.0, 0.0), place is not None)
+    return _length(given, estimate.covariance, place.vector if place else (0.0, 0.0, 0.0), place is not None)
 
 
 @kernel
-def _length(vector: Triple, covariance: Matrix3, place: Triple, is_horizontal: bool) -> tuple[float, float]:
-    variance, square = covariance[0, 0] + covariance[1, 1] + covariance[2, 2], dot(vector, vector)
+def _length(given: Triple, covariance: Matrix3, place: Triple, is_horizontal: bool) -> tuple[float, float]:
+    variance, square = covariance[0, 0] + covariance[1, 1] + covariance[2, 2], dot(given, given)
     if not is_horizontal:
         return math.sqrt(square), math.sqrt(variance / 3)
-    up = triple(enu_axes(geodetic_of(place))[2], 0)
-    variance -= dot(up, rotate(covariance, up))
-    return math.sqrt(max(square - dot(up, vector) ** 2, 0.0)), math.sqrt(max(variance, 0.0) / 2)
+    up = vector(enu_axes(geodetic_of(place))[2], 0)
+    variance -= float(up @ covariance @ up)
+    return math.sqrt(max(square - dot(triple(up, 0), given) ** 2, 0.0)), math.sqrt(max(variance, 0.0) / 2)

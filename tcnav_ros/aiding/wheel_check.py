@@ -70,7 +70,7 @@ class WheelCheck:
 
     @property
     def notice(self) -> Notice | None:
-        if self._naming.evidence == self._naming.threshold and self._latest_failures:
+        if self._naming.is_certain and self._latest_failures:
             readings, latest = [each.reading for each in self._latest_failures], self._latest_failures[-1]
             if not any(readings) and any(each.is_sideways for each in self._latest_failures):
                 return _CARRIED

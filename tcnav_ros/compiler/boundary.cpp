@@ -109,7 +109,21 @@ PyObject* bind(PyObject*, PyObject* arguments) {
   Py_RETURN_NONE;
 }
 
-PyMethodDef METHODS[] = {{"bind", bind, METH_VARARGS, "The kernel `module:name`, or None."}, {}};
+// Before Python 3.12 a subclass is called through a tuple of its arguments, even if it has no `__call__`.
+PyObject* inherit_vectorcall(PyObject*, PyObject* given) {
+  if (!PyType_Check(given)) return PyErr_Format(PyExc_TypeError, "a class is needed");
+  auto* type = (PyTypeObject*)given;
+  if (type->tp_base && type->tp_call == type->tp_base->tp_call)
+    type->tp_flags |= type->tp_base->tp_flags & Py_TPFLAGS_HAVE_VECTORCALL;
+  Py_RETURN_NONE;
+}
+
+bool is_only_thread() { return !PyThreadState_Next(PyInterpreterState_ThreadHead(PyInterpreterState_Get())); }
+
+PyMethodDef METHODS[] = {
+    {"bind", bind, METH_VARARGS, "The kernel `module:name`, or None."},
+    {"inherit_vectorcall", inherit_vectorcall, METH_O, "Let a class's instances be called as its base's are."},
+    {}};
 PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, "kernels", nullptr, -1, METHODS};
 
 // Arrays that a thread has discarded, for its next kernels: malloc is slow above a kilobyte.
@@ -166,8 +180,9 @@ void discard(Owner* owner) noexcept {
   owner->next_spare = std::exchange(own.first[owner->size_class], owner);
 }
 
-Unlocked::Unlocked() : thread(PyEval_SaveThread()) {}
+Unlocked::Unlocked() : thread(is_only_thread() ? nullptr : PyEval_SaveThread()) {}
 Unlocked::~Unlocked() {
+  if (!thread) return;
   try {
     PyEval_RestoreThread(static_cast<PyThreadState*>(thread));
   } catch (...) {  // Python is exiting and ends this daemon thread, which would abort in a destructor

@@ -74,6 +74,7 @@ template <uint32_t Class, class Items> Object* give(Named<Class, Items>& named) 
   return instance_of(Class, give(static_cast<Items&>(named)));
 }
 
+// Releases the interpreter's lock, if there is another thread that could take it.
 struct Unlocked {
   void* thread;
   Unlocked();

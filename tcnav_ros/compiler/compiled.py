@@ -108,6 +108,7 @@ def load(folder: Path) -> Any:
     spec: Any = spec_from_file_location("kernels", folder / LIBRARY)
     library: Any = module_from_spec(spec)
     library.inner = json.loads((folder / MANIFEST).read_text())["inner"]  # those that only kernels call
+    library.inherit_vectorcall(Kernel)
     return library
 
 

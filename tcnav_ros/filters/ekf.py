@@ -27,16 +27,11 @@ def kalman(covariance: Array, observations: Sequence[Observation]) -> Correction
     """The linear update, one observation after another."""
     error, fits, evidence = np.zeros(len(covariance)), [], 0.0
     for each in observations:
-        residual, weight, variance, score = _update(
-            error,
-            covariance,
-            each.residual,
-            each.jacobian,
-            each.variance,
-            each.likelihood.table,
-            each.repeats,
+        table = each.likelihood.table
+        fit, score = _update(
+            error, covariance, each.residual, each.jacobian, each.variance, table, each.repeats
         )
-        fits.append(Fit(residual, weight, variance))
+        fits.append(fit)
         evidence += score
     return Correction(error, fits, evidence)
 
@@ -50,7 +45,7 @@ def _update(
     variance: Array,
     table: Array,
     repeats: float,
-) -> tuple[Array, Array, Array, float]:
+) -> tuple[Fit, float]:
     """Iteratively reweighted least squares, in place.
 
     Each pass solves the Gaussian problem with noise variance / weight, then takes new weights from the
@@ -91,4 +86,4 @@ def _update(
     root = whiten @ shared  # the gain is root' @ whiten
     error += white @ root
     downdate(covariance, root)
-    return left, weight, spread, evidence
+    return Fit(left, weight, spread), evidence

@@ -43,11 +43,10 @@ def enu_axes(geodetic: Triple) -> Matrix3:
     """The rotation from ECEF to east-north-up: its rows are those three directions."""
     sin_lat, cos_lat = math.sin(geodetic[0]), math.cos(geodetic[0])
     sin_lon, cos_lon = math.sin(geodetic[1]), math.cos(geodetic[1])
-    rot = np.empty((3, 3))
-    rot[0, 0], rot[0, 1], rot[0, 2] = -sin_lon, cos_lon, 0.0
-    rot[1, 0], rot[1, 1], rot[1, 2] = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
-    rot[2, 0], rot[2, 1], rot[2, 2] = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
-    return rot
+    east = -sin_lon, cos_lon, 0.0
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.array((east, north, up))
 
 
 @kernel

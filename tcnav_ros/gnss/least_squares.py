@@ -69,13 +69,13 @@ def solve_position(
     if len(ranges) < UNKNOWNS:
         return None
     shared = shared or SharedErrors(np.zeros(len(ranges)), np.zeros(len(ranges)))
-    estimate = Estimate(*_position(ranges, variance, *shared, guess, exclude))
+    estimate = _position(ranges, variance, *shared, guess, exclude)
     return estimate if is_near_surface(estimate.vector) and estimate.redundancy >= 0 else None
 
 
 def solve_velocity(ranges: Array, variance: Array, position: Triple, exclude: bool) -> Estimate | None:
     """The velocity from RANGE rows, or None if fewer than four satellites have a range rate."""
-    estimate = Estimate(*_velocity(ranges, variance, position, exclude))
+    estimate = _velocity(ranges, variance, position, exclude)
     return estimate if estimate.redundancy >= 0 else None
 
 
@@ -88,7 +88,7 @@ def _position(
     slope: float,
     guess: Triple,
     exclude: bool,
-) -> tuple[Triple, float, Matrix3, Array, Array, int, float]:
+) -> Estimate:
     count = len(ranges)
     column, groups_end = np.zeros(count, np.int64), CLOCK
     system, shared = np.empty(count, np.int64), np.empty((count, 2))
@@ -125,13 +125,13 @@ def _position(
             break
         # Outliers are excluded only near the solution. Further away, linearisation errors look like faults.
         is_near = is_near or is_short_step
-    return position, x[CLOCK], covariance, residual, used, redundancy if has_converged else -1, misfit
+    return Estimate(
+        position, x[CLOCK], covariance, residual, used, redundancy if has_converged else -1, misfit
+    )
 
 
 @kernel
-def _velocity(
-    ranges: Array, variance: Array, position: Triple, exclude: bool
-) -> tuple[Triple, float, Matrix3, Array, Array, int, float]:
+def _velocity(ranges: Array, variance: Array, position: Triple, exclude: bool) -> Estimate:
     count = len(ranges)
     design, misclosure = np.zeros((count, UNKNOWNS)), np.zeros(count)
     for i in range(count):
@@ -143,7 +143,7 @@ def _velocity(
     x, covariance, residual, used, redundancy, misfit = adjust(
         design, misclosure, variance, np.zeros((count, 2)), first, system, UNKNOWNS, exclude, LONG_LIMIT
     )
-    return triple(x, 0), x[CLOCK], covariance, residual, used, redundancy, misfit
+    return Estimate(triple(x, 0), x[CLOCK], covariance, residual, used, redundancy, misfit)
 
 
 @kernel

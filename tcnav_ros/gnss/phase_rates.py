@@ -9,6 +9,7 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Array, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.ranges import KEYS, RANGE, sight
+from tcnav_ros.numerics.copies import copied_records
 from tcnav_ros.numerics.robust import median_scatter
 
 # A bit of a RANGE row's `lock`: its rate is from phase, and its `rate_sigma` adds to the noise model's sigma.
@@ -32,7 +33,7 @@ class PhaseRates:
         """Give a rate, in place, to each RANGE row that has none. The rows' arcs must be numbered."""
         step = tag - self._tag if 0 < tag - self._tag < _LONGEST_STEP else math.nan
         _fill(ranges, self._before, place, step, self._step, self._means)
-        self._before, self._tag, self._step = ranges.copy(), tag, step
+        self._before, self._tag, self._step = copied_records(ranges), tag, step
 
 
 @kernel

@@ -30,7 +30,7 @@ from tcnav_ros.gnss.ephemerides import (
 )
 from tcnav_ros.gnss.exclusions import Exclusions
 from tcnav_ros.gnss.orbits import SUPPORTED, state_at
-from tcnav_ros.numerics.vectors import cross, dot, norm, plus, rotate, scaled, turned
+from tcnav_ros.numerics.vectors import cross, dot, norm, plus, scaled, turned
 from tcnav_ros.signals import (
     BAND_FREQUENCY,
     CHANNEL_SPACING,
@@ -160,6 +160,26 @@ def rated_count(ranges: Array) -> int:
 
 
 @kernel
+def satellite_count(ranges: Array) -> int:
+    """How many satellites the RANGE rows are of."""
+    is_seen, count = np.zeros(SATELLITES, np.bool_), 0
+    for i in range(len(ranges)):
+        count += not is_seen[ranges[i]["satellite"]]
+        is_seen[ranges[i]["satellite"]] = True
+    return count
+
+
+@kernel
+def least_correction_age(ranges: Array) -> float:
+    """Seconds; NaN if no row has a correction."""
+    least = math.nan
+    for i in range(len(ranges)):
+        if math.isnan(least) or ranges[i]["correction_age"] < least:
+            least = float(ranges[i]["correction_age"])
+    return least
+
+
+@kernel
 def chosen(ranges: Array, is_chosen: Flags) -> Array:
     """`ranges[is_chosen]`, which numpy would copy field by field."""
     result, count = np.empty(len(ranges), RANGE), 0
@@ -280,7 +300,7 @@ def _correct(
     count = 0
     for index in range(len(ranges)):
         signal = ranges[index]
-        east, north, up = rotate(axes, sight(signal, position, (0.0, 0.0, 0.0))[0])
+        east, north, up = axes @ np.array(sight(signal, position, (0.0, 0.0, 0.0))[0])
         azimuth, elevation = math.atan2(east, north) % (2 * math.pi), math.asin(min(max(up, -1.0), 1.0))
         entry = report[signal["row"]]
         entry["azimuth"], entry["elevation"] = azimuth, elevation

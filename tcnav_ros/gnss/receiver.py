@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tcnav_ros.antennas import Antennas
-from tcnav_ros.compiler.arrays import Array, Triple
+from tcnav_ros.compiler.arrays import Array, Flags, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.arcs import Arcs
@@ -23,6 +23,7 @@ from tcnav_ros.precise.corrector import PreciseCorrections
 from tcnav_ros.precise.phase_centres import ReceiverAntenna
 from tcnav_ros.solution import SIGNAL_REPORT, Use
 
+NONE_CORRECTED = np.zeros(0, np.bool_)  # for a kernel, in place of a `corrected` that is None
 Variance = Callable[[Array], Array]  # of RANGE rows
 
 _POSITION_LIFETIME = 10.0  # s for which a position is good enough for elevations and the atmosphere
@@ -159,12 +160,14 @@ class Receiver:
             self.base.refer_to_datum(ranges, place)
         return CorrectedEpoch(tag, ranges, report, None, place, source)
 
-    def whole_variance(self, epoch: CorrectedEpoch) -> Array:
-        """The variance (m^2) of each pseudorange: its noise plus its satellite's time-correlated error."""
-        alone, with_base = self._correlated_variances
-        correlated = alone if epoch.corrected is None else np.where(epoch.corrected, with_base, alone)
-        variance: Array = self._range_variance(epoch.ranges) + correlated * epoch.ranges["spread"] ** 2
-        return variance
+    def whole_variance(self, epoch: CorrectedEpoch, ionosphere_sigma: float = 0.0) -> Array:
+        """The variance (m^2) of each pseudorange: its noise plus its satellite's time-correlated error.
+
+        `ionosphere_sigma` (m) adds that of an error in the vertical delay.
+        """
+        noise = self._range_variance(epoch.ranges)
+        corrected = NONE_CORRECTED if epoch.corrected is None else epoch.corrected
+        return _whole_variance(epoch.ranges, noise, corrected, *self._correlated_variances, ionosphere_sigma)
 
     def solve(self, epoch: CorrectedEpoch, *, report: bool = False) -> Fix | None:
         """The least-squares fix. With `report`, its residuals are written to the epoch's report."""
@@ -184,6 +187,17 @@ class Receiver:
     def velocity(self, epoch: CorrectedEpoch) -> Estimate | None:
         """The least-squares velocity, which is quicker to find than the whole fix."""
         return solve_velocity(epoch.ranges, self._rate_variance(epoch.ranges), epoch.place, True)
+
+
+@kernel
+def _whole_variance(
+    ranges: Array, noise: Array, corrected: Flags, alone: float, with_base: float, ionosphere_sigma: float
+) -> Array:
+    variance = noise.copy()
+    for i in range(len(ranges)):
+        variance[i] += (with_base if len(corrected) and corrected[i] else alone) * ranges[i]["spread"] ** 2
+        variance[i] += (ionosphere_sigma * ranges[i]["ionosphere"]) ** 2
+    return variance
 
 
 @kernel
@@ -223,3 +237,9 @@ def report_rates(report: Array, ranges: Array, residual: Array, variance: Array,
             entry = report[ranges[i]["row"]]
             entry["doppler_residual"], entry["doppler_weight"] = residual[i], weight[i]
             entry["doppler_sigma"] = math.sqrt(variance[i])
+
+
+@kernel
+def report_phases(report: Array, ranges: Array, residual: Array) -> None:
+    for i in range(len(ranges)):
+        report[ranges[i]["row"]]["phase_residual"] = residual[i]

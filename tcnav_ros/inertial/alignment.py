@@ -11,7 +11,7 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ATTITUDE, POSITION, VELOCITY, block
-from tcnav_ros.numerics.vectors import dot, rotate_back, triple, turn_in_world
+from tcnav_ros.numerics.vectors import dot, triple, turn_in_world, vector
 
 
 def local_axes(state: State) -> Matrix3:
@@ -32,8 +32,7 @@ def level(state: State, up_body: Triple, sigma: float) -> None:
 
 
 def yaw_of(state: State) -> float:
-    east, north, _ = local_axes(state) @ state.rot_ecef_body[:, 0]
-    return math.atan2(north, east)
+    return _yaw(state.x, state.rot_ecef_body)
 
 
 def yaw_sigma(state: State) -> float:
@@ -42,7 +41,19 @@ def yaw_sigma(state: State) -> float:
 
 def forward_speed(state: State) -> float:
     """The velocity along the body's x axis."""
-    return rotate_back(state.rot_ecef_body, triple(state.x, VELOCITY))[0]
+    return body_velocity(state.x, state.rot_ecef_body)[0]
+
+
+@kernel
+def body_velocity(x: Array, rot_ecef_body: Matrix3) -> Triple:
+    """Forward, left and up."""
+    return triple(rot_ecef_body.T @ vector(x, VELOCITY), 0)
+
+
+@kernel
+def _yaw(x: Array, rot_ecef_body: Matrix3) -> float:
+    east, north, _ = enu_axes(geodetic_of(triple(x, POSITION))) @ rot_ecef_body[0:3, 0]
+    return math.atan2(north, east)
 
 
 @kernel

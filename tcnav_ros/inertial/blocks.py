@@ -7,8 +7,6 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, CLOCK_DRIFT, Layout
 
 
@@ -70,8 +68,7 @@ class Schema:
             if declared.reported:
                 reported |= parts
         self.layout = Layout(*(self.starts.get(name, ABSENT) for name in Layout._fields))
-        self.reported_names = tuple(reported)
-        self.reported_at = np.array(list(reported.values()))
+        self.reported = tuple(reported.items())  # the name and index of each value that solutions report
 
     def with_block(self, start: int, declared: Block) -> Schema:
         return Schema({**self.placed, start: declared})
@@ -92,11 +89,7 @@ class Schema:
         """Just what a solution reads, which is all that the smoother stores for each step."""
         brief = Schema({})
         brief.starts = {name: start for name, start in self.starts.items() if not self._is_per_signal(start)}
-        brief.layout, brief.reported_names, brief.reported_at = (
-            self.layout,
-            self.reported_names,
-            self.reported_at,
-        )
+        brief.layout, brief.reported = self.layout, self.reported
         return brief
 
     def _is_per_signal(self, start: int) -> bool:

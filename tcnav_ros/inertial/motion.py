@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +18,9 @@ from tcnav_ros.layout import ACCEL_BIAS, ATTITUDE, CORE_SIZE, GYRO_BIAS, VELOCIT
 MILLI_G = STANDARD_GRAVITY / 1000
 
 
-class Arrays(NamedTuple):
-    """What a state lends to its motion model for one step, to be changed in place. See `State`."""
-
-    x: Array
-    rot_ecef_body: Matrix3
-    covariance: Array
-    lagged: Array
-    decay: Array
-    density: Array
+# What a state lends to its motion model for one step, to be changed in place: `x`, `rot_ecef_body`,
+# `covariance`, `lagged`, `decay` and `density`. See `State`.
+Arrays = tuple[Array, Matrix3, Array, Array, Array, Array]
 
 
 class MotionModel(ABC):

@@ -24,11 +24,6 @@ class Window(NamedTuple):
     gyro_spread: float
 
 
-def window(samples: Array, start: float, end: float) -> Window:
-    """Over the samples in (start, end], or the last one before if there is none."""
-    return Window(*_window(samples, start, end))
-
-
 @kernel
 def last_at(samples: Array, time: float) -> int:
     """The index of the last sample at or before `time`; 0 if there is none."""
@@ -50,7 +45,8 @@ def reading(samples: Array, index: int, time: float) -> tuple[Triple, Triple]:
 
 
 @kernel
-def _window(samples: Array, start: float, end: float) -> tuple[Triple, Triple, float, float]:
+def window(samples: Array, start: float, end: float) -> Window:
+    """Over the samples in (start, end], or the last one before if there is none."""
     last = last_at(samples, end)
     first = min(last_at(samples, start) + 1, last)
     share = 1 / (last + 1 - first)
@@ -61,4 +57,4 @@ def _window(samples: Array, start: float, end: float) -> tuple[Triple, Triple, f
         accel_square += dot(force, force) * share
         gyro_square += dot(rate, rate) * share
     accel_spread = math.sqrt(max(accel_square - dot(accel, accel), 0.0))
-    return accel, gyro, accel_spread, math.sqrt(max(gyro_square - dot(gyro, gyro), 0.0))
+    return Window(accel, gyro, accel_spread, math.sqrt(max(gyro_square - dot(gyro, gyro), 0.0)))

@@ -13,14 +13,16 @@ from tcnav_ros.compiler.arrays import Array, Integers, Matrix3, Triple
 from tcnav_ros.inertial import state_kernels
 from tcnav_ros.inertial.blocks import Block, Kept, Schema
 from tcnav_ros.inertial.motion import MILLI_G as MILLI_G
-from tcnav_ros.inertial.motion import Arrays, MotionModel, Strapdown
+from tcnav_ros.inertial.motion import MotionModel, Strapdown
 from tcnav_ros.layout import ABSENT, ACCEL_BIAS, CORE_SIZE, GYRO_BIAS, Layout
+from tcnav_ros.numerics.copies import shallow_copy
 
 Result = TypeVar("Result")
 Measured = TypeVar("Measured")
 
 _PLAUSIBLE_SIGMAS = 3.0  # of the prior: a saved calibration that lies further off is of another vehicle
 _NO_MATRIX = np.zeros((0, 0))
+_NO_CORRECTION = np.zeros(0)
 # Of the first 17 states, those that are calibration. A start gives them their priors.
 _BIASES = {
     ACCEL_BIAS: Block("accel_bias", size=3, kept=Kept.WHILE_IMU_STAYS),
@@ -34,6 +36,14 @@ class State:
     Beyond the motion model, each state decays at `decay` (1/s) and gains variance at `density` (1/s).
     `lagged` is the covariance with an earlier estimate, for the smoother; without one it has no columns.
     """
+
+    # `__dict__` is for any attributes that a plugin adds.
+    __slots__ = (
+        "__dict__", "_clock_noise", "_correction", "_declared_arm", "_is_invariant", "arm_is_adopted",
+        "blocks", "covariance", "decay", "density", "fault_density", "heading_guess", "heading_unknown",
+        "heading_unproven", "lagged", "layout", "learnt", "motion", "point_body", "rot_ecef_body", "schema",
+        "sees_lever_arm", "time", "x",
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -55,7 +65,7 @@ class State:
         self.heading_unknown = False
         self.heading_unproven = False  # it is a sensor's, whose mounting no motion has yet confirmed
         self.heading_guess = -math.inf, 0.0  # when heading was last guessed, and the sigma (rad) of that
-        self._correction: Array | None = None  # the sum of those since the last step
+        self._correction = _NO_CORRECTION  # the sum of those since the last step
         self.sees_lever_arm = False  # GNSS is precise enough to show it
         self.arm_is_adopted = False  # solutions are at the lever arm that is learnt, and not the declared one
         self.fault_density: Array | None = None  # process noise beyond the motion model's, for an unsound IMU
@@ -158,7 +168,8 @@ class State:
 
     def estimates(self) -> dict[str, float]:
         """The values that solutions report."""
-        return dict(zip(self.schema.reported_names, self.x[self.schema.reported_at].tolist(), strict=True))
+        value_at = self.x.item
+        return {name: value_at(index) for name, index in self.schema.reported}
 
     def calibration(self) -> Iterator[tuple[str, slice, Kept]]:
         """The label and the states of each part that is kept as calibration."""
@@ -167,15 +178,14 @@ class State:
                 yield from ((label, where, declared.kept) for label, where in declared.parts(start))
 
     def sigma(self, index: int) -> float:
-        return math.sqrt(max(self.covariance[index, index], 0.0))
+        return state_kernels.sigma_of(self.covariance, index)
 
     # The operations on the covariance
 
     def restart(self, where: int | slice, value: Any, sigma: float) -> None:
         """Forget what is known of some states, and give them this value."""
         self.x[where] = value
-        indices = np.arange(where.start, where.stop) if isinstance(where, slice) else np.array([where])
-        self.restart_each(indices, self.x[indices], sigma)
+        state_kernels.restart_span(self.covariance, self.lagged, *_span(where), sigma)
 
     def restart_each(self, indices: Integers, values: Array, sigma: float) -> None:
         """The same for states that lie anywhere, with a value each."""
@@ -188,8 +198,7 @@ class State:
 
     def inflate(self, where: int | slice, sigma: float) -> None:
         """Add independent noise of this sigma to each of some states."""
-        for index in range(where.start, where.stop) if isinstance(where, slice) else (where,):
-            self.covariance[index, index] += sigma**2
+        state_kernels.inflate(self.covariance, *_span(where), sigma)
 
     def add_noise(self, where: slice | Integers, covariance: Array) -> None:
         """Add noise with this covariance (k, k) to k states."""
@@ -197,6 +206,10 @@ class State:
             self.covariance[where, where] += covariance
         else:
             state_kernels.add_noise(self.covariance, where, covariance)
+
+    def add_drift_noise(self, density: float, dt: float) -> None:
+        """Add what a random walk of the clock's drift ((m/s)^2/s) does to the clock in `dt` seconds."""
+        state_kernels.add_drift_noise(self.covariance, density, dt)
 
     def share(self, one: slice, other: slice, sigma: float) -> None:
         """Add noise to two blocks with opposite signs, so that their sum stays as well known."""
@@ -218,7 +231,7 @@ class State:
 
     def set_steady_sigma(self, where: slice, sigma: float) -> None:
         """Change the sigma towards which the states of a Gauss-Markov block tend."""
-        self.density[where] = 2 * sigma**2 * self.decay.item(where.start)
+        state_kernels.set_steady_sigma(self.decay, self.density, where.start, where.stop, sigma)
 
     def set_correlation_time(self, indices: Sequence[int], time: float) -> None:
         """Change the correlation time (s) of some Gauss-Markov states, and keep their steady sigma."""
@@ -240,21 +253,21 @@ class State:
 
     def correct(self, error: Array) -> None:
         """Add an estimated error to the estimate."""
-        state_kernels.inject(self.x, self.rot_ecef_body, error)
+        total = state_kernels.inject(self.x, self.rot_ecef_body, error, self._correction)
         if self._is_invariant:
-            self._correction = error if self._correction is None else error + self._correction
+            self._correction = total
 
     def advance(self, samples: Array, time: float) -> None:
         """The time update. An inertial motion model needs IMU samples that span the step."""
         if time <= self.time:
             return
-        if self._correction is not None:  # here it is part of the transition, as the smoother needs
-            correction, self._correction = self._correction, None
+        if len(self._correction):  # here it is part of the transition, as the smoother needs
+            correction, self._correction = self._correction, _NO_CORRECTION
             state_kernels.follow_correction(
                 self.x, self.rot_ecef_body, self.covariance, self.lagged, self.observable_layout,
                 correction, self._declared_arm, self.heading_unknown,
             )  # fmt: skip
-        arrays = Arrays(self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density)
+        arrays = self.x, self.rot_ecef_body, self.covariance, self.lagged, self.decay, self.density
         is_unsure = self.heading_unknown or self.heading_unproven
         self.motion.propagate(arrays, self.layout, samples, self.time, time, is_unsure)
         self.time = time
@@ -273,9 +286,10 @@ class State:
 
     def summary(self) -> State:
         """A copy that can only be advanced. Its covariance holds just the states that a solution needs."""
-        size = max(CORE_SIZE, self.layout.gyro_scale + 3, self.layout.time_offset + 1)
-        other = self._sharing_matrices()
-        other.covariance, other.lagged = self.covariance[:size, :size].copy(), np.empty((size, 0))
+        other = self._shallow_copy()
+        other.x, other.rot_ecef_body, other.covariance, other.lagged = state_kernels.summary(
+            self.x, self.rot_ecef_body, self.covariance, self.layout
+        )
         return other
 
     def summary_at(self, start: int, axes: Array) -> State:
@@ -303,9 +317,13 @@ class State:
         self.lagged = self.covariance.take(indices, 1)
 
     def _sharing_matrices(self) -> State:
-        other = State.__new__(State)
-        other.__dict__.update(self.__dict__)
+        other = self._shallow_copy()
         other.x, other.rot_ecef_body = self.x.copy(), self.rot_ecef_body.copy()
+        return other
+
+    def _shallow_copy(self) -> State:
+        other = shallow_copy(self)
+        other.__dict__.update(self.__dict__)
         return other
 
     def _set_schema(self, schema: Schema) -> None:
@@ -326,6 +344,10 @@ class State:
             resized(each, size) for each in (self.x, self.decay, self.density)
         )
         self.covariance = resized(self.covariance, size, size)
-        if self._correction is not None:
+        if len(self._correction):
             self._correction = resized(self._correction, size)
         self.lagged = resized(self.lagged, size, self.lagged.shape[1])
+
+
+def _span(where: int | slice) -> tuple[int, int]:
+    return (where.start, where.stop) if isinstance(where, slice) else (where, where + 1)

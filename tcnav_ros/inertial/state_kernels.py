@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
 
-from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Matrix3, Triple
+import numpy as np
+
+from tcnav_ros.compiler.arrays import ZERO3, Array, Integers, Matrix, Matrix3, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, Layout
-from tcnav_ros.numerics.triangular import project
-from tcnav_ros.numerics.vectors import (
-    cross,
-    plus,
-    put,
-    rotate,
-    rotate_back,
-    scaled,
-    triple,
-    turn_in_world,
-    turned,
+from tcnav_ros.layout import (
+    ABSENT,
+    ACCEL_BIAS_BLOCK,
+    ATTITUDE,
+    ATTITUDE_BLOCK,
+    CLOCK_BIAS,
+    CLOCK_DRIFT,
+    CORE_SIZE,
+    POSITION,
+    POSITION_BLOCK,
+    VELOCITY,
+    VELOCITY_BLOCK,
+    Layout,
 )
+from tcnav_ros.numerics.triangular import project
+from tcnav_ros.numerics.vectors import put, rotation_matrix, triple, turn_in_world, vector
 
 
-class _Change(NamedTuple):
-    """What a correction did to the estimate."""
+@kernel
+def sigma_of(covariance: Matrix, index: int) -> float:
+    return math.sqrt(max(covariance[index, index], 0.0))
 
-    velocity: Triple
-    turn_back: Triple  # the rotation vector, in the body, that undoes its turn
-    arm: Triple
-    heading_unknown: bool
+
+@kernel
+def restart_span(covariance: Matrix, lagged: Matrix, start: int, stop: int, sigma: float) -> None:
+    for index in range(start, stop):
+        for j in range(len(covariance)):
+            covariance[index, j] = covariance[j, index] = 0.0
+        for j in range(lagged.shape[1]):
+            lagged[index, j] = 0.0
+        covariance[index, index] = sigma * sigma
 
 
 @kernel
@@ -35,12 +46,19 @@ def restart(
     x: Array, covariance: Matrix, lagged: Matrix, indices: Integers, values: Array, sigma: float
 ) -> None:
     for k in range(len(indices)):
-        index = indices[k]
-        for j in range(len(x)):
-            covariance[index, j] = covariance[j, index] = 0.0
-        for j in range(lagged.shape[1]):
-            lagged[index, j] = 0.0
-        x[index], covariance[index, index] = values[k], sigma * sigma
+        x[indices[k]] = values[k]
+        restart_span(covariance, lagged, indices[k], indices[k] + 1, sigma)
+
+
+@kernel
+def inflate(covariance: Matrix, start: int, stop: int, sigma: float) -> None:
+    for index in range(start, stop):
+        covariance[index, index] += sigma**2
+
+
+@kernel
+def set_steady_sigma(decay: Array, density: Array, start: int, stop: int, sigma: float) -> None:
+    density[start:stop] = 2 * sigma**2 * decay[start]
 
 
 @kernel
@@ -51,12 +69,16 @@ def add_noise(covariance: Matrix, indices: Integers, noise: Matrix) -> None:
 
 
 @kernel
-def inject(x: Array, rot_ecef_body: Matrix3, error: Array) -> None:
-    """Add an estimated error to the estimate, in place."""
+def inject(x: Array, rot_ecef_body: Matrix3, error: Array, earlier: Array) -> Array:
+    """Add an estimated error to the estimate, in place. Returns its sum with `earlier`, if any."""
     for i in range(len(x)):
         x[i] += error[i]
     turn_in_world(rot_ecef_body, triple(error, ATTITUDE))
     put(x, ATTITUDE, (0.0, 0.0, 0.0))
+    total = error.copy()
+    for i in range(len(earlier)):
+        total[i] += earlier[i]
+    return total
 
 
 @kernel
@@ -85,35 +107,41 @@ def follow_correction(
     constraint, a tilt apart from an accelerometer's bias, the lever arm on a straight road, or the time
     offset at a steady speed.
     """
-    turn, velocity_change = triple(correction, ATTITUDE), triple(correction, VELOCITY)
-    arm_change = (0.0, 0.0, 0.0)  # of the antenna from the IMU, in ECEF
+    turn, arm_change = vector(correction, ATTITUDE), ZERO3  # that of the antenna from the IMU, in ECEF
     if not heading_unknown:
-        arm_change = cross(turn, rotate(rot, declared_arm))
+        arm_change = np.cross(turn, rot @ np.array(declared_arm))
         if layout.lever_arm != ABSENT:
-            arm_change = plus(arm_change, cross(turn, rotate(rot, triple(x, layout.lever_arm))), 1.0)
-            arm_change = plus(arm_change, rotate(rot, triple(correction, layout.lever_arm)), 1.0)
-    change = _Change(velocity_change, rotate_back(rot, scaled(turn, -1.0)), arm_change, heading_unknown)
-    for j in range(len(covariance)):
-        _follow(covariance[:, j], layout, change)
-    for i in range(len(covariance)):
-        _follow(covariance[i], layout, change)
-    for j in range(lagged.shape[1]):
-        _follow(lagged[:, j], layout, change)
+            arm_change = arm_change + np.cross(turn, rot @ vector(x, layout.lever_arm))
+            arm_change = arm_change + rot @ vector(correction, layout.lever_arm)
+    turn_back = rotation_matrix(rot.T @ -turn)  # in the body
+    # The transition differs from the identity in the rows of a few states, and is applied to both sides.
+    velocity_change = vector(correction, VELOCITY)
+    _follow(covariance, layout, velocity_change, turn_back, arm_change, heading_unknown)
+    _follow(covariance.T, layout, velocity_change, turn_back, arm_change, heading_unknown)
+    _follow(lagged, layout, velocity_change, turn_back, arm_change, heading_unknown)
 
 
 @kernel
-def _follow(error: Array, layout: Layout, change: _Change) -> None:
-    """In place: the error of the corrected estimate that has the same effect on every measurement."""
-    tilt, position = triple(error, ATTITUDE), triple(error, POSITION)
-    if not change.heading_unknown:
-        put(error, VELOCITY, plus(triple(error, VELOCITY), cross(tilt, change.velocity), 1.0))
-    put(error, ACCEL_BIAS, turned(triple(error, ACCEL_BIAS), change.turn_back))
-    if 0 <= layout.lever_arm < len(error):
-        put(error, layout.lever_arm, turned(triple(error, layout.lever_arm), change.turn_back))
-    position = plus(position, cross(tilt, change.arm), -1.0)
-    if layout.time_offset != ABSENT:
-        position = plus(position, change.velocity, -error[layout.time_offset])
-    put(error, POSITION, position)
+def _follow(
+    errors: Matrix,
+    layout: Layout,
+    velocity_change: Vector3,
+    turn_back: Matrix3,
+    arm_change: Vector3,
+    heading_unknown: bool,
+) -> None:
+    """In place, for each column: the corrected estimate's error with the same effect on every measurement."""
+    arm = layout.lever_arm
+    for j in range(errors.shape[1]):
+        tilt = +errors[ATTITUDE_BLOCK, j]
+        if not heading_unknown:
+            errors[VELOCITY_BLOCK, j] += np.cross(tilt, velocity_change)
+        errors[ACCEL_BIAS_BLOCK, j] = turn_back @ errors[ACCEL_BIAS_BLOCK, j]
+        if 0 <= arm < len(errors):
+            errors[arm : arm + 3, j] = turn_back @ errors[arm : arm + 3, j]
+        errors[POSITION_BLOCK, j] -= np.cross(tilt, arm_change)
+        if layout.time_offset != ABSENT:
+            errors[POSITION_BLOCK, j] -= velocity_change * errors[layout.time_offset, j]
 
 
 @kernel
@@ -125,10 +153,25 @@ def advance_clock(x: Array, covariance: Array, lagged: Array, dt: float, white: 
         covariance[j, CLOCK_BIAS] += covariance[j, CLOCK_DRIFT] * dt
     for j in range(lagged.shape[1]):
         lagged[CLOCK_BIAS, j] += lagged[CLOCK_DRIFT, j] * dt
-    covariance[CLOCK_BIAS, CLOCK_BIAS] += white * dt + walk * dt**3 / 3
+    covariance[CLOCK_BIAS, CLOCK_BIAS] += white * dt
+    add_drift_noise(covariance, walk, dt)
+
+
+@kernel
+def add_drift_noise(covariance: Matrix, walk: float, dt: float) -> None:
+    covariance[CLOCK_BIAS, CLOCK_BIAS] += walk * dt**3 / 3
     covariance[CLOCK_BIAS, CLOCK_DRIFT] += walk * dt**2 / 2
     covariance[CLOCK_DRIFT, CLOCK_BIAS] += walk * dt**2 / 2
     covariance[CLOCK_DRIFT, CLOCK_DRIFT] += walk * dt
+
+
+@kernel
+def summary(
+    x: Array, rot: Matrix3, covariance: Matrix, layout: Layout
+) -> tuple[Array, Matrix3, Array, Array]:
+    """Copies of the estimate and of the covariance that a solution needs, and a `lagged` with no columns."""
+    size = max(CORE_SIZE, layout.gyro_scale + 3, layout.time_offset + 1)
+    return x.copy(), +rot, covariance[:size, :size].copy(), np.empty((size, 0))
 
 
 @kernel

@@ -76,7 +76,9 @@ class Outcome(NamedTuple):
     position: Triple  # of the antenna after the update, in ECEF
     prior_variance: float  # m^2 of the antenna before the update, east and north together
     variance: float  # m^2: the same after it
-    agreement: float  # the lesser of the position's and the velocity's
+    position_agreement: float  # the share of the pseudoranges, or of a fix's axes, that agree with the filter
+    velocity_agreement: float  # the same of Doppler; the position's if there is none
+    agreement: float  # the lesser of those two
     correction: Array  # of the states up to the gyro's bias; that of the attitude is zero
     expected: Array  # the covariance of that correction, if the filter is consistent
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from types import EllipsisType
 from typing import NamedTuple, TypeAlias
 
 from tcnav_ros.compiler.arrays import Array, Triple
@@ -31,6 +32,7 @@ class ImuRows(NamedTuple):
     """IMU samples in order. Only the last can make anything due."""
 
     rows: Array  # with the columns of `inertial.samples`
+    time: float  # of the last
 
 
 class LateSample(NamedTuple):
@@ -100,12 +102,19 @@ class RawEpoch(Epoch):
 
     corrected: CorrectedEpoch
     receiver: Receiver
+    # Several monitors and hypotheses may ask for these, so each is kept once it is found.
+    _fix: Fix | None | EllipsisType = field(default=..., init=False)
+    _velocity: Estimate | None | EllipsisType = field(default=..., init=False)
 
     def solve(self) -> Fix | None:
-        return self.receiver.solve(self.corrected)
+        if self._fix is ...:
+            self._fix = self.receiver.solve(self.corrected)
+        return self._fix
 
     def velocity(self) -> Estimate | None:
-        return self.receiver.velocity(self.corrected)
+        if self._velocity is ...:
+            self._velocity = self.receiver.velocity(self.corrected)
+        return self._velocity
 
     def with_changes(self, time: float, signals: Array, corrected: CorrectedEpoch) -> RawEpoch:
         """A copy with these in place of its own."""

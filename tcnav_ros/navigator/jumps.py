@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from tcnav_ros.compiler.arrays import Triple
-from tcnav_ros.navigator.estimates import Update, agreement
+from tcnav_ros.navigator.estimates import Update
 from tcnav_ros.navigator.events import FixEpoch
 from tcnav_ros.numerics.vectors import level_variance, plus
 
@@ -29,7 +29,7 @@ class Miss(NamedTuple):
 def miss_of(update: Update) -> Miss:
     """A robust filter rejects what is far off, and hardly moves. The epoch's own fix then shows the miss."""
     epoch, outcome = update.epoch, update.outcome
-    position, variance, share = outcome.position, outcome.prior_variance, agreement(update.position.weight)
+    position, variance, share = outcome.position, outcome.prior_variance, outcome.position_agreement
     is_finished = isinstance(epoch, FixEpoch)
     if (is_finished or share < USUAL_AGREEMENT) and (fix := epoch.solve()):
         alone = fix.position

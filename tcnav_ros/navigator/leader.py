@@ -29,6 +29,9 @@ class Leader(NamedTuple):
         return f"{self.source.value}, as {self.reason.value}"
 
 
+_FUSING = Leader(Source.FUSION, Reason.FUSING)
+
+
 class Election:
     """What the settings allow, from which `decide` picks the leader at each GNSS epoch."""
 
@@ -41,13 +44,11 @@ class Election:
         self, *, is_raw: bool, has_started: bool, imu_is_silent: bool, imu_is_distrusted: bool
     ) -> Leader:
         """`is_raw` says whether the epoch has satellites' measurements, and not a finished fix."""
+        if self.fuses and has_started and not (imu_is_distrusted or imu_is_silent):
+            return _FUSING
         without_imu = Source.GNSS_FILTER if is_raw and self.filters_gnss else Source.SINGLE_EPOCH
         if not self.fuses:
             return Leader(without_imu, Reason.NO_FUSION)
         if imu_is_distrusted:
             return Leader(without_imu, Reason.IMU_DISTRUSTED)
-        if imu_is_silent:
-            return Leader(without_imu, Reason.IMU_SILENT)
-        if not has_started:
-            return Leader(without_imu, Reason.NOT_STARTED)
-        return Leader(Source.FUSION, Reason.FUSING)
+        return Leader(without_imu, Reason.IMU_SILENT if imu_is_silent else Reason.NOT_STARTED)

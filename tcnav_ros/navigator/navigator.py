@@ -12,7 +12,6 @@ import numpy as np
 from tcnav_ros.calibration import Calibration
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.gnss.baseline import BaselinePhases
-from tcnav_ros.inertial.samples import TIME
 from tcnav_ros.measurements import Heading, ImuSample, ImuSamples, Measurement, Reading
 from tcnav_ros.navigator import notices
 from tcnav_ros.navigator.estimates import Snapshot
@@ -243,14 +242,13 @@ class Navigator:
 
     def _add_samples(self, samples: Array) -> Sequence[Solution]:
         """In stretches, each up to the sample at which something is due."""
-        scheduler, solutions = self._scheduler, list[Solution]()
+        scheduler, line = self._scheduler, self._intake.line
+        solutions: list[Solution] = []
         while len(samples):
-            count, due = (
-                1,
-                min(self._integrity.imu_due, scheduler.wake_at) if self._election.fuses else math.inf,
-            )
+            count = 1
+            due = min(self._integrity.imu_due, scheduler.wake_at) if self._election.fuses else math.inf
             if scheduler.snapshot:
-                due = min(due, self._output.due(self._intake.line.now, self._intake.line.shift))
+                due = min(due, self._output.due(line.now, line.shift))
             try:
                 events, count = self._intake.take_samples(samples, due, scheduler.snapshot)
                 solutions += self._handle(events)
@@ -263,7 +261,7 @@ class Navigator:
         """The IMU sets the pace of the solutions."""
         if not self._election.fuses:
             return None
-        scheduler, line, now = self._scheduler, self._intake.line, event.rows.item(-1, TIME)
+        scheduler, line, now = self._scheduler, self._intake.line, event.time
         scheduler.imu.extend(event.rows)
         if now >= self._integrity.imu_due:
             verdicts = self._integrity.watch_imu(scheduler.imu.rows, now, scheduler.snapshot is not None)

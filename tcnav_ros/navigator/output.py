@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Matrix3, Triple
+from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import EARTH_SPIN, enu_axes, geodetic_of
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
@@ -19,37 +19,32 @@ from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
 from tcnav_ros.inertial.strapdown import true_rate
-from tcnav_ros.layout import ABSENT, ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Layout
+from tcnav_ros.layout import (
+    ABSENT,
+    ACCEL_BIAS,
+    ATTITUDE,
+    ATTITUDE_BLOCK,
+    GYRO_BIAS,
+    POSITION,
+    POSITION_BLOCK,
+    VELOCITY,
+    Layout,
+)
 from tcnav_ros.navigator.estimates import COASTING_AFTER, FIXED_LEVEL, Bounds, FilterStatus, Rival, Snapshot
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.navigator.protection import Allowances, protect, share_of_level
 from tcnav_ros.navigator.sensed_heading import SensedHeading, Yaw
-from tcnav_ros.numerics.vectors import (
-    cross,
-    dot,
-    multiply,
-    norm,
-    plus,
-    put,
-    rotate,
-    rotate_back,
-    sandwich,
-    scaled,
-    triple,
-)
+from tcnav_ros.numerics.vectors import plus, sandwich, skew, triple, unit, vector
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
 
 _UNKNOWN_ANGLE = math.pi**2 / 3  # the variance of a uniform angle
 _UNKNOWN_SPEED = 100.0**2
-_UNSEEN_TILT = math.radians(
-    5
-)  # rad: with no IMU, the body is taken to be upright within a steep road's slope
+_UNSEEN_TILT = math.radians(5)  # with no IMU, the body is taken to be upright within a steep road's slope
 _SLACK = 1e-3  # of a period of the output, by which a sample may be early and still count as the next one's
 _ROUNDING = 1e-4  # s that a time may lose in a double's last digits
 _YAW = ATTITUDE + 2
 _NO_ATTITUDE = _UNKNOWN_ANGLE * np.eye(3)
-_NO_TURNING = (0.0, 0.0, 0.0)
 
 
 class Arms(NamedTuple):
@@ -67,7 +62,9 @@ class Local(NamedTuple):
     velocity: Array
     rot_enu_body: Array
     covariance: Array  # (9, 9)
-    rate: Array
+    rate: Array  # in the body, as are the biases
+    accel_bias: Array
+    gyro_bias: Array
     unplaced: float  # m of the lever arm whose direction is unknown
 
 
@@ -130,7 +127,8 @@ class Output:
             estimates["imu_yaw"] = self.imu_yaw
         time, stamp = now + clocks.to_gps - estimates.get("time_offset", 0.0), now + clocks.to_stamp
         age = now - status.corrected
-        position, geodetic, velocity, rot, covariance, rate, unplaced = self._local(state, status, gyro)
+        local = self._local(state, status, gyro)
+        position, geodetic, velocity, rot, covariance, rate, accel_bias, gyro_bias, unplaced = local
         yaw = None if status.is_inertial else self.sensed_heading.at(stamp, velocity, covariance)
         if yaw is not None:
             position, geodetic, unplaced = self._placed(position, unplaced, yaw)
@@ -160,10 +158,9 @@ class Output:
             )  # fmt: skip
             return _with_yaw(solution, yaw)
         mode = Mode.COASTING if is_coasting else Mode.FUSED if status.heading_valid else Mode.ALIGNING
-        biases = state.x[ACCEL_BIAS : GYRO_BIAS + 3].copy()
         return Solution(
             time, stamp, mode, position, geodetic, velocity, covariance, level,
-            0 if is_coasting else status.satellites, rot, status.heading_valid, rate, biases[:3], biases[3:],
+            0 if is_coasting else status.satellites, rot, status.heading_valid, rate, accel_bias, gyro_bias,
             status.at_rest, estimates, status.signals, carrier, age, vertical, status.corrections,
         )  # fmt: skip
 
@@ -259,37 +256,33 @@ def _local(
     height_variance: float,
 ) -> Local:
     """`point_body` is the state's own correction of where the IMU is."""
-    rate = plus(true_rate(x, gyro, layout), rotate_back(rot, EARTH_SPIN), -1.0)
-    up = scaled(triple(x, POSITION), 1 / norm(triple(x, POSITION)))
-    arm, unplaced = rotate(rot, arms.point), 0.0
+    rate = np.array(true_rate(x, gyro, layout)) - rot.T @ np.array(EARTH_SPIN)
+    imu_position, imu_velocity = vector(x, POSITION), vector(x, VELOCITY)
+    up, arm, unplaced = unit(imu_position), rot @ np.array(arms.point), 0.0
     if not heading_valid:
-        from_antenna = rotate(rot, plus(arms.point, arms.antenna, -1.0))
-        unplaced = norm(cross(from_antenna, up))
+        from_antenna = rot @ (np.array(arms.point) - np.array(arms.antenna))
+        unplaced = float(np.linalg.norm(np.cross(from_antenna, up)))
     if heading_unknown:  # the state then stands straight below the antenna
-        arm = scaled(up, dot(up, arm))
-    whole_arm = plus(arm, rotate(rot, point_body), 1.0)
-    point = plus(triple(x, POSITION), whole_arm, 1.0)
-    swing = cross(rotate(rot, rate), whole_arm)
+        arm = up * float(up @ arm)
+    whole_arm = arm + rot @ np.array(point_body)
+    point, swing = triple(imu_position + whole_arm, 0), np.cross(rot @ rate, whole_arm)
     if not is_inertial:
         point, unplaced = _upright(triple(x, POSITION), arms)
-        arm = swing = _NO_TURNING
+        arm, swing = ZERO3, ZERO3
 
     # The errors of the point's position, velocity and attitude, from those of the state.
     geodetic, width = geodetic_of(point), max(layout.time_offset + 1, 9)
     axes, by_state = enu_axes(geodetic), np.zeros((9, width))
-    for i in range(3):
-        axis = triple(axes[i], 0)
-        for start in (POSITION, VELOCITY, ATTITUDE):
-            put(by_state[start + i], start, axis)
-        put(by_state[POSITION + i], ATTITUDE, cross(arm, axis))
-        if layout.time_offset != ABSENT:  # the position is that at the solution's GPS time
-            by_state[POSITION + i, layout.time_offset] = dot(axis, triple(x, VELOCITY))
-    local = sandwich(by_state, covariance[:width, :width].copy())
+    for start in (POSITION, VELOCITY, ATTITUDE):
+        by_state[start : start + 3, start : start + 3] = axes
+    by_state[POSITION_BLOCK, ATTITUDE_BLOCK] = -axes @ skew(arm)
+    if layout.time_offset != ABSENT:  # the position is that at the solution's GPS time
+        by_state[POSITION_BLOCK, layout.time_offset] = axes @ imu_velocity
+    local = sandwich(by_state, covariance[:width, :width])
     local[2, 2] += height_variance
     if not heading_valid:
         local[_YAW, _YAW] += _UNKNOWN_ANGLE
-    position, velocity, body_rate = np.empty(3), np.empty(3), np.empty(3)
-    put(position, 0, point)
-    put(velocity, 0, rotate(axes, plus(triple(x, VELOCITY), swing, 1.0)))
-    put(body_rate, 0, rate)
-    return Local(position, geodetic, velocity, multiply(axes, rot), local, body_rate, unplaced)
+    return Local(
+        np.array(point), geodetic, axes @ (imu_velocity + swing), axes @ rot, local, rate,
+        vector(x, ACCEL_BIAS), vector(x, GYRO_BIAS), unplaced,
+    )  # fmt: skip

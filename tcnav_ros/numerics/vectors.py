@@ -97,26 +97,6 @@ def cross(a: Triple, b: Triple) -> Triple:
 
 
 @kernel
-def rotate(rot: Matrix3, a: Triple) -> Triple:
-    """rot @ a."""
-    return (
-        rot[0, 0] * a[0] + rot[0, 1] * a[1] + rot[0, 2] * a[2],
-        rot[1, 0] * a[0] + rot[1, 1] * a[1] + rot[1, 2] * a[2],
-        rot[2, 0] * a[0] + rot[2, 1] * a[1] + rot[2, 2] * a[2],
-    )
-
-
-@kernel
-def rotate_back(rot: Matrix3, a: Triple) -> Triple:
-    """rot.T @ a."""
-    return (
-        rot[0, 0] * a[0] + rot[1, 0] * a[1] + rot[2, 0] * a[2],
-        rot[0, 1] * a[0] + rot[1, 1] * a[1] + rot[2, 1] * a[2],
-        rot[0, 2] * a[0] + rot[1, 2] * a[1] + rot[2, 2] * a[2],
-    )
-
-
-@kernel
 def turned(a: Triple, rotvec: Triple) -> Triple:
     """`a` turned by a rotation vector (Rodrigues' formula)."""
     first, second = _rodrigues_coefficients(dot(rotvec, rotvec))
@@ -183,8 +163,8 @@ def inverse(symmetric: Matrix) -> Array:
 
 
 @kernel
-def median(values: Array) -> float:
-    """Of the finite values; 0 if there is none. By insertion, as there are few."""
+def sorted_finite(values: Array) -> Array:
+    """The finite values in order. By insertion, as there are few."""
     ordered, count = np.empty(len(values)), 0
     for value in values:
         if math.isfinite(value):
@@ -194,4 +174,12 @@ def median(values: Array) -> float:
                 place -= 1
             ordered[place] = value
             count += 1
+    return ordered[:count]
+
+
+@kernel
+def median(values: Array) -> float:
+    """Of the finite values; 0 if there is none."""
+    ordered = sorted_finite(values)
+    count = len(ordered)
     return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else 0.0

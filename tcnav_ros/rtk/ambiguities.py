@@ -12,6 +12,7 @@ from tcnav_ros.compiler.arrays import Array, Flags, Integers
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
+from tcnav_ros.numerics.copies import copied_records
 from tcnav_ros.numerics.vectors import median
 
 # A state that is lent to one arc after another. Its owner is a signal's key.
@@ -35,6 +36,7 @@ _CODE_AVERAGING_TIME = 3.0  # s: enough to tell a reflection from noise
 _MAX_CODE_ERROR = 3.0  # m; a signal whose code is further off has come by a wall, and so has its phase
 _SETTLING_TIME = 2.5  # s for which a phase must then be steady: a reflection's is so only by chance
 _SETTLING_EPOCHS = 1.5  # and at least until the next has tested it
+_MAX_DIFFRACTION = 0.25  # cycles; a path that may be longer by more could pass for another integer
 _NO_SLOT = -1
 
 
@@ -46,6 +48,14 @@ class Arcs(NamedTuple):
     columns: Integers  # of the state
 
 
+class Standing(NamedTuple):
+    """How far each of those arcs can be relied on."""
+
+    held: Flags  # its integer is in the state
+    direct: Flags  # it seems to come straight from its satellite: steady, unshadowed, and with code that fits
+    age: Array  # s since it began
+
+
 class Ambiguities:
     """Keeps the ambiguities of one state, and the clock that all phases share."""
 
@@ -53,7 +63,7 @@ class Ambiguities:
         self._slots = np.zeros(0, _SLOT) if slots is None else slots
 
     def copy(self) -> Ambiguities:
-        return Ambiguities(self._slots.copy())
+        return Ambiguities(copied_records(self._slots))
 
     def reset(self) -> None:
         """At the next epoch every arc starts anew, so that none ties the position to its past."""
@@ -65,8 +75,7 @@ class Ambiguities:
         state.restart(clock, state.x[clock], _UNKNOWN_SIGMA)
         if (lacking := len(ranges) - len(self._slots)) > 0:
             self._slots = grown(self._slots, state, Block("ambiguities", 1.0, size=lacking + _SPARE_SLOTS))
-        slots = _lend_slots(ranges, self._slots, tag)
-        return Arcs(tag, slots, self._slots["column"][slots])
+        return _lend_slots(ranges, self._slots, tag)
 
     def add_process_noise(self, state: State, arcs: Arcs, ranges: Array, own: Array, interval: float) -> None:
         """Each gains its `own` variance, and those of a group drift together with the receiver's delay."""
@@ -92,36 +101,21 @@ class Ambiguities:
             _SETTLING_TIME, _SETTLING_EPOCHS * interval
         )
 
-    def is_direct(self, arcs: Arcs) -> Flags:
-        """Which signals seem to come straight from their satellites: a steady phase, and code that fits."""
-        slots = self._slots.take(arcs.slots)
-        is_direct: Flags = (slots["unsteady_until"] < arcs.tag) & (
-            np.abs(slots["code_error"]) < _MAX_CODE_ERROR
-        )
-        return is_direct
-
-    def held(self, arcs: Arcs) -> Flags:
-        is_held: Flags = self._slots["held"][arcs.slots] > 0
-        return is_held
+    def standing(self, arcs: Arcs, ranges: Array) -> Standing:
+        return _standing(self._slots, arcs, ranges)
 
     def hold(self, arcs: Arcs, is_held: Flags) -> None:
         self._slots["held"][arcs.slots] = is_held
 
-    def ages(self, arcs: Arcs) -> Array:
-        """Seconds since each arc began."""
-        return arcs.tag - self._slots["start"][arcs.slots]
-
-    def average_code_errors(self, arcs: Arcs, residual: Array, interval: float) -> None:
-        """Take each arc's pseudorange residual (m) into its running mean."""
-        mean = self._slots["code_error"][arcs.slots]
-        gain = np.where(self.ages(arcs) == 0, 1.0, min(interval / _CODE_AVERAGING_TIME, 1.0))
-        self._slots["code_error"][arcs.slots] = mean + gain * (residual - mean)
+    def average_code_errors(self, arcs: Arcs, residual: Array, rows: Integers, interval: float) -> None:
+        """Take each arc's pseudorange residual (m), `residual[rows]`, into its running mean."""
+        _average_code_errors(self._slots, arcs, residual, rows, min(interval / _CODE_AVERAGING_TIME, 1.0))
 
 
 @kernel
-def _lend_slots(ranges: Array, slots: Array, tag: float) -> Integers:
+def _lend_slots(ranges: Array, slots: Array, tag: float) -> Arcs:
     """The slot of each RANGE row. A new signal takes that which was longest unused; there must be one."""
-    lent = np.full(len(ranges), _NO_SLOT)
+    lent, columns = np.full(len(ranges), _NO_SLOT), np.empty(len(ranges), np.int64)
     for i in range(len(ranges)):
         for k in range(len(slots)):
             if slots[k]["owner"] == ranges[i]["key"]:
@@ -139,8 +133,29 @@ def _lend_slots(ranges: Array, slots: Array, tag: float) -> Integers:
             slot["unsteady_until"], slot["code_error"] = 0.0, 0.0
             slot["owner"], slot["arc"], slot["base_arc"] = signal["key"], signal["arc"], signal["base_arc"]
             slot["start"], slot["held"] = tag, 0
-        slot["seen"] = tag
-    return lent
+        slot["seen"], columns[i] = tag, slot["column"]
+    return Arcs(tag, lent, columns)
+
+
+@kernel
+def _standing(slots: Array, arcs: Arcs, ranges: Array) -> Standing:
+    count = len(ranges)
+    held, direct, age = np.empty(count, np.bool_), np.empty(count, np.bool_), np.empty(count)
+    for i in range(count):
+        slot, signal = slots[arcs.slots[i]], ranges[i]
+        is_steady, code_fits = slot["unsteady_until"] < arcs.tag, abs(slot["code_error"]) < _MAX_CODE_ERROR
+        is_unshadowed = signal["diffraction"] < _MAX_DIFFRACTION * signal["wavelength"]
+        held[i], direct[i] = slot["held"] > 0, is_steady and code_fits and is_unshadowed
+        age[i] = arcs.tag - slot["start"]
+    return Standing(held, direct, age)
+
+
+@kernel
+def _average_code_errors(slots: Array, arcs: Arcs, residual: Array, rows: Integers, gain: float) -> None:
+    for i in range(len(rows)):
+        slot = slots[arcs.slots[i]]
+        share = 1.0 if slot["start"] == arcs.tag else gain
+        slot["code_error"] += share * (residual[rows[i]] - slot["code_error"])
 
 
 @kernel

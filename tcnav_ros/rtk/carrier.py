@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,15 +11,17 @@ import numpy as np
 from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.aiding.atmosphere import Atmosphere
 from tcnav_ros.aiding.precise_phase import ambiguity_noise
-from tcnav_ros.compiler.arrays import Array, Flags
+from tcnav_ros.compiler.arrays import Array, Flags, Matrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION, VELOCITY, block
+from tcnav_ros.numerics.copies import shallow_copy
 from tcnav_ros.numerics.triangular import project
 from tcnav_ros.rtk import fixing, slips
-from tcnav_ros.rtk.ambiguities import Ambiguities, Arcs
+from tcnav_ros.rtk.ambiguities import Ambiguities, Arcs, Standing
 from tcnav_ros.rtk.datum import Datum
-from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
+from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, Floats, independent_satellites
 from tcnav_ros.rtk.hold import WRONG_FIX_SIGMA, HeldIntegers
 from tcnav_ros.rtk.known import KnownFix, PhaseEpoch, known_fix
 from tcnav_ros.rtk.phases import MIN_PHASES, Phases, linearise, phase_variance
@@ -28,7 +29,6 @@ from tcnav_ros.signals import Carrier
 
 _MAX_INTERVAL = 60.0  # s between epochs that count towards process noise
 _MIN_JUMP_INTERVAL = 0.2  # s in which a jump of the position is taken to have built up
-_MIN_JUMP_SATELLITES = 5  # four fit any jump of the position and the clock
 _MASS_SLIP_SHARE = 1 / 3  # of the arcs: if more slip at once, the rest cannot vouch for each other
 _MULTIPATH_TIME = 0.5  # s within which phases count as one look
 _MULTIPATH_SHARE = 0.5  # of a phase's variance, which no averaging takes out of its ambiguity
@@ -39,7 +39,6 @@ _UNCORRECTED_DRIFT = 0.002
 _OPEN_SKY_FACTOR = 1.5  # and below which floats that fit badly are put down to the ionosphere
 _STORM_ACTIVITY = 3.0  # times rtk.ionosphere, under which a first fix must still be the best
 _DRIFT_SIGMAS = 3.0  # an ambiguity gains this many times its drift as sigma, and so takes 90% of it
-_MAX_DIFFRACTION = 0.25  # cycles; a path that may be longer by more could pass for another integer
 _HOLD_SIGMA = 0.001  # m, with which an integer enters the state
 _MAX_FIXED_SIGMA = 0.1  # m in three dimensions; beyond it the held arcs do not pin the position
 
@@ -79,6 +78,8 @@ class CarrierPhase:
     Each step returns what the next one takes. An epoch with no usable phase calls `skip` instead.
     """
 
+    __slots__ = ("_ambiguities", "_datum", "_held", "_last_tag", "_proven", "settings")
+
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
         self._ambiguities, self._datum, self._held = Ambiguities(), Datum(), HeldIntegers()
@@ -86,9 +87,9 @@ class CarrierPhase:
         self._proven = 0  # independent satellites whose held integers an earlier pass has proved
 
     def copy(self) -> CarrierPhase:
-        other = copy.copy(self)
+        other = shallow_copy(self)
         other._ambiguities = self._ambiguities.copy()
-        other._datum, other._held = copy.copy(self._datum), self._held.copy()
+        other._datum, other._held = shallow_copy(self._datum), self._held.copy()
         return other
 
     def reset_ambiguities(self) -> None:
@@ -113,7 +114,7 @@ class CarrierPhase:
             self.reset_ambiguities()
             state.inflate(block(POSITION), WRONG_FIX_SIGMA)
         arcs = self._ambiguities.allocate(state, phases.ranges, tag)
-        atmosphere.allocate_slants(state, phases.ranges["satellite"].copy(), tag, phases.is_precise)
+        atmosphere.allocate_slants(state, phases.ranges, tag, phases.is_precise)
         return Allocated(phases, arcs, atmosphere, interval, was_reset)
 
     def screen(
@@ -139,14 +140,25 @@ class CarrierPhase:
 
         residual, jacobian = _linearise(state, allocated, antenna)
         self._ambiguities.start_new_arcs(state, arcs, residual)
-        trusted = self._trusted(phases, arcs)
-        can_tell_jump = len(set(ranges["satellite"][trusted].tolist())) >= _MIN_JUMP_SATELLITES
-        added, drift, jump = slips.screen(
-            state.covariance, residual, jacobian, variance, trusted, can_tell_jump
-        )
+        standing = self._ambiguities.standing(arcs, ranges)
+        trusted = _trusted(ranges, standing, phases.is_differenced)
+        found = slips.screen(state.covariance, ranges, residual, jacobian, variance, trusted)
+        jump, count = found.jump, 0
         if jump:
             state.inflate(block(POSITION), jump)
             state.inflate(block(VELOCITY), jump / max(interval, _MIN_JUMP_INTERVAL))
+        if found.has_any:
+            continuing = int(np.count_nonzero(trusted & (standing.age > 0)))
+            count = self._follow_slips(state, allocated, found, residual, continuing)
+        is_open_sky = multipath_factor < _OPEN_SKY_FACTOR
+        return Screened(allocated, variance, found.added_variance, count, jump, is_open_sky)
+
+    def _follow_slips(
+        self, state: State, allocated: Allocated, found: slips.Findings, residual: Array, continuing: int
+    ) -> int:
+        """Returns how many have slipped. `continuing` counts the trusted arcs that are not new."""
+        phases, arcs, _, interval, _ = allocated
+        added, drift = found.added_variance, found.drift
         if drift.any():  # their ambiguities take it up, so that they do not pull the position along
             state.add_noise(arcs.columns, np.diag((_DRIFT_SIGMAS * drift) ** 2))
         slipped = added == math.inf
@@ -154,27 +166,12 @@ class CarrierPhase:
             self._ambiguities.mark_unsteady(arcs, unsteady, interval)
         if count := int(slipped.sum()):
             # Under a bridge, those that are left have been dragged too, or have only slipped alike.
-            continuing = np.count_nonzero(trusted & (self._ambiguities.ages(arcs) > 0))
             if count > max(continuing * _MASS_SLIP_SHARE, MIN_PHASES):
                 slipped[:] = True
             added[slipped] = 0.0
             self._ambiguities.mark_slipped(arcs, slipped)
             self._ambiguities.start_new_arcs(state, arcs, residual)
-        return Screened(allocated, variance, added, count, jump, multipath_factor < _OPEN_SKY_FACTOR)
-
-    def _trusted(self, phases: Phases, arcs: Arcs) -> Flags:
-        """The arcs that judge the rest: the held ones, or else the direct ones, if they are enough."""
-        if phases.is_differenced:
-            held = self._ambiguities.held(arcs)
-            if independent_satellites(phases.ranges, held) >= MIN_INDEPENDENT:
-                return held
-            direct = held | (self._ambiguities.is_direct(arcs) & _is_unshadowed(phases.ranges))
-            if (
-                independent_satellites(phases.ranges, direct & (self._ambiguities.ages(arcs) > 0))
-                >= MIN_INDEPENDENT
-            ):
-                return direct
-        return np.ones(len(phases.ranges), np.bool_)
+        return count
 
     def observe(self, state: State, screened: Screened, antenna: Antenna) -> Observation:
         repeats = max(_MULTIPATH_TIME / screened.allocated.interval, 1.0)
@@ -187,7 +184,10 @@ class CarrierPhase:
         if not len(known):
             return None
         ranges, arcs = screened.allocated.phases.ranges, screened.allocated.arcs
-        held, multipath = self._ambiguities.held(arcs), screened.variance + screened.added_variance
+        held, multipath = (
+            self._ambiguities.standing(arcs, ranges).held,
+            screened.variance + screened.added_variance,
+        )
         fix = known_fix(known, ranges, held, state, arcs.columns, multipath)
         held[fix.rows] = held[fix.pivots] = True
         self._ambiguities.hold(arcs, held)
@@ -199,13 +199,14 @@ class CarrierPhase:
     ) -> PhaseEpoch:
         """What a later pass needs of this epoch, after its `status` is known."""
         phases, arcs, *_ = screened.allocated
+        standing = self._ambiguities.standing(arcs, phases.ranges)
         return PhaseEpoch(
             arcs.tag,
             antenna.position,
             phases.ranges,
             screened.variance,
-            born=arcs.tag - self._ambiguities.ages(arcs),
-            held=self._ambiguities.held(arcs),
+            born=arcs.tag - standing.age,
+            held=standing.held,
             ambiguities=state.x[arcs.columns],
             is_fixed=status is Carrier.FIXED and not self.wrong_fix_sigma(screened),
             was_refuted=screened.allocated.was_reset,
@@ -214,29 +215,24 @@ class CarrierPhase:
     def resolve(self, state: State, screened: Screened, antenna: Antenna, code_residual: Array) -> Resolution:
         """Search for the integers of differenced phases. `code_residual` is of all the epoch's rows."""
         phases, arcs, atmosphere, interval, _ = screened.allocated
-        ranges, held = phases.ranges, self._ambiguities.held(arcs)
-        self._ambiguities.average_code_errors(arcs, code_residual[phases.rows], interval)
-        eligible = (ranges["family"] > 0) & ~held & self._ambiguities.is_direct(arcs) & _is_unshadowed(ranges)
-        was_fixed = independent_satellites(ranges, held) >= MIN_INDEPENDENT
+        self._ambiguities.average_code_errors(arcs, code_residual, phases.rows, interval)
+        ranges, standing = phases.ranges, self._ambiguities.standing(arcs, phases.ranges)
+        held, satellites = standing.held, independent_satellites(ranges, standing.held)
+        was_fixed = satellites >= MIN_INDEPENDENT
         storm_gradient = atmosphere.delays.gradient * max(_STORM_ACTIVITY / atmosphere.activity, 1.0)
-        floats = fixing.Floats(
-            arcs.columns,
-            held,
-            eligible,
-            multipath=_MULTIPATH_SHARE * (screened.variance + screened.added_variance),
-            storm_sigma=storm_gradient * ranges["baseline"] * ranges["ionosphere"],
-        )
+        floats = _floats(ranges, arcs, standing, screened.variance, screened.added_variance, storm_gradient)
         fix = fixing.resolve(state.x, state.covariance, ranges, floats, self.settings["rtk.failure_rate"])
-        held[fix.rows] = held[fix.pivots] = True
-        self._ambiguities.hold(arcs, held)
+        if len(fix.rows):
+            held[fix.rows] = held[fix.pivots] = True
+            self._ambiguities.hold(arcs, held)
+            satellites = independent_satellites(ranges, held)
 
-        count = int(held.sum())
+        count, left_float = _tally(floats)
         is_proven = self._proven >= MIN_INDEPENDENT - 1
-        is_contradicted = was_fixed and not is_proven and (eligible & ~held).sum() > count
+        is_contradicted = was_fixed and not is_proven and left_float > count
         self._held.review(arcs.tag, is_contradicted)
-        satellites = independent_satellites(ranges, held)
         if satellites >= MIN_INDEPENDENT:
-            atmosphere.follow_activity(state, ranges["satellite"][held], interval)
+            atmosphere.follow_activity(state, ranges, held, interval)
         elif fix.suggests_storm and screened.is_open_sky and atmosphere.double_activity():
             self.reset_ambiguities()  # or the filter would take the new scale for a look at the ionosphere
         return Resolution(_constraint(state, arcs, fix) if len(fix.rows) else None, count, satellites)
@@ -248,7 +244,9 @@ class CarrierPhase:
             return Carrier.FLOAT
         has_enough = resolution.independent_satellites >= MIN_INDEPENDENT - 1
         # With hindsight, the smoothed covariance decides whether the held arcs pin the position.
-        is_fixed = self._proven > 0 or (has_enough and _position_sigma(state, antenna) < _MAX_FIXED_SIGMA)
+        is_fixed = self._proven > 0 or (
+            has_enough and _position_sigma(state.covariance, antenna) < _MAX_FIXED_SIGMA
+        )
         return Carrier.FIXED if is_fixed else Carrier.FLOAT
 
     def wrong_fix_sigma(self, screened: Screened | None) -> float:
@@ -261,11 +259,50 @@ class CarrierPhase:
         return self._datum.step
 
     def arc_ages(self, screened: Screened) -> Array:
-        return self._ambiguities.ages(screened.allocated.arcs)
+        return self._ambiguities.standing(screened.allocated.arcs, screened.allocated.phases.ranges).age
 
 
-def _is_unshadowed(ranges: Array) -> Flags:
-    return ranges["diffraction"] < _MAX_DIFFRACTION * ranges["wavelength"]
+@kernel
+def _trusted(ranges: Array, standing: Standing, is_differenced: bool) -> Flags:
+    """The arcs that judge the rest: the held ones, or else the direct ones, if they are enough."""
+    if is_differenced:
+        if independent_satellites(ranges, standing.held) >= MIN_INDEPENDENT:
+            return standing.held.copy()
+        direct, continuing = np.empty(len(ranges), np.bool_), np.empty(len(ranges), np.bool_)
+        for i in range(len(ranges)):
+            direct[i] = standing.held[i] or standing.direct[i]
+            continuing[i] = direct[i] and standing.age[i] > 0
+        if independent_satellites(ranges, continuing) >= MIN_INDEPENDENT:
+            return direct
+    return np.ones(len(ranges), np.bool_)
+
+
+@kernel
+def _floats(
+    ranges: Array,
+    arcs: Arcs,
+    standing: Standing,
+    variance: Array,
+    added_variance: Array,
+    storm_gradient: float,
+) -> Floats:
+    count = len(ranges)
+    eligible, multipath, storm_sigma = np.empty(count, np.bool_), np.empty(count), np.empty(count)
+    for i in range(count):
+        eligible[i] = ranges[i]["family"] > 0 and standing.direct[i] and not standing.held[i]
+        multipath[i] = _MULTIPATH_SHARE * (variance[i] + added_variance[i])
+        storm_sigma[i] = storm_gradient * ranges[i]["baseline"] * ranges[i]["ionosphere"]
+    return Floats(arcs.columns, standing.held, eligible, multipath, storm_sigma)
+
+
+@kernel
+def _tally(floats: Floats) -> tuple[int, int]:
+    """How many are held, and how many that were eligible are not."""
+    held = left_float = 0
+    for i in range(len(floats.held)):
+        held += floats.held[i]
+        left_float += floats.eligible[i] and not floats.held[i]
+    return held, left_float
 
 
 def _linearise(state: State, allocated: Allocated, antenna: Antenna) -> tuple[Array, Array]:
@@ -280,6 +317,8 @@ def _constraint(state: State, arcs: Arcs, fix: fixing.Fix | KnownFix) -> Observa
     return Observation(fix.residual, jacobian, np.full(len(fix.rows), _HOLD_SIGMA**2))
 
 
-def _position_sigma(state: State, antenna: Antenna) -> float:
+@kernel
+def _position_sigma(covariance: Matrix, antenna: Antenna) -> float:
     """Of the antenna, in three dimensions."""
-    return math.sqrt(abs(project(antenna.jacobian[:3], state.covariance)[1].trace()))
+    own = project(antenna.jacobian[:3], covariance)[1]
+    return math.sqrt(abs(own[0, 0] + own[1, 1] + own[2, 2]))

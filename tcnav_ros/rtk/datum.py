@@ -8,7 +8,9 @@ import numpy as np
 
 from tcnav_ros.aiding import antenna
 from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.gnss.arcs import ARCS_PER_SECOND
+from tcnav_ros.gnss.ranges import least_correction_age
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, POSITION, block
@@ -41,6 +43,8 @@ class Datum:
     covers the old one too.
     """
 
+    __slots__ = ("_base_time", "_offset", "_shift", "_staleness", "step")
+
     def __init__(self) -> None:
         self.step = 0.0  # m from the first base's datum to the present one, if that is beyond doubt
         self._staleness = 0.0  # m: the sigma by which the phases may have strayed from the base's datum
@@ -60,15 +64,14 @@ class Datum:
     def follow_base(self, state: State, ranges: Array, tag: float) -> None:
         """Take an epoch's differenced RANGE rows, before they are fused."""
         state.declare(_UNOBSERVED)
-        staleness = median(ranges["staleness"].copy())
+        staleness, offset, shift, oldest_arc = _base_figures(ranges)
         if self._staleness > staleness + _PHASE_CENTRE_SIGMA:
             state.inflate(block(POSITION), _DILUTION * self._staleness)
         self._staleness = staleness
-        offset, shift = ranges["base_offset"].item(0), ranges["base_shift"].item(0)
         # A base none of whose arcs is known may be another, with a datum of its own.
-        if ranges["base_arc"].min() / ARCS_PER_SECOND > self._base_time:
+        if oldest_arc / ARCS_PER_SECOND > self._base_time:
             self._allow_step(state, tag, offset)
-        self._base_time, self._offset, self._shift = tag - ranges["correction_age"].min(), offset, shift
+        self._base_time, self._offset, self._shift = tag - least_correction_age(ranges), offset, shift
 
     def review(self, state: State, ranges: Array) -> None:
         """After they are fused: look for a step, and set the error that no residual shows."""
@@ -81,7 +84,7 @@ class Datum:
                 self.step = 0.0
         sigma = math.hypot(
             _PHASE_CENTRE_SIGMA,
-            _ORBIT_SIGMA * ranges["baseline"][0],
+            _ORBIT_SIGMA * ranges["baseline"].item(0),
             _DILUTION * self._staleness,
             max(self.step, self._shift) / _COVERING_SIGMAS,
         )
@@ -99,6 +102,15 @@ class Datum:
         else:
             both = np.r_[block(POSITION), block(state.declare(_STEP))]
             state.add_noise(both, sigma**2 * np.tile(np.eye(3), (2, 2)))
+
+
+@kernel
+def _base_figures(ranges: Array) -> tuple[float, float, float, int]:
+    """Of differenced RANGE rows: the median staleness, the base's offset and shift, and its oldest arc."""
+    staleness, oldest_arc = np.empty(len(ranges)), ranges[0]["base_arc"]
+    for i in range(len(ranges)):
+        staleness[i], oldest_arc = ranges[i]["staleness"], min(oldest_arc, ranges[i]["base_arc"])
+    return median(staleness), ranges[0]["base_offset"], ranges[0]["base_shift"], oldest_arc
 
 
 def summary(state: State) -> State:

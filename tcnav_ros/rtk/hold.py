@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-
+from tcnav_ros.numerics.copies import shallow_copy
 from tcnav_ros.numerics.sequential import SequentialTest, Symptom
 
 WRONG_FIX_SIGMA = 1.0  # m: the usual error of a wrong fix
@@ -12,13 +11,15 @@ _OUTVOTED = Symptom(if_sound=0.02, if_faulty=0.9)
 
 
 class HeldIntegers:
+    __slots__ = ("_test", "is_contradicted")
+
     def __init__(self) -> None:
         self.is_contradicted = False  # at the latest epoch
         self._test = SequentialTest()
 
     def copy(self) -> HeldIntegers:
-        other = copy.copy(self)
-        other._test = copy.copy(self._test)
+        other = shallow_copy(self)
+        other._test = shallow_copy(self._test)
         return other
 
     @property

@@ -17,7 +17,7 @@ from tcnav_ros.compiler.arrays import Array, Integers, Matrix, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import enu_axes, geodetic_of
 from tcnav_ros.gnss.atmosphere import troposphere_mapping, zenith_troposphere
-from tcnav_ros.gnss.ranges import sight
+from tcnav_ros.gnss.ranges import chosen, sight
 from tcnav_ros.layout import Layout
 from tcnav_ros.numerics.vectors import vector
 
@@ -39,20 +39,33 @@ class Phases(NamedTuple):
 
 def select_phases(ranges: Array, settings: Mapping[str, Any]) -> Phases | None:
     """The RANGE rows with a base's phase, or else PPP's rows, or else the uncorrected. None if too few."""
-    if not (settings["phase.enabled"] or settings["rtk.enabled"]) or not any(ranges["arc"].tolist()):
-        return None
-    rows = ranges["base_arc"].nonzero()[0]
-    is_differenced = len(rows) >= MIN_PHASES and settings["rtk.enabled"]
-    is_precise = not is_differenced and any(ranges["precise_sigma"].tolist())
-    if not is_differenced:
-        is_usable = ranges["precise_sigma"] > 0 if is_precise else ranges["base_arc"] == 0
-        rows = ((ranges["arc"] != 0) & is_usable).nonzero()[0]
-        if len(rows) < MIN_PHASES or not settings["phase.enabled"]:
-            return None
-    if len(rows) > _MAX_PHASES:  # those that can be fixed come first, and then the highest
+    phases = _select(ranges, settings["rtk.enabled"], settings["phase.enabled"])
+    if len(rows := phases.rows) > _MAX_PHASES:  # those that can be fixed come first, and then the highest
         rank = ranges["elevation"][rows] + math.pi * (ranges["family"][rows] > 0)
         rows = np.sort(rows[np.argsort(-rank)[:_MAX_PHASES]])
-    return Phases(ranges.take(rows), rows, is_differenced, is_precise)
+        return phases._replace(ranges=ranges.take(rows), rows=rows)
+    return phases if len(rows) >= MIN_PHASES else None
+
+
+@kernel
+def _select(ranges: Array, may_difference: bool, may_go_alone: bool) -> Phases:
+    with_base, has_arc, has_precise = 0, False, False
+    for signal in ranges:
+        with_base += signal["base_arc"] != 0
+        has_arc, has_precise = has_arc or signal["arc"] != 0, has_precise or signal["precise_sigma"] != 0
+    is_differenced = may_difference and has_arc and with_base >= MIN_PHASES
+    is_precise = has_precise and not is_differenced
+    is_used, rows, count = np.empty(len(ranges), np.bool_), np.empty(len(ranges), np.int64), 0
+    for i, signal in enumerate(ranges):
+        if is_differenced:
+            is_used[i] = signal["base_arc"] != 0
+        else:
+            is_usable = signal["precise_sigma"] > 0 if is_precise else signal["base_arc"] == 0
+            is_used[i] = may_go_alone and signal["arc"] != 0 and is_usable
+        if is_used[i]:
+            rows[count] = i
+            count += 1
+    return Phases(chosen(ranges, is_used), rows[:count], is_differenced, is_precise)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from tcnav_ros.compiler.arrays import Array, Flags, Matrix
 from tcnav_ros.compiler.compiled import kernel
+from tcnav_ros.gnss.ranges import chosen, satellite_count
 from tcnav_ros.layout import POSITION
 from tcnav_ros.numerics.triangular import project
 from tcnav_ros.numerics.vectors import inverse, vector
@@ -19,6 +20,7 @@ _SLIP_SIGMAS = 4.0  # beyond which it has slipped, if it is also off by:
 MIN_SLIP = 0.04  # m: nearly a quarter cycle, the most that multipath can do
 _SLIP_COST = 16.0  # twice the log odds against a slip that has no flag: one in 3,000
 _JUMP_COST = 40.0  # and against a wrong prediction, which takes three slips to outweigh
+_MIN_JUMP_SATELLITES = 5  # four fit any jump of the position and the clock
 _NO_VOTE = 100.0  # m^2 added to a phase, after which it has no say in the others' tests
 _JUMP_SIGMA = 10.0  # m, of such a prediction's error: wide enough to leave the phases free
 
@@ -29,11 +31,12 @@ class Findings(NamedTuple):
     added_variance: Array  # m^2 for a trusted phase that stands out; infinite if it slipped
     drift: Array  # m by which a phase that is not trusted has left its ambiguity, if that stands out
     jump: float  # m by which the predicted position must be wrong, if that explains more than slips do
+    has_any: bool  # a phase has slipped or drifted
 
 
 @kernel
 def screen(
-    covariance: Array, residual: Array, jacobian: Array, variance: Array, trusted: Flags, can_tell_jump: bool
+    covariance: Array, ranges: Array, residual: Array, jacobian: Array, variance: Array, trusted: Flags
 ) -> Findings:
     """Test the trusted phases against each other, and then the rest against them.
 
@@ -49,7 +52,7 @@ def screen(
     for each in added:
         slips += each == math.inf
 
-    if slips >= 2 and can_tell_jump:
+    if slips >= 2 and satellite_count(chosen(ranges, trusted)) >= _MIN_JUMP_SATELLITES:
         by_jump = np.empty((count, 3))  # the change of each phase for a jump of one sigma along each axis
         for i in range(count):
             by_jump[i, 0:3] = vector(jacobian[i], POSITION) * _JUMP_SIGMA
@@ -60,12 +63,13 @@ def screen(
             added, weighted, precision = other_added, other_weighted, other_precision
             jump = _JUMP_SIGMA * float(np.linalg.norm(vector(weighted @ by_jump, 0)))
 
-    drift = np.zeros(count)
+    drift, has_any = np.zeros(count), False
     for i in range(count):
         if not trusted[i] and precision[i, i] > 0:
             innovation, own_variance = weighted[i] / precision[i, i], 1 / precision[i, i] - _NO_VOTE
             drift[i] = abs(innovation) if innovation**2 > _DOWNWEIGHTED_SIGMAS**2 * own_variance else 0.0
-    return Findings(added, drift, jump)
+        has_any = has_any or drift[i] != 0 or added[i] == math.inf
+    return Findings(added, drift, jump, has_any)
 
 
 @kernel

@@ -15,10 +15,9 @@ from tcnav_ros.aiding.road import forget_wheel
 from tcnav_ros.aiding.speedometer import Speedometer
 from tcnav_ros.aiding.wheel_check import WheelCheck
 from tcnav_ros.filters import Observation
-from tcnav_ros.inertial.alignment import forward_speed
+from tcnav_ros.inertial.alignment import body_velocity, forward_speed
 from tcnav_ros.inertial.samples import window
 from tcnav_ros.inertial.state import State
-from tcnav_ros.layout import VELOCITY, block
 from tcnav_ros.measurements import WheelSpeed
 from tcnav_ros.navigator.estimator.buffers import Job, between
 from tcnav_ros.navigator.events import Epoch, FixEpoch
@@ -65,11 +64,14 @@ class MotionSensing:
 
     def observe(
         self, aids: Sequence[Aid], states: Sequence[State], motion: Motion
-    ) -> dict[int, list[Observation]]:
-        """By each state's index. A source is refused only if it agrees with none: it may tell them apart."""
-        seen: dict[int, list[Observation]] = {}
+    ) -> list[list[Observation]]:
+        """Those of each state. A source is refused only if it agrees with none: it may tell them apart."""
+        seen: list[list[Observation]] = [[] for _ in states]
         for aid in aids:
-            found = {at: each for at, state in enumerate(states) if (each := aid.observe(state, motion))}
+            found = {}
+            for at, state in enumerate(states):
+                if observation := aid.observe(state, motion):
+                    found[at] = observation
             if aid.notice:
                 self._report(aid.notice)
                 aid.notice = None
@@ -80,7 +82,7 @@ class MotionSensing:
                         self._report(notice)
                     continue
             for at in found:
-                seen.setdefault(at, []).append(found[at])
+                seen[at].append(found[at])
         return seen
 
     def _take_readings(self, motion: Motion, job: Job) -> None:
@@ -128,5 +130,5 @@ class MotionSensing:
 
 
 def _moves_sideways(state: State) -> bool:
-    forward, left, _ = state.x[block(VELOCITY)] @ state.rot_ecef_body
+    forward, left, _ = body_velocity(state.x, state.rot_ecef_body)
     return not state.heading_unknown and math.atan2(abs(left), abs(forward)) > _CARRIED_ANGLE

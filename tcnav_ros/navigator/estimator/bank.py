@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tcnav_ros.aiding.antenna import least_level
 from tcnav_ros.filters.ekf import Ekf
 from tcnav_ros.inertial.samples import Window
+from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import CLOCK_BIAS
 from tcnav_ros.navigator.estimates import (
     INTEGRITY_RISK,
@@ -45,6 +46,8 @@ _JITTER = 0.05  # s in the epochs' times
 _LONGEST_GAP = 600.0  # s without GNSS that count: the first epoch has no gap to measure
 _QUICK_EPOCHS = 0.3  # s between epochs of pseudoranges, of which one more does a state no harm
 
+Judge = Callable[[Update], Sequence[Verdict]]  # gives the monitors' verdicts
+
 
 @dataclass(slots=True)
 class _Round:
@@ -61,7 +64,7 @@ class _Round:
 
 
 class Bank:
-    """For each step: `prepare` and `fuse` its epoch, `apply` the verdicts, then `settle` and `record`."""
+    """For each step: `prepare` its epoch if it has one, `fuse` that, and then `settle`."""
 
     def __init__(self, first: Hypothesis, status: FilterStatus, log: FaultLog) -> None:
         self.hypotheses = [first]  # the most probable first
@@ -78,6 +81,10 @@ class Bank:
         return self.hypotheses[0]
 
     @property
+    def states(self) -> list[State]:
+        return [each.state for each in self.hypotheses]
+
+    @property
     def _patches_cost(self) -> float:
         """One lasting cause is likelier than a run of one-off faults."""
         time = self.leader.state.time
@@ -88,23 +95,26 @@ class Bank:
 
     def prepare(self, epoch: Epoch) -> bool:
         """Returns whether the receiver's clock jumped."""
-        judged = next(each for each in self.hypotheses if not each.ignores_gnss)
+        judged = self._followers()[0]
         # A copy before every epoch is dear. Where it can wait, it is made for the epoch after a doubt.
         can_wait = isinstance(epoch, RawEpoch) and judged.gap_to(epoch) < _QUICK_EPOCHS
         needs_copy = bool(self._waiting) or not can_wait or judged.model.held_integers > 0
         before = judged.fork() if needs_copy and judged.model.settings["recovery.enabled"] else None
-        trials = {each.fork(): each for each in self.hypotheses if each.ignores_gnss}
-        for trial in trials:
-            trial.ignores_gnss = False
-        self.hypotheses += trials
-        self._round = _Round(epoch, judged, before, {}, trials)
-        jumps = {each: each.prepare(epoch) for each in self.hypotheses if not each.ignores_gnss}
-        return jumps[judged]
+        self._round = this = _Round(epoch, judged, before, {}, {})
+        for each in self.hypotheses[:]:
+            if each.ignores_gnss:
+                trial = each.fork()
+                trial.ignores_gnss, this.trials[trial] = False, each
+                self.hypotheses.append(trial)
+        has_jumped = judged.prepare(epoch)
+        for each in self._followers()[1:]:
+            each.prepare(epoch)
+        return has_jumped
 
-    def fuse(self, imu: Window) -> Update:
+    def fuse(self, imu: Window, judge: Judge) -> Update:
         """All take the epoch with the same weights, so that their likelihoods can be compared."""
         assert self._round is not None
-        this, followers = self._round, [each for each in self.hypotheses if not each.ignores_gnss]
+        this, followers = self._round, self._followers()
         epoch, judged = this.epoch, this.judged
         settings, gap = judged.model.settings, judged.gap_to(epoch)
         parked = math.exp(-judged.speed / _CREEP) * settings["range_error.parked_time"]
@@ -112,7 +122,7 @@ class Bank:
             imu,
             max(max(settings["range_error.moving_time"], parked) / gap, 1.0),
             max(settings["range_error.doppler_time"] / gap, 1.0),
-            min(each.model.multipath_factor for each in followers),
+            min([each.model.multipath_factor for each in followers]),
             judged.model.plugins.filter if len(self.hypotheses) == 1 else None,
         )
         this.weights, this.aided = judged.model.weigh(judged.state, epoch, imu), judged.evidence
@@ -121,40 +131,25 @@ class Bank:
         for trial, coasting in this.trials.items():
             self.hypotheses.remove(trial if miss_of(this.updates[trial]).is_jump else coasting)
             trial.jump = None
-        return this.updates[judged]
+        update = this.updates[judged]
+        self._apply(this, judge(update))
+        return update
 
-    def apply(self, verdicts: Iterable[Verdict]) -> None:
-        assert self._round is not None
-        doubts, self._waiting, self._clock_sigma = self._waiting, [], 0.0
-        for verdict in verdicts:
-            self.bounds = verdict.bounds or self.bounds
-            self._clock_sigma = max(self._clock_sigma, verdict.clock_sigma)
-            if verdict.doubt:
-                doubts.append(verdict.doubt)
-        if self._round.before is not None:
-            for doubt in doubts:
-                self._start_rivals(doubt)
-        elif doubts and self.leader.model.settings["recovery.enabled"]:
-            self._waiting = doubts
-
-    def settle(self) -> None:
-        """Weigh the hypotheses by the step's evidence, and let the leader speak for the epoch."""
-        this, time = self._round, self.leader.state.time
+    def settle(self, imu: Window, clocks: Clocks) -> None:
+        """End the step: weigh the hypotheses by its evidence, and let the leader speak for the epoch."""
+        this, self._round, time = self._round, None, self.leader.state.time
         if len(self.hypotheses) > 1:
             ranking.weigh(self.hypotheses, time - self._settled_at)
             self.prune()
-        self.leader.evidence, self._settled_at = 0.0, time
-        if this and (update := this.updates.get(self.leader)):
-            self.status = self.leader.model.conclude(self.leader.state, update, this.weights, self.status)
-            least = max(least_level(self.leader.state), _jump_level(self.leader))
+        leader = self.leader
+        leader.evidence, self._settled_at = 0.0, time
+        if this and (update := this.updates.get(leader)):
+            self.status = leader.model.conclude(leader.state, update, this.weights, self.status)
+            least = max(least_level(leader.state), _jump_level(leader))
             if least > self.status.least_level:
                 self.status = self.status._replace(least_level=least)
-        if self.leader.origin or self.leader.state.fault_density is not None:
+        if leader.origin or leader.state.fault_density is not None:
             self._announce()
-
-    def record(self, imu: Window, clocks: Clocks) -> None:
-        """End the step: for the smoother, and then for the next epoch."""
-        this, self._round = self._round, None
         for each in self.hypotheses:
             if each.recorder:
                 each.record(Step(self.status, self.bounds, imu.gyro, clocks))
@@ -175,10 +170,27 @@ class Bank:
         summary = leader.model.summarise(leader.state)
         return Snapshot(summary, self.status, self.bounds, lead(leader.state), rivals)
 
-    def _start_rivals(self, doubt: Doubt) -> None:
+    def _followers(self) -> list[Hypothesis]:
+        """Those that take GNSS. There is always one, so a hypothesis that is alone does."""
+        hypotheses = self.hypotheses
+        return hypotheses if len(hypotheses) == 1 else [each for each in hypotheses if not each.ignores_gnss]
+
+    def _apply(self, this: _Round, verdicts: Iterable[Verdict]) -> None:
+        doubts, self._waiting, self._clock_sigma = self._waiting, [], 0.0
+        for verdict in verdicts:
+            self.bounds = verdict.bounds or self.bounds
+            self._clock_sigma = max(self._clock_sigma, verdict.clock_sigma)
+            if verdict.doubt:
+                doubts.append(verdict.doubt)
+        if this.before is not None:
+            for doubt in doubts:
+                self._start_rivals(this, doubt)
+        elif doubts and self.leader.model.settings["recovery.enabled"]:
+            self._waiting = doubts
+
+    def _start_rivals(self, this: _Round, doubt: Doubt) -> None:
         """From the state before the epoch, which each then takes under its own story."""
-        this = self._round
-        assert this is not None and this.now is not None and this.before is not None
+        assert this.now is not None and this.before is not None
         state, settings = this.before.state, this.before.model.settings
         scene = Scene(doubt, min(this.before.gap_to(this.epoch), _LONGEST_GAP), this.now.imu, settings)
         for story in STORIES:

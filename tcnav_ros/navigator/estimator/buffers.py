@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.compiler.arrays import Array, Matrix
+from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.inertial.samples import COLUMNS, TIME
 from tcnav_ros.navigator.events import AnyReading, Clocks, Epoch
 
@@ -66,9 +67,8 @@ class Samples:
         if self._count + len(rows) > len(self._rows):
             self._replace(np.concatenate([self.needed()[-_MAX_ROWS // 2 :], rows]))
         else:
-            start, self._count = self._count, self._count + len(rows)
-            self._rows[start : self._count] = rows
-            self.rows = self._rows[: self._count]
+            self.rows = _appended(self._rows, self._count, rows)
+            self._count += len(rows)
 
     def insert(self, row: Array) -> bool:
         """Put a late sample in its place. False if there is one for its time."""
@@ -93,3 +93,10 @@ class Samples:
             self._rows = np.empty((2 * len(kept), COLUMNS))
         self._rows[: len(kept)], self._count = kept, len(kept)
         self.rows = self._rows[: self._count]
+
+
+@kernel
+def _appended(buffer: Matrix, count: int, rows: Matrix) -> Array:
+    """Write `rows` after the first `count`, and return a view of them all."""
+    buffer[count : count + len(rows)] = rows
+    return buffer[: count + len(rows)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 
 from tcnav_ros.aiding import antenna
 from tcnav_ros.inertial import alignment
@@ -17,11 +16,10 @@ from tcnav_ros.navigator.estimates import (
     FilterStatus,
     Snapshot,
     Update,
-    Verdict,
 )
 from tcnav_ros.navigator.estimator import start
 from tcnav_ros.navigator.estimator.aiding import MotionSensing
-from tcnav_ros.navigator.estimator.bank import Bank
+from tcnav_ros.navigator.estimator.bank import Bank, Judge
 from tcnav_ros.navigator.estimator.buffers import TICK, Job
 from tcnav_ros.navigator.estimator.calibration import Memory
 from tcnav_ros.navigator.estimator.heading import HeadingSearch, proven_turn
@@ -41,8 +39,6 @@ _STEP_SLACK = 0.25  # of a step: it may be this much longer, which saves a short
 _AGREED = 0.5  # the mean weight of GNSS in a state that is worth remembering
 _GPS_OFFSET_WALK = 2e-5  # s/sqrt(s): of an IMU that is stamped in GPS time, whose latency hardly changes
 _HOST_OFFSET_WALK = 5e-4  # s/sqrt(s): of one on a host's clock, which is mapped to GPS time by arrivals
-
-Judge = Callable[[Update], Sequence[Verdict]]
 
 
 class Fusion:
@@ -149,11 +145,9 @@ class Fusion:
             each.state.advance(job.imu, time)
         self._aid(bank, job, epoch)
         if epoch:
-            update = bank.fuse(imu)
-            bank.apply(self._judge(update))
+            update = bank.fuse(imu, self._judge)
         self._heading.weigh(bank, self._settings)
-        bank.settle()
-        bank.record(imu, job.clocks)
+        bank.settle(imu, job.clocks)
         if epoch:
             self.hints.offer(bank, self._heading, epoch, self._settings)
         self._heading.settle(bank, epoch is not None, self._settings)
@@ -167,7 +161,7 @@ class Fusion:
         if epoch:
             sensing.note(epoch)
         if state.time - sensing.time > _EARLIEST_TICK * TICK:
-            motion = sensing.sense([each.state for each in bank.hypotheses], job, self._settings)
+            motion = sensing.sense(bank.states, job, self._settings)
             aids = self._plugins.aligning_aids if state.heading_unknown else self._plugins.aids
             aids = [each for each in aids if each.needs is None or each.needs in motion.readings]
             self._heading.sense(bank, motion, self._settings)
@@ -184,10 +178,9 @@ class Fusion:
                 aid.prepare(each.state, motion)
             each.before_update()
         if motion:
-            for index, seen in sensing.observe(
-                aids, [each.state for each in bank.hypotheses], motion
-            ).items():
-                bank.hypotheses[index].fuse(seen)
+            for each, seen in zip(bank.hypotheses, sensing.observe(aids, bank.states, motion), strict=True):
+                if seen:
+                    each.fuse(seen)
 
     def _add_delays(self, state: State, epoch: Epoch) -> None:
         if "time_offset" not in state.blocks and (sigma := self._settings["timing.offset_sigma"]):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from tcnav_ros.aiding.antenna import STILL
 from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.motion import Singer
 from tcnav_ros.inertial.samples import COLUMNS
-from tcnav_ros.navigator.estimates import FilterStatus, Snapshot, Update, Verdict
+from tcnav_ros.navigator.estimates import FilterStatus, Snapshot
 from tcnav_ros.navigator.estimator import start
-from tcnav_ros.navigator.estimator.bank import Bank
+from tcnav_ros.navigator.estimator.bank import Bank, Judge
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
 from tcnav_ros.navigator.estimator.model import lead
 from tcnav_ros.navigator.estimator.smoother import History, Recorder
@@ -34,12 +33,10 @@ class GnssOnlyFilter:
     It runs on the receiver's own time, so nothing that befalls the host's clock reaches it.
     """
 
-    def __init__(
-        self, log: FaultLog, history: History | None, judge: Callable[[Update], Sequence[Verdict]]
-    ) -> None:
+    def __init__(self, log: FaultLog, history: History | None, judge: Judge) -> None:
         self._log, self._history, self._judge, self._leads = log, history, judge, True
         self._bank: Bank | None = None
-        self._tag = -math.inf
+        self._tag, self._unheard = -math.inf, FaultLog()
 
     def configure(self, settings: Settings) -> None:
         self._settings, self._plugins = settings, dict[bool, GnssPlugins]()
@@ -69,7 +66,7 @@ class GnssOnlyFilter:
         if (bank := self._bank or self._start(epoch)) is None:
             return None
         # What befalls a mere check is no news to the user.
-        self._tag, bank.log = epoch.tag, self._log if leads else FaultLog()
+        self._tag, bank.log = epoch.tag, self._log if leads else self._unheard
         time = epoch.tag + lead(bank.leader.state)
         for each in bank.hypotheses:
             if leads and not was_leading:
@@ -80,10 +77,8 @@ class GnssOnlyFilter:
         bank.prepare(epoch)
         for each in bank.hypotheses:
             each.before_update()
-        update = bank.fuse(STILL)
-        bank.apply(self._judge(update))
-        bank.settle()
-        bank.record(STILL, clocks.of_gps())
+        update = bank.fuse(STILL, self._judge)
+        bank.settle(STILL, clocks.of_gps())
         if not bank.leader.is_finite():
             self._bank = None
             return None

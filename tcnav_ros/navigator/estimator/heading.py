@@ -16,7 +16,7 @@ from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ATTITUDE, GYRO_BIAS, VELOCITY, block
 from tcnav_ros.navigator.estimator.bank import Bank
 from tcnav_ros.navigator.estimator.hypothesis import Hypothesis
-from tcnav_ros.numerics.vectors import cross, triple
+from tcnav_ros.numerics.vectors import cross, plus, triple
 from tcnav_ros.settings.presets import WHEELED
 
 MOUNTINGS = (compass.OFFSET, second_antenna.TURN)  # of the sensors that give a heading: rad, clockwise
@@ -72,18 +72,19 @@ class HeadingSearch:
         if bank.status.heading_valid and not leader.heading_unproven and len(bank.hypotheses) == 1:
             self._counted = 0.0
             return
-        rate = np.subtract(motion.imu.gyro, leader.x[block(GYRO_BIAS)])
-        forward, left, _ = cross(triple(rate, 0), settings["gnss.antenna_offset"])
+        rate = plus(motion.imu.gyro, triple(leader.x, GYRO_BIAS), -1.0)
+        forward, left, _ = cross(rate, settings["gnss.antenna_offset"])
         swing, before = complex(forward, left), self._swing
-        self._swing, self._turning = swing, rate.item(2)
+        self._swing, self._turning = swing, rate[2]
         self._swing_speed = max(abs(swing), self._swing_speed * math.exp(-motion.span / _SWING_MEMORY))
         step, wheel = step_of(motion), motion.wheel_speed if settings["platform"] in WHEELED else None
         self._forward = step[2][0] if step else wheel
         self._counted += min(abs(self._forward or 0.0), _FASTEST_COUNT) * motion.span * (not motion.at_rest)
-        for state in (each.state for each in bank.hypotheses):
+        for state in bank.states:
             if (yaw := second_antenna.heading_from(state, motion, settings)) is not None:
                 _take_on_trust(state, yaw, _SEED_SIGMA, settings)
-        for state in (each.state for each in bank.hypotheses if each.state.heading_unknown):
+            if not state.heading_unknown:
+                continue
             if reading := compass.usable(motion):
                 at = compass.add_states(state, settings)
                 offset = math.radians(settings["heading.offset"]) + state.x[at]
@@ -243,9 +244,9 @@ def _mount_yaw(state: State) -> float:
 
 def _speed_ahead(state: State) -> float:
     """Along the vehicle's own forward axis; zero while heading is unknown."""
-    forward, left, _ = state.x[block(VELOCITY)] @ state.rot_ecef_body
+    forward, left, _ = alignment.body_velocity(state.x, state.rot_ecef_body)
     yaw = _mount_yaw(state)
-    return 0.0 if state.heading_unknown else float(forward * math.cos(yaw) - left * math.sin(yaw))
+    return 0.0 if state.heading_unknown else forward * math.cos(yaw) - left * math.sin(yaw)
 
 
 def _keep_guess_loose(state: State, span: float) -> None:
@@ -273,5 +274,6 @@ def _allow_for_swing(state: State, change: float, centripetal: float, span: floa
 
     `change` is that of the swing's velocity in this step (m/s), and `centripetal` its acceleration (m/s^2).
     """
-    level = alignment.local_axes(state)[:2]
-    state.add_noise(block(VELOCITY), (change**2 + centripetal**2 * span) * level.T @ level)
+    if variance := change**2 + centripetal**2 * span:
+        level = alignment.local_axes(state)[:2]
+        state.add_noise(block(VELOCITY), variance * level.T @ level)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from tcnav_ros.aiding.antenna import Antenna
 from tcnav_ros.compiler.arrays import Array, Matrix, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Correction, Filter, Observation
@@ -23,8 +24,9 @@ from tcnav_ros.navigator.estimator.tight import TightModel
 from tcnav_ros.navigator.events import Epoch, FixEpoch, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
+from tcnav_ros.numerics.copies import shallow_copy
 from tcnav_ros.numerics.triangular import project
-from tcnav_ros.numerics.vectors import level_variance, norm, plus, triple
+from tcnav_ros.numerics.vectors import level_variance, plus, triple, vector
 from tcnav_ros.solution import Notice
 
 MODELS: dict[type, type[EpochModel]] = {RawEpoch: TightModel, FixEpoch: LooseModel}
@@ -58,7 +60,20 @@ class Jump(NamedTuple):
     followed: float = 0.0  # m: the horizontal length of that
 
 
+class _Prior(NamedTuple):
+    """What is kept of a state from before an epoch, to tell what the epoch did."""
+
+    x: Array  # up to the gyro's bias
+    covariance: Matrix
+    antenna_variance: float  # m^2, east and north together
+
+
 class Hypothesis:
+    __slots__ = (
+        "_corrected", "_epoch_time", "_kind", "_models", "evidence", "gaining", "ignores_gnss", "jump",
+        "model", "origin", "recorder", "score", "state",
+    )  # fmt: skip
+
     def __init__(
         self, state: State, epoch: Epoch, plugins: GnssPlugins, log: FaultLog, recorder: Recorder | None
     ) -> None:
@@ -71,12 +86,8 @@ class Hypothesis:
         self.jump: Jump | None = None  # the latest of GNSS that it, or one that it came from, took a side on
         self._models = {kind: model(plugins, log) for kind, model in MODELS.items()}
         self._kind, self._epoch_time = type(epoch), -math.inf
+        self.model = self._models[self._kind]  # that of the latest epoch
         self._corrected: Array | float = 0.0  # the sum of this step's corrections, for the smoother
-
-    @property
-    def model(self) -> EpochModel:
-        """That of the latest epoch."""
-        return self._models[self._kind]
 
     @property
     def log_probability(self) -> float:
@@ -93,7 +104,7 @@ class Hypothesis:
 
     @property
     def speed(self) -> float:
-        return norm(triple(self.state.x, VELOCITY))
+        return _speed(self.state.x)
 
     @property
     def age(self) -> float:
@@ -108,10 +119,10 @@ class Hypothesis:
         return max(epoch.time - self._epoch_time, 1e-3)
 
     def fork(self) -> Hypothesis:
-        other = Hypothesis.__new__(Hypothesis)
-        other.__dict__.update(self.__dict__)
+        other = shallow_copy(self)
         other.state, other.recorder = self.state.copy(), self.recorder and copy.copy(self.recorder)
-        other._models = {**self._models, self._kind: self.model.fork()}  # see `prepare` for the other
+        other.model = self.model.fork()
+        other._models = {**self._models, self._kind: other.model}  # see `prepare` for the other
         return other
 
     def configure(self, plugins: GnssPlugins) -> None:
@@ -123,7 +134,7 @@ class Hypothesis:
         """Returns whether the receiver's clock jumped."""
         if type(epoch) is not self._kind:  # the model that was not in use may be shared with other forks
             self._kind = type(epoch)
-            self._models[self._kind] = self.model.fork()
+            self.model = self._models[self._kind] = self._models[self._kind].fork()
         return self.model.prepare(self.state, epoch)
 
     def before_update(self) -> None:
@@ -134,18 +145,15 @@ class Hypothesis:
     def update(self, epoch: Epoch, weights: Any, now: Circumstances) -> Update:
         """Fuse an epoch that it is prepared for."""
         state = self.state
-        x, covariance = state.x[:CLOCK_BIAS].copy(), state.covariance[:CLOCK_BIAS, :CLOCK_BIAS].copy()
         antenna = self.model.antenna(state, epoch, now.imu)
-        prior_variance = _antenna_variance(antenna.position, antenna.jacobian, state.covariance)
+        prior = _prior(state.x, state.covariance, antenna)
         if self.recorder:
             now = now.while_smoothing(self.recorder, state)
         update = self.model.update(state, epoch, antenna, weights, now, self.fuse)
         update.gap, self._epoch_time = self.gap_to(epoch), epoch.time
         update.trusts_imu = state.fault_density is None
-        update.outcome = _outcome(
-            x, covariance, state.x, state.covariance, antenna.position, antenna.jacobian, prior_variance,
-            update.position.weight, (update.velocity or update.position).weight,
-        )  # fmt: skip
+        weights = update.position.weight, (update.velocity or update.position).weight
+        update.outcome = _outcome(prior, state.x, state.covariance, antenna, *weights)
         return update
 
     def fuse(
@@ -171,27 +179,33 @@ def _antenna_variance(position: Triple, jacobian: Matrix, covariance: Matrix) ->
 
 
 @kernel
+def _prior(x: Array, covariance: Matrix, antenna: Antenna) -> _Prior:
+    variance = _antenna_variance(antenna.position, antenna.jacobian, covariance)
+    return _Prior(x[:CLOCK_BIAS].copy(), covariance[:CLOCK_BIAS, :CLOCK_BIAS].copy(), variance)
+
+
+@kernel
 def _outcome(
-    x_before: Array,
-    covariance_before: Matrix,
-    x: Array,
-    covariance: Matrix,
-    antenna: Triple,
-    jacobian: Matrix,
-    prior_variance: float,
-    weight: Array,
-    velocity_weight: Array,
+    prior: _Prior, x: Array, covariance: Matrix, antenna: Antenna, weight: Array, velocity_weight: Array
 ) -> Outcome:
-    size = len(x_before)
+    size = len(prior.x)
     correction, expected = np.empty(size), np.empty((size, size))
     for i in range(size):
-        correction[i] = x[i] - x_before[i]
+        correction[i] = x[i] - prior.x[i]
         for j in range(size):
-            expected[i, j] = covariance_before[i, j] - covariance[i, j]
-    position = plus(antenna, triple(correction, POSITION), 1.0)
-    variance = _antenna_variance(position, jacobian, covariance)
-    least_agreement = min(agreement(weight), agreement(velocity_weight))
-    return Outcome(position, prior_variance, variance, least_agreement, correction, expected)
+            expected[i, j] = prior.covariance[i, j] - covariance[i, j]
+    position = plus(antenna.position, triple(correction, POSITION), 1.0)
+    variance = _antenna_variance(position, antenna.jacobian, covariance)
+    agreements = agreement(weight), agreement(velocity_weight)
+    return Outcome(
+        position, prior.antenna_variance, variance, agreements[0], agreements[1], min(agreements), correction,
+        expected,
+    )  # fmt: skip
+
+
+@kernel
+def _speed(x: Array) -> float:
+    return float(np.linalg.norm(vector(x, VELOCITY)))
 
 
 @kernel

@@ -18,15 +18,22 @@ from tcnav_ros.layout import CLOCK_BIAS, POSITION, block
 from tcnav_ros.navigator.estimates import FilterStatus, Update
 from tcnav_ros.navigator.estimator.model import Circumstances, EpochModel, Fuse
 from tcnav_ros.navigator.events import FixEpoch
+from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
 
 _HELD_HEIGHT = 10.0  # m: the sigma with which a guessed height is held, so that the vertical stays stable
 
 
 class LooseModel(EpochModel):
-    _bias_size = fixes.BiasSize()
-    _multipath = 1.0  # the share of the latest fix's variance that is unusual, and lasts as multipath does
-    _height_variance = 0.0  # beyond the state's, while the height is a guess
+    __slots__ = ("_bias_size", "_height_variance", "_likelihood", "_multipath")
+
+    def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
+        self._bias_size = fixes.BiasSize()
+        self._multipath = (
+            1.0  # the share of the latest fix's variance that is unusual, and lasts as multipath does
+        )
+        self._height_variance = 0.0  # beyond the state's, while the height is a guess
+        super().__init__(plugins, log)
 
     def configure(self, plugins: GnssPlugins) -> None:
         super().configure(plugins)

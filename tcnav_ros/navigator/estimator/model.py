@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tcnav_ros.aiding.antenna import Antenna, antenna_of
 from tcnav_ros.compiler.arrays import Array
@@ -20,6 +19,9 @@ from tcnav_ros.navigator.estimator.smoother import Recorder
 from tcnav_ros.navigator.events import Epoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
+from tcnav_ros.numerics.copies import shallow_copy
+
+Model = TypeVar("Model", bound="EpochModel")
 
 
 class Fuse(Protocol):
@@ -64,6 +66,8 @@ def _lead(x: Array, offset_at: int) -> float:
 class EpochModel(ABC):
     """Each hypothesis has its own. For each epoch, the methods are called in the order below."""
 
+    __slots__ = ("log", "plugins", "settings")
+
     def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self.log = log
         self.configure(plugins)
@@ -81,8 +85,8 @@ class EpochModel(ABC):
         """The number of phases whose ambiguities are fixed."""
         return 0
 
-    def fork(self) -> EpochModel:
-        return copy.copy(self)
+    def fork(self: Model) -> Model:
+        return shallow_copy(self)
 
     def antenna(self, state: State, epoch: Epoch, imu: Window) -> Antenna:
         return antenna_of(

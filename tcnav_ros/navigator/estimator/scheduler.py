@@ -56,7 +56,7 @@ class Scheduler:
         """Do what has become due by the newest IMU sample."""
         if not len(self.imu):
             return
-        now = float(self.imu.rows[-1, TIME])
+        now = self.imu.rows.item(-1, TIME)
         if self._running is not None:
             stalled = self.snapshot is not None and now - self._fused_until > self._max_delay + _STALL
             if not (self._running.done() or stalled or to_the_end):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import NamedTuple
 
@@ -13,10 +12,9 @@ from tcnav_ros.aiding import satellites
 from tcnav_ros.aiding.range_errors import RangeErrors
 from tcnav_ros.aiding.source_changes import SourceChanges
 from tcnav_ros.compiler.arrays import Array
-from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.corrections import Corrections
-from tcnav_ros.gnss.ranges import chosen, rated_count
-from tcnav_ros.gnss.receiver import report_ranges, report_rates
+from tcnav_ros.gnss.ranges import chosen, least_correction_age, rated_count
+from tcnav_ros.gnss.receiver import report_phases, report_ranges, report_rates
 from tcnav_ros.inertial.samples import Window
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import POSITION
@@ -50,9 +48,16 @@ class Weights(NamedTuple):
 
 
 class TightModel(EpochModel):
+    __slots__ = (
+        "_carrier", "_changes", "_confirmed_at", "_errors", "_held", "_is_differenced", "_is_precise",
+        "_phase", "_phase_residual", "_screened", "_unfixed_since",
+    )  # fmt: skip
+
     def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self._errors, self._phase = RangeErrors(plugins.settings), CarrierPhase(plugins.settings)
         self._screened: Screened | None = None  # the present epoch's phases, if it has any
+        self._is_differenced = self._is_precise = False  # those phases are less a base's; PPP corrected them
+        self._phase_residual = np.zeros(0)
         self._unfixed_since, self._confirmed_at, self._carrier = math.nan, -math.inf, Carrier.NONE
         self._held = 0
         self._changes = SourceChanges()
@@ -72,7 +77,7 @@ class TightModel(EpochModel):
         return self._held
 
     def fork(self) -> TightModel:
-        other = copy.copy(self)
+        other = super().fork()
         other._errors, other._phase = self._errors.copy(), self._phase.copy()
         return other
 
@@ -80,6 +85,8 @@ class TightModel(EpochModel):
         errors, self._screened = self._errors, None
         jumped = errors.prepare(state, epoch.corrected)
         phases = select_phases(epoch.corrected.ranges, self.settings) if self.plugins.uses_phase else None
+        self._is_differenced = phases is not None and phases.is_differenced
+        self._is_precise = phases is not None and phases.is_precise
         if phases is None:
             self._phase.skip()
             return jumped
@@ -98,9 +105,8 @@ class TightModel(EpochModel):
         range_variance, rate_variance = plugins.range_variance(ranges), plugins.rate_variance(rated)
         if self._is_precise:
             range_variance = self._errors.code_noise.variance(ranges, range_variance)
-        if (
-            self._is_differenced or self._is_precise
-        ):  # vibration is common to all signals, in three directions
+        if self._is_differenced or self._is_precise:
+            # Vibration is common to all signals, in three directions.
             rate_variance = rate_variance + (_VIBRATION_TIME * imu.accel_spread) ** 2 * len(rated) / 3
         if not (plugins.range_noise.adaptive or plugins.shrinker):
             return Weights(rated, range_variance, rate_variance)
@@ -184,17 +190,15 @@ class TightModel(EpochModel):
             epoch.signals, epoch.corrected.ranges, code.residual, weights.range_variance, code.weight
         )
         if self._screened:
-            rows = self._screened.allocated.phases.ranges["row"]
-            epoch.signals["phase_residual"][rows] = self._phase_fit.residual
+            report_phases(epoch.signals, self._screened.allocated.phases.ranges, self._phase_residual)
         measured = math.nan
         least_level = self.settings["protection.factor"] * self._phase.wrong_fix_sigma(self._screened)
         least_level = max(least_level, self._changes.least_level(epoch.tag))
-        if (
-            notice := self._changes.notice
-        ) and self.plugins.uses_phase:  # a filter that only checks is silent
+        notice = self._changes.notice
+        if notice and self.plugins.uses_phase:  # a filter that only checks is silent
             self.log.fault(notice.code, notice.message, notice.level)
         if epoch.corrected.source is not Corrections.NONE:
-            measured = state.time - max(_least_age(epoch.corrected.ranges), 0.0)
+            measured = state.time - max(least_correction_age(epoch.corrected.ranges), 0.0)
         self._report_carrier(epoch, self._carrier)
         return FilterStatus(
             status.heading_valid, status.at_rest, status.is_inertial, state.time if used else status.updated,
@@ -204,20 +208,11 @@ class TightModel(EpochModel):
     def summarise(self, state: State) -> State:
         return summary(state)
 
-    @property
-    def _is_differenced(self) -> bool:
-        """Whether the present epoch has phases that are differenced with a base's."""
-        return self._screened is not None and self._screened.allocated.phases.is_differenced
-
-    @property
-    def _is_precise(self) -> bool:
-        """Whether it has phases that PPP has corrected."""
-        return self._screened is not None and self._screened.allocated.phases.is_precise
-
     def _fuse_phase(self, state: State, screened: Screened, antenna: arm.Antenna, fuse: Fuse) -> None:
         """By the Kalman update, as a likelihood of millimetres would starve particles."""
         penalty = _JUMP_LOG_ODDS if screened.position_jump else 0.0
-        self._phase_fit = fuse([self._phase.observe(state, screened, antenna)], None, penalty).fits[0]
+        observation = self._phase.observe(state, screened, antenna)
+        self._phase_residual = fuse([observation], None, penalty).fits[0].residual
 
     def _report_carrier(self, epoch: RawEpoch, carrier: Carrier) -> None:
         """Count slips, and name what keeps a rover that has a base from a fix."""
@@ -249,13 +244,3 @@ class TightModel(EpochModel):
                 cause = diagnosis.lacking_phase(epoch.corrected.ranges)
             if cause:
                 self.log.fault("rtk_no_fix", f"There is no RTK fix: {cause}.")
-
-
-@kernel
-def _least_age(ranges: Array) -> float:
-    """Of the corrections; NaN if there is none."""
-    least = math.nan
-    for i in range(len(ranges)):
-        if math.isnan(least) or ranges[i]["correction_age"] < least:
-            least = float(ranges[i]["correction_age"])
-    return least

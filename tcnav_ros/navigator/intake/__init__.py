@@ -12,7 +12,7 @@ from tcnav_ros.antennas import Antennas
 from tcnav_ros.compiler.arrays import Array
 from tcnav_ros.corrections import SatelliteCorrections
 from tcnav_ros.navigator.estimates import Snapshot
-from tcnav_ros.navigator.events import Break, Event, ImuRows
+from tcnav_ros.navigator.events import Break, Event
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.fixes import FixIntake
 from tcnav_ros.navigator.intake.gnss import GnssIntake
@@ -64,9 +64,9 @@ class Intake:
         Returns their events, and how many samples were taken.
         """
         early = self.gnss.early
-        count = len(rows := self.imu.follow(samples, -math.inf if early else due, prior))
-        events = (ImuRows(rows),) if count else self.imu.add(samples[0], prior)
-        return [*events, *self.gnss.release(self.line.now, prior)] if early else events, count or 1
+        taken = self.imu.follow(samples, -math.inf if early else due, prior)
+        events, count = ((taken,), len(taken.rows)) if taken else (self.imu.add(samples[0], prior), 1)
+        return [*events, *self.gnss.release(self.line.now, prior)] if early else events, count
 
     def finish(self, prior: Snapshot | None) -> Sequence[Event]:
         """At the end of the data, release the epochs that were held back."""

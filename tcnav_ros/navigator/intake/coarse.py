@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Integers, Triple
+from tcnav_ros.compiler.arrays import ZERO3, Array, Integers, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import EARTH_SPIN
 from tcnav_ros.frames.geodesy import SEMI_MAJOR_AXIS, SPEED_OF_LIGHT
 from tcnav_ros.gnss.ephemerides import BANDS, PRNS
+from tcnav_ros.gnss.ranges import satellite_count
+from tcnav_ros.numerics.vectors import inverse, sorted_finite, triple, unit, vector
 
+_TIME, _FIRST_CLOCK = 3, 4  # the unknowns that follow the position
 _RANGE_SIGMA = 20.0  # m, with the atmosphere left in
 _MOST_ITERATIONS = 14  # about twice what a start from the wrong continent takes
 _UNWEIGHTED_ITERATIONS = 4  # until then residuals show the linearisation error, and not the outliers
@@ -40,30 +43,54 @@ def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
 
     `with_time` also solves for the error of the time tag, which is known as coarse-time navigation.
     """
-    groups, column = np.unique(band_groups(ranges), return_inverse=True)
+    row_groups = band_groups(ranges).tolist()
+    groups = sorted(set(row_groups))
     unknowns = 3 + with_time + len(groups)
-    if len(ranges) <= unknowns or len(np.unique(ranges["satellite"])) <= 4 + with_time:
+    if len(ranges) <= unknowns or satellite_count(ranges) <= 4 + with_time:
         return None
-    sent, moving = (np.column_stack([ranges[each + axis] for axis in "xyz"]) for each in ("", "v"))
-    x, weight = np.zeros(4 + len(groups)), np.ones(len(ranges))
-    x[:3] = sent.mean(axis=0) * SEMI_MAJOR_AXIS / math.hypot(*sent.mean(axis=0))
+    clock_columns = np.array([_FIRST_CLOCK + groups.index(each) for each in row_groups])
+    x, scatter = _solve(ranges, clock_columns, _FIRST_CLOCK + len(groups), with_time)
+    clocks = dict(zip(groups, x[_FIRST_CLOCK:].tolist(), strict=True))
+    return CoarseFix(triple(x, 0), clocks, x.item(_TIME), scatter)
+
+
+@kernel
+def _solve(ranges: Array, clock_columns: Integers, columns: int, with_time: bool) -> tuple[Array, float]:
+    """By Gauss-Newton steps, from the point of the Earth below the satellites. Returns x and the scatter."""
+    count, x, below = len(ranges), np.zeros(columns), ZERO3
+    for signal in ranges:
+        below = below + np.array((signal["x"], signal["y"], signal["z"]))
+    x[0:3] = unit(below) * SEMI_MAJOR_AXIS
+    design, residual, scatter = np.zeros((count, columns)), np.empty(count), 0.0
     for step in range(_MOST_ITERATIONS):
-        satellites = sent + moving * x[3]
-        line = satellites - x[:3]
-        distance = np.linalg.norm(line, axis=1)
-        sagnac = (satellites[:, 0] * x[1] - satellites[:, 1] * x[0]) * EARTH_SPIN[2] / SPEED_OF_LIGHT
-        residual = ranges["pseudorange"] - distance - sagnac - x[4:][column]
-        scatter = float(np.sort(np.abs(residual))[(unknowns + len(ranges)) // 2])
-        if step >= _UNWEIGHTED_ITERATIONS:
-            weight = 1 / np.hypot(1, residual / max(scatter, _RANGE_SIGMA))
-        line /= distance[:, None]
-        design = np.column_stack(
-            [-line, (line * moving).sum(axis=1) * with_time, np.eye(len(groups))[column]]
-        )
-        change = np.linalg.lstsq(design * weight[:, None], residual * weight, rcond=None)[0]
-        x += change
-        if step >= _UNWEIGHTED_ITERATIONS and np.abs(change).max() < _CONVERGED:
+        for i, signal in enumerate(ranges):
+            velocity = np.array((signal["vx"], signal["vy"], signal["vz"]))
+            satellite = np.array((signal["x"], signal["y"], signal["z"])) + velocity * x[_TIME]
+            distance = float(np.linalg.norm(satellite - vector(x, 0)))
+            direction = (satellite - vector(x, 0)) / distance
+            sagnac = (satellite[0] * x[1] - satellite[1] * x[0]) * EARTH_SPIN[2] / SPEED_OF_LIGHT
+            residual[i] = signal["pseudorange"] - distance - sagnac - x[clock_columns[i]]
+            design[i, 0:3], design[i, clock_columns[i]] = -direction, 1.0
+            design[i, _TIME] = float(direction @ velocity) if with_time else 0.0
+        unknowns = columns if with_time else columns - 1
+        scatter = _size_at_rank(residual, (unknowns + count) // 2)
+        weighted = design.copy()
+        for i in range(count if step >= _UNWEIGHTED_ITERATIONS else 0):
+            for j in range(columns):
+                weighted[i, j] /= 1 + (residual[i] / max(scatter, _RANGE_SIGMA)) ** 2  # Cauchy's weight
+        change, largest = inverse(weighted.T @ design) @ (residual @ weighted), 0.0
+        for j in range(columns):
+            x[j], largest = x[j] + change[j], max(largest, abs(change[j]))
+        if step >= _UNWEIGHTED_ITERATIONS and largest < _CONVERGED:
             break
-    return CoarseFix(
-        (x[0], x[1], x[2]), dict(zip(groups.tolist(), x[4:].tolist(), strict=True)), x[3], scatter
-    )
+    return x, scatter
+
+
+@kernel
+def _size_at_rank(values: Array, rank: int) -> float:
+    """`sorted(abs(values))[rank]`, of values that are few. NaN ranks last."""
+    sizes = np.empty(len(values))
+    for i in range(len(values)):
+        sizes[i] = abs(values[i])
+    ordered = sorted_finite(sizes)
+    return float(ordered[rank]) if rank < len(ordered) else math.nan

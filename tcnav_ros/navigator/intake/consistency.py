@@ -96,7 +96,7 @@ class Consistency:
             code, text = _DOPPLER[fault]
             self._log.fault(code, f"Doppler {text}: check the driver or the converter.")
         elif lacks_doppler and has_lasted:
-            has_phase, has_cn0 = (np.isfinite(signals[name]).any() for name in ("phase", "cn0"))
+            has_phase, has_cn0 = _has_phase_and_cn0(signals)
             text = "The receiver gives no Doppler" + ("" if has_cn0 else " and no C/N0")
             text += ", so velocity comes from " + ("carrier phase." if has_phase else "pseudoranges alone.")
             if has_phase and has_cn0 and not self._had_doppler:  # as in RTCM's MSM4; little is lost
@@ -140,6 +140,17 @@ class Consistency:
             f"Some bands' pseudoranges are offset from the others ({', '.join(found)}), which was corrected. "
             "That is an inter-system or inter-frequency bias of the receiver or its driver."
         )
+
+
+@kernel
+def _has_phase_and_cn0(signals: Array) -> tuple[bool, bool]:
+    has_phase = has_cn0 = False
+    for signal in signals:
+        has_phase, has_cn0 = (
+            has_phase or math.isfinite(signal["phase"]),
+            has_cn0 or math.isfinite(signal["cn0"]),
+        )
+    return has_phase, has_cn0
 
 
 @kernel

@@ -203,7 +203,8 @@ class GnssIntake:
 
 def _with_standard_layout(epoch: Raw) -> Raw:
     """With its signals in the form that kernels are compiled for."""
-    if epoch.signals.dtype == SIGNAL and epoch.signals.flags.carray:
+    dtype = epoch.signals.dtype
+    if (dtype is SIGNAL or dtype == SIGNAL) and epoch.signals.flags.carray:  # `==` compares every field
         return epoch
     return replace(epoch, signals=np.array(epoch.signals, dtype=SIGNAL))
 

@@ -12,7 +12,7 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.inertial.samples import ACCEL, GYRO, TIME
 from tcnav_ros.measurements import ImuSample
 from tcnav_ros.navigator.estimates import Snapshot
-from tcnav_ros.navigator.events import Event, LateSample
+from tcnav_ros.navigator.events import Event, ImuRows, LateSample
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.host_clock import LEAST_STEP
 from tcnav_ros.navigator.intake.imu_bursts import SAME_STAMP, Bursts
@@ -37,24 +37,23 @@ class ImuIntake:
     def configure(self, plugins: Plugins) -> None:
         self.screen.configure(plugins.settings)
 
-    def follow(self, samples: Array, due: float, prior: Snapshot | None) -> Array:
+    def follow(self, samples: Array, due: float, prior: Snapshot | None) -> ImuRows | None:
         """The fast path: take leading samples while they are regular, up to the first at or after `due`.
 
-        Returns their full rows. If there are none, the first sample must go through `add`.
+        If there are none, the first sample must go through `add`.
         """
         line = self._line
         if self._bursts.is_active or line.samples.held or self.screen.suspects:
-            return samples[:0]
+            return None
         latest = line.samples.latest
-        rows = self.screen.follow(
-            samples[: _count_regular(samples, latest, line.shift, due)], line.shift, prior
+        taken = self.screen.follow(
+            samples, _count_regular(samples, latest, line.shift, due), line.shift, prior
         )
-        if count := len(rows):
-            self.count, self._last = self.count + count, samples[count - 1].copy()
-            line.samples.latest = stamp = samples.item(count - 1, TIME)
-            line.now = stamp - line.shift
-            self._period = stamp - (samples.item(count - 2, TIME) if count > 1 else latest)
-        return rows
+        if taken:
+            count, line.now = len(taken.rows), taken.time
+            self.count += count
+            line.samples.latest, self._period = _keep_last(samples, count, latest, self._last)
+        return taken
 
     def add(self, values: Array, prior: Snapshot | None) -> Sequence[Event]:
         """The slow path: take one sample, which may be invalid, late, in a burst or after a gap."""
@@ -107,6 +106,14 @@ def _is_possible(sample: Array) -> bool:
         return False
     force, rate = norm(triple(sample, ACCEL)), norm(triple(sample, GYRO))
     return bool(force < _LARGEST_FORCE and rate < _LARGEST_RATE and abs(sample[TIME]) < _LARGEST_STAMP)
+
+
+@kernel
+def _keep_last(samples: Array, count: int, before: float, last: Array) -> tuple[float, float]:
+    """Copy the last of `count` samples. Returns its stamp and its period; `before` precedes the first."""
+    for column in range(len(last)):
+        last[column] = samples[count - 1, column]
+    return last[TIME], last[TIME] - (samples[count - 2, TIME] if count > 1 else before)
 
 
 @kernel

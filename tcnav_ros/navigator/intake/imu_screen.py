@@ -87,22 +87,22 @@ class ImuScreen:
         """Do not compare the next sample with the last, or fill the gap between them."""
         self._screen["taken_at"], self.suspects = math.nan, []
 
-    def follow(self, samples: Array, shift: float, prior: Snapshot | None) -> Array:
-        """The full rows of the first samples, up to a gap or a jump. `shift` is taken off their times."""
+    def follow(self, samples: Array, most: int, shift: float, prior: Snapshot | None) -> ImuRows | None:
+        """At `most` so many first samples, up to a gap or a jump. `shift` is taken off their times."""
         x = prior.state.x if prior else _NO_ESTIMATE
-        rows, faults = _follow(self._screen, self._axes, self._levels, samples, shift, x)
+        taken, faults = _follow(self._screen, self._axes, self._levels, samples, most, shift, x)
         if faults:
             self._report(faults)
-        return rows
+        return taken if len(taken.rows) else None
 
     def add(self, sample: Array, prior: Snapshot | None) -> Sequence[ImuRows]:
         """Take one sample, which may be a spike or come after a gap."""
-        if len(rows := self.follow(sample[None], 0.0, prior)):
+        if taken := self.follow(sample[None], 1, 0.0, prior):
             if self.suspects:
                 text = "A spike in the IMU's readings was dropped."
                 self._log.fault("imu_spikes", f"{text} If this repeats, check its wiring and its bus.")
                 self.suspects = []
-            return (ImuRows(rows),)
+            return (taken,)
         if not 0 < (dt := self._since(sample)) < _LEAST_FILLED:
             return self._resume(sample, dt)
         # A jump is held back until the readings return, or stay and so prove it true.
@@ -124,7 +124,7 @@ class ImuScreen:
     def _accept(self, sample: Array, dt: float) -> ImuRows:
         self._screen["taken_at"] = sample[TIME]
         screening.take(self._axes, sample[ACCEL:], dt, False)
-        return ImuRows(self.row(sample)[None])
+        return ImuRows(self.row(sample)[None], sample.item(TIME))
 
     def _resume(self, sample: Array, gap: float) -> Sequence[ImuRows]:
         """A gap is filled with steady motion: no rolling or pitching, and the rest as at its two ends."""
@@ -143,7 +143,7 @@ class ImuScreen:
         filled = np.empty((len(times), 1, COLUMNS))
         for rows, each in zip(filled, times, strict=True):
             _fill_row(rows[0], np.append(each, steady), noise, 0, self.yaw)
-        return (*map(ImuRows, filled), taken)
+        return (*map(ImuRows, filled, times.tolist()), taken)
 
     def _report(self, faults: int) -> None:
         if faults & _SHAKES:
@@ -162,11 +162,11 @@ class ImuScreen:
 
 @kernel
 def _follow(
-    screens: Array, axes: Array, levels: Array, samples: Array, shift: float, x: Array
-) -> tuple[Array, int]:
+    screens: Array, axes: Array, levels: Array, samples: Array, most: int, shift: float, x: Array
+) -> tuple[ImuRows, int]:
     """Rows up to the first gap, jump or fault, and the bits of that fault. `x` is the state, or empty."""
-    screen, rows, count, faults = screens[0], np.empty((len(samples), COLUMNS)), 0, 0
-    while count < len(samples) and not faults:
+    screen, rows, count, faults = screens[0], np.empty((most, COLUMNS)), 0, 0
+    while count < most and not faults:
         time = samples[count, TIME] - shift
         dt = time - screen["taken_at"]
         if not (0 < dt < _LEAST_FILLED and screening.take(axes, samples[count, ACCEL:], dt, True)):
@@ -178,7 +178,7 @@ def _follow(
         _fill_row(rows[count], samples[count], levels[_NOISE], screen["stuck"], screen["turn"])
         rows[count, TIME] = time
         count += 1
-    return rows[:count], faults
+    return ImuRows(rows[:count], screen["taken_at"]), faults
 
 
 @kernel

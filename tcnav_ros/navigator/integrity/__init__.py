@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from tcnav_ros.compiler.arrays import Array
@@ -41,11 +41,7 @@ class Integrity:
         self._gnss_monitors = [monitor(settings) for monitor in GNSS_MONITORS]
         self.satellites = SatelliteMonitor(settings, self._log)
         self.imu_due = -math.inf  # when `watch_imu` is next wanted
-
-    @property
-    def distrust(self) -> Notice | None:
-        """Why the IMU must not be fused."""
-        return next((each.distrust for each in self._monitors if each.distrust), None)
+        self.distrust: Notice | None = None  # why the IMU must not be fused
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         self.satellites.settings = settings
@@ -58,11 +54,13 @@ class Integrity:
             return []
         self.imu_due = now + 1
         self._log.age(1.0)
-        return self._logged([each.on_imu(samples, now, is_fusing) for each in self._monitors])
+        verdicts = [verdict for each in self._monitors if (verdict := each.on_imu(samples, now, is_fusing))]
+        self.distrust = next((each.distrust for each in self._monitors if each.distrust), None)
+        return self._logged(verdicts)
 
     def judge(self, update: Update) -> list[Verdict]:
         """On an update of the inertial filter."""
-        return self._logged(verdict for each in self._monitors for verdict in each.on_update(update))
+        return self._logged([verdict for each in self._monitors for verdict in each.on_update(update)])
 
     def judge_gnss_only(self, update: Update) -> list[Verdict]:
         return [verdict for each in self._gnss_monitors for verdict in each.on_update(update)]
@@ -72,8 +70,7 @@ class Integrity:
         for each in self._monitors:
             each.on_restart()
 
-    def _logged(self, found: Iterable[Verdict | None]) -> list[Verdict]:
-        verdicts = [each for each in found if each]
+    def _logged(self, verdicts: list[Verdict]) -> list[Verdict]:
         for each in verdicts:
             if each.notice:
                 self._log.fault(each.notice.code, each.notice.message, each.notice.level)

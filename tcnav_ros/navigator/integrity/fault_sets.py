@@ -15,8 +15,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tcnav_ros.filters.likelihoods import Skewed, StudentT
 from tcnav_ros.navigator.integrity.separation import Sky, SubsetFit
 from tcnav_ros.numerics.sequential import SequentialTest
@@ -88,7 +86,7 @@ class FaultSets:
 
     def _fresh_starts(self, sky: Sky, fit: SubsetFit) -> Iterator[FaultSet]:
         """If any range is outlying: sets from searches with no past, so that a wrong set cannot hold on."""
-        if not (np.abs(fit.bias) > DETECTABLE_SIGMAS * fit.sigma).any():
+        if not fit.largest_sigmas > DETECTABLE_SIGMAS:
             return
         # A fit that treats long and short alike copes with many reflections, but may stop at a local peak.
         yield frozenset(_short(sky, sky.fit((), self._symmetric_table)))
@@ -100,6 +98,8 @@ class FaultSets:
 def _neighbours(faulty: FaultSet, sky: Sky, fit: SubsetFit, in_view: FaultSet) -> Iterator[FaultSet]:
     """The sets that differ by one satellite, and may fit better."""
     short = _short(sky, fit)
+    if not (short or faulty):
+        return
     least_short = [each for each in short if each in faulty & in_view][1:][-1:]
     for satellite in [*sorted((faulty & in_view).difference(short)), *least_short]:
         yield faulty - {satellite}
@@ -110,5 +110,5 @@ def _neighbours(faulty: FaultSet, sky: Sky, fit: SubsetFit, in_view: FaultSet) -
 
 def _short(sky: Sky, fit: SubsetFit) -> list[int]:
     """The satellites whose ranges are detectably short, the shortest first."""
-    found = sorted(zip((fit.bias / fit.sigma).tolist(), sky.satellites, strict=True))
-    return [satellite for sigmas, satellite in found if sigmas < -DETECTABLE_SIGMAS]
+    pairs = zip(fit.sigmas.tolist(), sky.satellites, strict=True)
+    return [satellite for _, satellite in sorted([each for each in pairs if each[0] < -DETECTABLE_SIGMAS])]

@@ -11,7 +11,7 @@ import numpy as np
 from tcnav_ros.compiler.arrays import Array, Matrix
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.layout import ACCEL_BIAS, GYRO_BIAS, POSITION, VELOCITY
-from tcnav_ros.navigator.estimates import Doubt, Suspicion, Update, Verdict, agreement
+from tcnav_ros.navigator.estimates import Doubt, Suspicion, Update, Verdict
 from tcnav_ros.navigator.integrity.monitor import Monitor
 from tcnav_ros.navigator.jumps import USUAL_AGREEMENT, miss_of
 from tcnav_ros.numerics.sequential import SequentialTest, Symptom
@@ -57,7 +57,7 @@ class InnovationMonitor(Monitor):
         statistic = _accumulate(self._sums, self._variances, outcome.correction, outcome.expected, update.gap)
         limit = _CHI_SQUARE * max(self._usual, 1.0)
         self._usual += min(update.gap / _USUAL_TIME, 1.0) * (min(statistic, limit) / 3 - self._usual)
-        rejects_velocity = update.velocity is not None and agreement(update.velocity.weight) < USUAL_AGREEMENT
+        rejects_velocity = update.velocity is not None and outcome.velocity_agreement < USUAL_AGREEMENT
         is_surprised = statistic > limit or rejects_velocity or update.phase_jump > 0
         if is_surprised or outcome.agreement < USUAL_AGREEMENT:
             miss = miss_of(update)
@@ -69,7 +69,7 @@ class InnovationMonitor(Monitor):
                     speed = max(speed, _typical_error(update))
                 yield Verdict(doubt=Doubt(Suspicion.MOTION, max(distance, miss.distance), speed))
                 self._sums[:] = 0.0
-        if self._contradiction.observe(time, _SURPRISE, agreement(update.position.weight) < _MAJORITY):
+        if self._contradiction.observe(time, _SURPRISE, outcome.position_agreement < _MAJORITY):
             yield Verdict(_CONTRADICTED)
         if self._lasting.observe(time, _SURPRISE, is_surprised) or not update.trusts_imu:
             yield Verdict(doubt=Doubt(Suspicion.ALIGNMENT))

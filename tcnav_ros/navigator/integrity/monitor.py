@@ -13,7 +13,7 @@ from tcnav_ros.solution import Notice
 class Monitor:
     """Override the hooks that it needs. With a worker thread, `on_update` is called from that."""
 
-    distrust: Notice | None = None  # stands while the IMU must not be fused
+    distrust: Notice | None = None  # `on_imu` sets it while the IMU must not be fused
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings

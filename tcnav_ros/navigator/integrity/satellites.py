@@ -14,7 +14,6 @@ from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.integrity.fault_sets import DETECTABLE_SIGMAS, Conclusion, FaultSet, FaultSets
 from tcnav_ros.navigator.integrity.separation import Sky
 from tcnav_ros.numerics.sequential import SequentialTest, Symptom
-from tcnav_ros.numerics.vectors import median
 from tcnav_ros.signals import satellite_name
 from tcnav_ros.solution import Use
 
@@ -110,15 +109,14 @@ class SatelliteMonitor:
         ranges, place, tag = epoch.corrected.ranges, epoch.corrected.place, epoch.tag
         step = min(abs(tag - self._tag), _MEMORY)
         is_moving, self._tag, self._place = math.dist(place, self._place) > _MOVING * step, tag, place
-        variance = epoch.receiver.whole_variance(epoch.corrected) + (_IONOSPHERE * ranges["ionosphere"]) ** 2
-        sky = Sky(ranges, variance, place)
+        sky = Sky(ranges, epoch.receiver.whole_variance(epoch.corrected, _IONOSPHERE), place)
         risen = frozenset(sky.satellites).difference(self._last_seen)
         self._forget_absent(sky)
         conclusion = self._sets.weigh(sky, risen)
         self._test_each(sky, conclusion, is_moving)
         exclusions = self._exclusions(conclusion.faulty | self._long())
         # A filter averages over many epochs, so the bound follows the geometry by a geometric mean.
-        effect = DETECTABLE_SIGMAS * float((conclusion.fit.slope * conclusion.fit.sigma).max())
+        effect = DETECTABLE_SIGMAS * conclusion.fit.largest_effect
         before = self._screening.undetected or effect
         undetected = before ** (1 - step / _MEMORY) * effect ** (step / _MEMORY)
         self._screening = Screening(exclusions, undetected, conclusion.separation)
@@ -136,9 +134,13 @@ class SatelliteMonitor:
                 self._suspects.pop(satellite, None)
 
     def _test_each(self, sky: Sky, conclusion: Conclusion, is_moving: bool) -> None:
-        fit, faded_below, faulty = conclusion.fit, sky.cn0.max() - _FADED, {}
-        street = _Street(is_moving, max(median(np.abs(fit.bias) / fit.sigma) / _MEDIAN_SIGMAS, 1.0))
-        rows = zip(sky.satellites, fit.bias.tolist(), fit.sigma.tolist(), sky.cn0.tolist(), strict=True)
+        fit, faulty = conclusion.fit, {}
+        if not (conclusion.faulty or self._suspects or fit.largest_sigmas > _OUTLYING_SIGMAS):
+            return
+        strengths = sky.cn0.tolist()
+        faded_below = max(strengths) - _FADED
+        street = _Street(is_moving, max(fit.median_sigmas / _MEDIAN_SIGMAS, 1.0))
+        rows = zip(sky.satellites, fit.bias.tolist(), fit.sigma.tolist(), strengths, strict=True)
         for satellite, bias, sigma, cn0 in rows:
             is_in_set = satellite in conclusion.faulty
             if not (is_in_set or satellite in self._suspects or bias > _OUTLYING_SIGMAS * sigma):

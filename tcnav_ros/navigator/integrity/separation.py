@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple
+from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters.likelihoods import LOG_DENSITY, WEIGHT, look_up
 from tcnav_ros.gnss.adjustment import CLOCK
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.numerics.vectors import inverse, median
+from tcnav_ros.numerics.vectors import inverse, median, triple, unit, vector
 
 _GROUP_SIGMA = 30.0  # m: the prior of an inter-system or inter-frequency bias, as the filter has it
 _NO_PRIOR = 1e-8  # 1/m^2: only enough to keep the normal matrix invertible
@@ -27,10 +27,14 @@ class SubsetFit(NamedTuple):
     """The fit of a subset of the satellites. The arrays have an element for each satellite of the epoch."""
 
     cost: float  # minus the log likelihood of the subset's pseudoranges
-    shift: Array  # (3,) m of horizontal offset from the approximate position, in ECEF
+    shift: Triple  # m of horizontal offset from the approximate position, in ECEF
     bias: Array  # m by which its pseudoranges are longer than the rest of the subset makes them
     sigma: Array  # m: the sigma of that, if the satellite is sound
     slope: Array  # m of horizontal error for each metre of bias; 0 outside the subset
+    sigmas: Array  # bias over sigma
+    median_sigmas: float  # of their sizes
+    largest_sigmas: float
+    largest_effect: float  # m of horizontal error for one sigma of bias
 
 
 class Sky:
@@ -39,13 +43,13 @@ class Sky:
     def __init__(self, ranges: Array, variance: Array, place: Triple) -> None:
         self._design, self._misclosure, self._owner, satellites, self.cn0 = _linearise(ranges, place)
         self.satellites: list[int] = satellites.tolist()
-        self._variance, self._up = variance, np.array(place) / math.hypot(*place)
+        self._variance, self._place = variance, place
 
     def fit(self, left_out: Collection[int], table: Array) -> SubsetFit:
         """A robust fit without some satellites. `table` is that of the pseudoranges' likelihood."""
         is_out = np.array([each in left_out for each in self.satellites])
-        return SubsetFit(
-            *_fit_subset(self._design, self._misclosure, self._variance, self._owner, is_out, table, self._up)
+        return _fit_subset(
+            self._design, self._misclosure, self._variance, self._owner, is_out, table, self._place
         )
 
     def worst_three(self) -> list[int]:
@@ -90,10 +94,9 @@ def _fit_subset(
     owner: Integers,
     is_out: Flags,
     table: Array,
-    up: Array,
-) -> tuple[float, Array, Array, Array, Array]:
-    """The fields of a SubsetFit."""
-    count, columns = design.shape
+    place: Triple,
+) -> SubsetFit:
+    (count, columns), up = design.shape, unit(np.array(place))
     band_share, share = _band_shares(owner), np.empty(count)
     for i in range(count):
         share[i] = 0.0 if is_out[owner[i]] else band_share[i]
@@ -123,9 +126,15 @@ def _fit_subset(
         redundancy_number = max(1 - predicted_variance * weight_in_fit, _LEAST_REDUNDANCY_NUMBER)
         bias[satellite] = mean_residual / total / redundancy_number
         sigma[satellite] = math.sqrt(1 / precision + predicted_variance / redundancy_number)
-        effect = _horizontal(gain, up)
-        slope[satellite] = weight_in_fit * math.sqrt(effect[0] ** 2 + effect[1] ** 2 + effect[2] ** 2)
-    return cost, _horizontal(x, up), bias, sigma, slope
+        slope[satellite] = weight_in_fit * np.linalg.norm(_horizontal(gain, up))
+
+    sigmas, sizes, largest, effect = np.empty(len(is_out)), np.empty(len(is_out)), 0.0, 0.0
+    for satellite in range(len(is_out)):
+        sigmas[satellite] = bias[satellite] / sigma[satellite]
+        sizes[satellite] = abs(sigmas[satellite])
+        largest, effect = max(largest, sizes[satellite]), max(effect, slope[satellite] * sigma[satellite])
+    shift = triple(_horizontal(x, up), 0)
+    return SubsetFit(cost, shift, bias, sigma, slope, sigmas, median(sizes), largest, effect)
 
 
 @kernel
@@ -216,9 +225,6 @@ def _prior_information(columns: int) -> Array:
 
 
 @kernel
-def _horizontal(x: Array, up: Array) -> Array:
+def _horizontal(x: Array, up: Vector3) -> Vector3:
     """The horizontal part of the first three elements."""
-    result, rise = np.empty(3), x[0] * up[0] + x[1] * up[1] + x[2] * up[2]
-    for axis in range(3):
-        result[axis] = x[axis] - rise * up[axis]
-    return result
+    return vector(x, 0) - up * float(vector(x, 0) @ up)

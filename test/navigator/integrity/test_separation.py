@@ -1,5 +1,6 @@
 """Solution separation against least squares worked out with numpy, on a synthetic sky."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -59,4 +60,4 @@ def test_bias_sigma_slope_and_evidence_are_those_of_leaving_the_satellite_out(is
     slope = np.linalg.norm(np.cross(gain[:3, 2], up))
     assert found.slope[2] == pytest.approx(0 if is_excluded else slope, rel=1e-3)
     separation = np.linalg.norm(np.cross((gain - gain_without)[:3] @ misclosure, up))
-    assert np.linalg.norm(whole.shift - without.shift) == pytest.approx(separation, abs=0.01)
+    assert math.dist(whole.shift, without.shift) == pytest.approx(separation, abs=0.01)

@@ -112,8 +112,11 @@ def load(folder: Path) -> Any:
     return library
 
 
-def checksum(file: Path) -> int:
-    return zlib.crc32(file.read_bytes()) if file.exists() else -1
+def checksum(file: str | Path) -> int:
+    try:
+        return zlib.crc32(_content(file))
+    except FileNotFoundError:
+        return -1
 
 
 def current_manifest(folder: Path, package: Path, others: Iterable[str] = ()) -> dict[str, Any] | None:
@@ -123,7 +126,7 @@ def current_manifest(folder: Path, package: Path, others: Iterable[str] = ()) ->
     except (OSError, ValueError):
         return None
     sources = manifest["sources"]
-    is_current = all(sources.get(file) == checksum(package / file) for file in {*sources, *others})
+    is_current = all(sources.get(file) == checksum(f"{package}/{file}") for file in {*sources, *others})
     return manifest if is_current else None
 
 
@@ -132,10 +135,14 @@ def files_with_kernels(package: Path) -> list[str]:
     for folder, inner, names in os.walk(package):  # a checkout asks at each start, and pathlib is slow
         inner[:] = set(inner) - {"__pycache__"}
         for file in (f"{folder}/{name}" for name in names if name.endswith(".py")):
-            with open(file, "rb", buffering=0) as source:
-                if b"\n@kernel" in source.read():
-                    found.append(file.removeprefix(f"{package}/"))
+            if b"\n@kernel" in _content(file):
+                found.append(file.removeprefix(f"{package}/"))
     return sorted(found)
+
+
+def _content(file: str | Path) -> bytes:
+    with open(file, "rb", buffering=0) as source:
+        return source.read()
 
 
 def _name(function: Any) -> str:

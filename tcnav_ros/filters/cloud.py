@@ -32,10 +32,6 @@ class Weights(NamedTuple):
     effective_share: float  # the effective number of particles over their count
 
 
-def weights_of(logs: Array) -> Weights:
-    return Weights(*_normalised(logs))
-
-
 class Cloud:
     """Weighted particles (d, count) that last from one update to the next."""
 
@@ -48,7 +44,7 @@ class Cloud:
 
     def draw(self, size: int) -> Particles:
         """The points above `size` rows of fresh noise, with weighted mean 0 and covariance I."""
-        return Particles(*_draw(self.points, self.weights.values, self._noise, self.rng.random(size + 1)))
+        return _draw(self.points, self.weights.values, self._noise, self.rng.random(size + 1))
 
     def keep(self, particles: Particles, weights: Weights) -> tuple[Array, Array]:
         """Take an update's particles, and resample if too few carry the weight. Returns their moments."""
@@ -78,7 +74,8 @@ def _survivors(weights: Array, draws: Array) -> Array:
 
 
 @kernel
-def _normalised(given: Array) -> tuple[Array, Array, float]:
+def weights_of(given: Array) -> Weights:
+    """From their logarithms."""
     count, peak = len(given), -math.inf
     logs, values = np.empty(count), np.empty(count, np.float32)
     for k in range(count):
@@ -89,13 +86,11 @@ def _normalised(given: Array) -> tuple[Array, Array, float]:
     scale = 1 / (values @ np.ones(count, np.float32))
     for k in range(count):
         values[k] *= scale
-    return logs, values, 1 / (float(values @ values) * count)
+    return Weights(logs, values, 1 / (float(values @ values) * count))
 
 
 @kernel
-def _draw(
-    points: SingleMatrix, weights: Singles, noise: Singles, uniform: Array
-) -> tuple[Array, Array, Array]:
+def _draw(points: SingleMatrix, weights: Singles, noise: Singles, uniform: Array) -> Particles:
     """Each row of noise starts in its own part of `noise`, and its second half mirrors its first."""
     kept, count = points.shape
     size, half = len(uniform) - 1, (count + 1) // 2
@@ -110,7 +105,7 @@ def _draw(
     mean, covariance = _moments(rows, weights)
     centre, whiten = np.zeros(len(rows)), factors(covariance)[1]
     centre -= whiten @ mean
-    return centre, whiten, rows
+    return Particles(centre, whiten, rows)
 
 
 @kernel

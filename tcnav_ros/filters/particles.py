@@ -96,10 +96,18 @@ class ParticleFilter(Filter):
             say,
         )
         fits = [
-            Fit(each.residual - each.jacobian @ error, fit.weight, fit.variance)
+            _refitted(fit, each.residual, each.jacobian, error)
             for each, fit in zip(observations, guide.fits, strict=True)
         ]
         return Correction(error, fits, guide.evidence)
+
+
+@kernel
+def _refitted(fit: Fit, residual: Array, jacobian: Matrix, error: Array) -> Fit:
+    """With the residual that this error leaves."""
+    left = residual.copy()
+    left -= jacobian @ error
+    return Fit(left, fit.weight, fit.variance)
 
 
 @kernel

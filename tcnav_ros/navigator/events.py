@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from types import EllipsisType
 from typing import NamedTuple, TypeAlias
@@ -76,8 +76,11 @@ class GnssOnlySolution(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Epoch(ABC):
-    """One instant of GNSS. Each subclass has a measurement model in `estimator/`."""
+class Epoch:
+    """One instant of GNSS. Each subclass has a measurement model in `estimator/`.
+
+    It is abstract but no `ABC`, for which every `isinstance` that fails is slow.
+    """
 
     time: float  # its tag on the IMU's clock, as far as the host's clock tells
     tag: float

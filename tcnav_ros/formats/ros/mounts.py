@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from tcnav_ros.compiler.arrays import Matrix3, Triple, Vector3
 from tcnav_ros.formats.ros.transforms import Transform, TransformTree
@@ -19,6 +18,8 @@ class Mounts:
     """`options` has every node parameter, and `given` those that the user set."""
 
     def __init__(self, options: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        from transforms3d.euler import euler2mat  # slow to import, and only messages need it
+
         self._options = options
         self._rotation_is_given = "imu.axes" in given or "imu.rotation" in given
         self._offset_is_given = "imu.offset" in given

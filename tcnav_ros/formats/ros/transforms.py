@@ -7,7 +7,6 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import quat2mat
 
 from tcnav_ros.compiler.arrays import Matrix3, Vector3
 
@@ -40,7 +39,7 @@ class _Sample(NamedTuple):
     quat_wxyz: tuple[float, ...]
 
     def transform(self) -> Transform:
-        return Transform(quat2mat(self.quat_wxyz), np.array(self.translation))
+        return Transform(_rotation(self.quat_wxyz), np.array(self.translation))
 
 
 class _Link(NamedTuple):
@@ -61,11 +60,19 @@ class _Link(NamedTuple):
         return None
 
 
+def _rotation(quat_wxyz: Any) -> Matrix3:
+    """Of a quaternion of any length."""
+    from transforms3d.quaternions import quat2mat  # slow to import, and only messages need it
+
+    rotation: Matrix3 = quat2mat(quat_wxyz)
+    return rotation
+
+
 def _between(earlier: _Sample, later: _Sample, time: float) -> Transform:
     share = (time - earlier.time) / (later.time - earlier.time) if later.time > earlier.time else 0.0
     first, second = np.array(earlier.quat_wxyz), np.array(later.quat_wxyz)
-    # quat2mat normalises, and between near rotations a chord is as good as the arc.
-    rotation = quat2mat((1 - share) * first + math.copysign(share, first @ second) * second)
+    # Between near rotations a chord is as good as the arc.
+    rotation = _rotation((1 - share) * first + math.copysign(share, first @ second) * second)
     translation = (1 - share) * np.array(earlier.translation) + share * np.array(later.translation)
     return Transform(rotation, translation)
 

@@ -17,8 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from transforms3d.euler import euler2mat
-from transforms3d.quaternions import quat2mat
+import numpy as np
 
 from tcnav_ros.aiding.compass import HEADING
 from tcnav_ros.compiler.arrays import Matrix3
@@ -31,6 +30,7 @@ from tcnav_ros.formats.sensors.declaration import Decode, SensorFormat, TopicSea
 from tcnav_ros.formats.tables import names, units
 from tcnav_ros.formats.tables.sensors import TimedTable, si_blocks
 from tcnav_ros.measurements import Heading
+from tcnav_ros.numerics.vectors import rotation_matrix
 
 HEADING_TYPES = (
     POSE,
@@ -105,6 +105,8 @@ def _attitude(message: Any, convention: str) -> tuple[Matrix3, float] | None:
         0 <= variance < _USELESS and abs(math.hypot(turn.w, turn.x, turn.y, turn.z) - 1) < 0.1
     ):
         return None
+    from transforms3d.quaternions import quat2mat  # slow to import, and only messages need it
+
     rotation = quat2mat((turn.w, turn.x, turn.y, turn.z))
     return _level(math.atan2(rotation[1, 0], rotation[0, 0])) if is_compass else rotation, math.sqrt(variance)
 
@@ -138,7 +140,7 @@ def _old_ublox_gps_sigma(message: Any) -> float | None:
 
 
 def _level(heading: float) -> Matrix3:
-    return euler2mat(0.0, 0.0, math.pi / 2 - heading)
+    return rotation_matrix(np.array([0.0, 0.0, math.pi / 2 - heading]))
 
 
 def encode_heading(build: Builder, heading: Heading) -> Any:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from transforms3d.quaternions import mat2quat, qmult, quat2mat
 
 from tcnav_ros.aiding import odometry
 from tcnav_ros.formats.io.read_log import ReadLog
@@ -52,6 +51,8 @@ def decode_odometry(
     if not any(quat_wxyz) or getattr(message.pose, "covariance", [0.0])[X] == _LOST:
         return None
     if body is not None and math.isfinite(sum(quat_wxyz)):
+        from transforms3d.quaternions import mat2quat, qmult, quat2mat  # slow to import
+
         position = triple(np.array(position) + quat2mat(quat_wxyz) @ body.translation)
         quat_wxyz = qmult(quat_wxyz, mat2quat(body.rotation)).tolist()
     w, x, y, z = quat_wxyz

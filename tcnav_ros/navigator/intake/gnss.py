@@ -49,7 +49,7 @@ class GnssIntake:
         self.report = NO_SIGNALS  # of the latest epoch
         self.early: deque[GnssEpoch] = deque()
         self._tags, self._consistency, self._base = TimeTags(log), Consistency(log), BaseIntake(log)
-        self._age_checked_at = -math.inf
+        self._age_checked_at, self._standard_dtype = -math.inf, SIGNAL
         self._last, self._repeats = (0.0, np.zeros(0)), 0
         self.second = SecondAntennaIntake(log)
         self._precise = PreciseWatch(log)
@@ -80,11 +80,13 @@ class GnssIntake:
 
     def add_base(self, epoch: BaseEpoch, prior: Snapshot | None) -> Sequence[Event]:
         if self._settings["base.enabled"] and self._is_possible(epoch, 0.0):
-            self._base.add(_with_standard_layout(epoch), self._receiver, self._settings)
+            self._base.add(self._with_standard_layout(epoch), self._receiver, self._settings)
         return ()
 
     def add_second(self, epoch: SecondEpoch, prior: Snapshot | None) -> Sequence[Event]:
-        return self.second.add_second(_with_standard_layout(epoch)) if self._is_possible(epoch, 0.0) else ()
+        return (
+            self.second.add_second(self._with_standard_layout(epoch)) if self._is_possible(epoch, 0.0) else ()
+        )
 
     def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
         if not self._is_possible(epoch, epoch.stamp or 0.0):
@@ -92,7 +94,7 @@ class GnssIntake:
         if epoch.time < self._line.epochs.latest and not len(epoch.signals):  # a receiver that has restarted
             self._log.counters["gnss_out_of_order"] += 1
             return ()
-        if self._is_frozen(epoch := _with_standard_layout(epoch)):
+        if self._is_frozen(epoch := self._with_standard_layout(epoch)):
             return ()
         retimed = self._tags.correct(epoch, self._receiver.ranger)
         if self.early or (self._tags.offset > 0 and epoch.stamp is None):
@@ -188,6 +190,14 @@ class GnssIntake:
             self._log.fault("gnss_frozen", f"{text} They are left out. Restart it or its driver.")
         return True
 
+    def _with_standard_layout(self, epoch: Raw) -> Raw:
+        """With its signals in the form that kernels are compiled for."""
+        dtype = epoch.signals.dtype
+        if (dtype is self._standard_dtype or dtype == SIGNAL) and epoch.signals.flags.carray:
+            self._standard_dtype = dtype  # as `==` compares every field
+            return epoch
+        return replace(epoch, signals=np.array(epoch.signals, dtype=SIGNAL))
+
     def _is_possible(self, epoch: GnssEpoch | SecondEpoch | BaseEpoch, stamp: float) -> bool:
         is_timed = WEEK < epoch.time < _LARGEST_TAG and abs(stamp) < _LARGEST_STAMP
         if is_timed and len(epoch.signals) <= MOST_SIGNALS:
@@ -199,14 +209,6 @@ class GnssIntake:
         )
         self._log.fault("gnss_invalid", f"A GNSS epoch was dropped: {cause}.")
         return False
-
-
-def _with_standard_layout(epoch: Raw) -> Raw:
-    """With its signals in the form that kernels are compiled for."""
-    dtype = epoch.signals.dtype
-    if (dtype is SIGNAL or dtype == SIGNAL) and epoch.signals.flags.carray:  # `==` compares every field
-        return epoch
-    return replace(epoch, signals=np.array(epoch.signals, dtype=SIGNAL))
 
 
 @kernel

@@ -49,7 +49,7 @@ class Timeline:
 
     def rewind(self) -> Break:
         """Start again, as when a bag loops."""
-        self.clock, self.shift = HostClock(), 0.0
+        self.clock, self.shift, self._clocks = HostClock(), 0.0, Clocks(0.0, 0.0)
         self.samples: Sequencer[ImuSample] = Sequencer("IMU", _IMU_JUMP_FORWARD, _IMU_JUMP_BACK, self._log)
         self.epochs: Sequencer[Any] = Sequencer("GNSS", _GNSS_JUMP_FORWARD, _GNSS_JUMP_BACK, self._log)
         self.now = self.epoch_time = -math.inf  # the times of the latest IMU sample and the latest epoch
@@ -67,7 +67,9 @@ class Timeline:
 
     @property
     def clocks(self) -> Clocks:
-        return Clocks(-self.clock.offset, self.shift)
+        if self._clocks != (-self.clock.offset, self.shift):
+            self._clocks = Clocks(-self.clock.offset, self.shift)
+        return self._clocks
 
     def imu_is_silent(self) -> bool:
         """Whether epochs have gone on for IMU_SILENCE with no sample. There is no wall clock to ask."""

@@ -8,9 +8,9 @@ find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
+include(cmake/wheels.cmake)
 file(GLOB interfaces RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
-include(cmake/mend_wheel_targets.cmake)
 mend_wheel_targets()
 
 # The generator has already declared the Python package, so the sources join it as plain files. They come

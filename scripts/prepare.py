@@ -206,7 +206,9 @@ def build(env: Environment, packages: list[Path]) -> None:
             *("--paths", CHECKOUT, *packages, "--packages-select", *names),
             *("--build-base", env.workspace / "build", "--install-base", env.workspace / "install"),
             *("--cmake-args", "-GNinja", "-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={env.python}"),
-            f"-DKERNEL_CACHE={KERNEL_CACHE}",
+            *(f"-DKERNEL_CACHE={KERNEL_CACHE}", f"-DLEAVE_OUT_CPP_BINDINGS={not env.sourced}"),
+            # Otherwise colcon has each package run one job at a time while the load average is high.
+            MAKEFLAGS=os.environ.get("MAKEFLAGS") or f"-j{os.cpu_count() or 1}",
             PYTHONPATH=os.environ.get("PYTHONPATH", "") if env.sourced else "",
         )
 

@@ -9,7 +9,7 @@ import re
 import shutil
 from pathlib import Path
 
-MEND = Path(__file__).resolve().parent.parent / "cmake" / "mend_wheel_targets.cmake"
+WHEELS = Path(__file__).resolve().parent.parent / "cmake" / "wheels.cmake"
 
 MANIFEST = """\
 <?xml version="1.0"?>
@@ -33,8 +33,8 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators {dependencies})
   find_package(${{package}} REQUIRED)
 endforeach()
+include(wheels.cmake)
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependencies})
-include(mend_wheel_targets.cmake)
 mend_wheel_targets()
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
@@ -44,7 +44,7 @@ ament_package()
 def write_stand_in(source: Path, package: Path) -> None:
     shutil.rmtree(package, ignore_errors=True)
     shutil.copytree(source, package)
-    shutil.copy(MEND, package)
+    shutil.copy(WHEELS, package)
     files = sorted([*source.glob("msg/*.msg"), *source.glob("srv/*.srv")])
     used = {name for file in files for name in re.findall(r"^\s*(\w+)/\w+", file.read_text(), re.MULTILINE)}
     dependencies = sorted(used - {source.name} | {"builtin_interfaces"})

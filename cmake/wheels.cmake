@@ -1,3 +1,5 @@
+# For building on the ROS wheels. Include it after the generators are found, and before they run.
+
 # The ROS wheels export Python message targets that name include folders which exist only on the machine
 # that built them, and CMake refuses those. An ordinary ROS installation has none.
 function(mend_wheel_targets)
@@ -26,3 +28,9 @@ function(mend_wheel_targets)
     endif()
   endif()
 endfunction()
+
+# The ROS wheels run Python nodes alone, and the messages' C++ bindings are half of the time to build them.
+option(LEAVE_OUT_CPP_BINDINGS "Build the messages for Python and C only" OFF)
+if(LEAVE_OUT_CPP_BINDINGS)
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()

@@ -33,6 +33,7 @@ class Listener(Node):
         super().__init__("listener")
         self.solutions: deque[Solution] = deque()
         self.status = NavigationStatus()  # the latest
+        self.estimates: dict[str, float] = {}  # of the latest solution
         self._has_status = False
         self.faults: dict[str, str] = {}  # the last message of each, by its code
         self._parts: dict[tuple[int, int], dict[str, Any]] = {}
@@ -52,6 +53,7 @@ class Listener(Node):
             self.faults |= {c: text for c, level, text in notices if level and c in message.counter_names}
             if message.mode not in _MODES:
                 return
+            self.estimates = dict(zip(message.estimate_names, message.estimate_values, strict=True))
         stamp = message.header.stamp.sec, message.header.stamp.nanosec
         parts = self._parts.setdefault(stamp, {})
         parts[topic] = message

@@ -68,8 +68,7 @@ def play_through(
 
 def _account(listener: Listener) -> dict[str, Any]:
     counters = dict(zip(listener.status.counter_names, listener.status.counter_values, strict=True))
-    estimates = dict(zip(listener.status.estimate_names, listener.status.estimate_values, strict=True))
-    return {"estimates": estimates, "counters": counters, "warnings": list(listener.faults.values())}
+    return {"estimates": listener.estimates, "counters": counters, "warnings": list(listener.faults.values())}
 
 
 @contextmanager

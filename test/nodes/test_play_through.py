@@ -53,6 +53,10 @@ def test_a_users_bag_gives_the_track_and_the_warning_that_run_gives(tmp_path):
 
     figures, expected = (json.loads((tmp_path / n / "metrics.json").read_text()) for n in ("live", "desk"))
     assert f"p90 {figures['accuracy']['horizontal_m']['p90']:.2f}" in output
+    # The node's last status has no solution if it came after the recording's end.
+    assert figures["estimates"]["time_offset"] == pytest.approx(
+        expected["estimates"]["time_offset"], abs=0.01
+    )
     assert len(figures["warnings"]) == 1 and figures["warnings"][0] in expected["warnings"]
     assert "synthetic" in (tmp_path / "live" / "report.html").read_text(encoding="utf-8")
 

@@ -22,7 +22,7 @@ from tcnav_ros.nodes.fusion.pacer import Pacer
 from tcnav_ros.nodes.fusion.planar import flatten, flatten_pose
 from tcnav_ros.nodes.fusion.status import StatusOutput
 from tcnav_ros.nodes.fusion.tf_output import TfOutput
-from tcnav_ros.nodes.fusion.trust import BEHIND, NO_MAP, Trust, Verdict
+from tcnav_ros.nodes.fusion.trust import BEHIND, NO_MAP, Trust, Verdict, steering_level
 from tcnav_ros.nodes.fusion.vehicle import (
     VehicleState,
     gyro_variances,
@@ -40,7 +40,7 @@ class Outputs:
     def __init__(self, node: Node, options: Mapping[str, Any]) -> None:
         base = options["frames.base"]
         self.latest: tuple[Solution, VehicleState] | None = None
-        self._unplaced = 0.0  # m by which a guessed heading may misplace the vehicle about its IMU
+        self._steering_level = math.nan  # of that solution
         self.tree = TransformTree()
         self.local = LocalOdometry(options["odom.max_speed"])
         self.pacer = Pacer()
@@ -95,15 +95,16 @@ class Outputs:
         if in_map is not None:
             self.markers.extend_track(in_map.translation)
         self.imu.note(solution, state.rot_enu_base)
-        self._unplaced = 0.0 if solution.heading_valid else 2 * math.hypot(arm[0], arm[1])
-        self.latest = _widened(solution, self._unplaced), state
+        self._steering_level = steering_level(solution, settings["gnss.antenna_offset"])
+        # A guessed heading may misplace the vehicle about its IMU.
+        self.latest = _widened(solution, 0.0 if solution.heading_valid else 2 * math.hypot(*arm[:2])), state
         return True
 
-    def publish_verdict(self, stamp: Stamp, antenna_offset: Triple, *, is_due: bool, is_behind: bool) -> None:
+    def publish_verdict(self, stamp: Stamp, *, is_due: bool, is_behind: bool) -> None:
         """After `publish`: whatever says, or depends on, how far that solution is trusted."""
         assert self.latest is not None
         solution, state = self.latest
-        verdict = self.trust.judge(solution, antenna_offset, self._unplaced)
+        verdict = self.trust.judge(solution, self._steering_level)
         if self.map.fault or (is_behind and not verdict.stop):
             verdict = Verdict(NO_MAP if self.map.fault else BEHIND, carrier=verdict.carrier)
         self._fix.publish(stamp, solution, state, verdict.carrier)

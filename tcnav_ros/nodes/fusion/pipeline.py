@@ -274,8 +274,7 @@ class Pipeline:
         self._has_fused = self._has_fused or solution.mode != Mode.GNSS
         slot = math.floor(solution.stamp * self._configuration.options["status.rate"] + 1e-3)
         is_due, self._status_slot = slot != self._status_slot, slot
-        antenna_offset = settings["gnss.antenna_offset"]
-        outputs.publish_verdict(stamp, antenna_offset, is_due=is_due, is_behind=self.shedder.is_behind)
+        outputs.publish_verdict(stamp, is_due=is_due, is_behind=self.shedder.is_behind)
         if is_due and outputs.status.publisher.get_subscription_count():
             outputs.status.publish(stamp, settings, self.account(), outputs.map.datum, outputs.latest)
 

@@ -72,11 +72,11 @@ class Trust:
         self._creep_start: Vector3 | None = None
         self._crept_before = self._crept = 0.0  # m, before and since the position was last regained
 
-    def judge(self, solution: Solution, antenna_offset: Triple, unplaced: float = 0.0) -> Verdict:
-        """`unplaced` (m) is what the level allows for the vehicle's frame while heading is unknown."""
+    def judge(self, solution: Solution, level: float) -> Verdict:
+        """`level` (m) is the solution's `steering_level`."""
         time, carrier = solution.stamp, self._carrier(solution)
         has_heading = self._heading.update_once_held(time, solution.heading_valid)
-        if reason := self._doubt_of_position(time, _level_of(solution, antenna_offset) - unplaced):
+        if reason := self._doubt_of_position(time, level):
             self._creep_start, self._crept_before, self._crept = None, self._crept_before + self._crept, 0.0
             return Verdict(reason, carrier=carrier)
         if has_heading:
@@ -110,7 +110,7 @@ class Trust:
         return Carrier.FIXED if is_fixed else Carrier.FLOAT if is_float else Carrier.NONE
 
 
-def _level_of(solution: Solution, antenna_offset: Triple) -> float:
+def steering_level(solution: Solution, antenna_offset: Triple) -> float:
     """The protection level or, while heading is being sought, that of the antenna.
 
     With no heading, the IMU may be on any side of the antenna, and the solution's level adds that arm. It

@@ -24,7 +24,7 @@ def solution(time, level=0.1, *, east=0.0, **changes):
 
 def judged(solutions, *, creep=0.0, arm=NO_ARM, hysteresis=2.0):
     judge = trust.Trust(0.5, hysteresis, creep)
-    return [judge.judge(each, arm) for each in solutions]
+    return [judge.judge(each, trust.steering_level(each, arm)) for each in solutions]
 
 
 def stops(solutions, **options):

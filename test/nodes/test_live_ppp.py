@@ -53,7 +53,8 @@ def test_the_receiver_node_asks_for_e6_and_passes_its_pages_on(tmp_path, log):
             return commands.enable_e6() in written
 
         network.until(has_asked, "for the command that switches E6 on")
-        outputs.wait_for(1)
+        # Epochs that came before DDS's discovery was complete went to nobody.
+        network.until(lambda: link.sendall(rawx({})) or outputs.messages, "for an epoch")
         time = outputs.epochs[0].time
         for message_id in range(32):  # until the node has found the subscriber
             link.sendall(b"".join(map(page_frame, has_pages(has_orbits(time, {7: 55}), message_id))))

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import shutil
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
@@ -16,6 +17,7 @@ from support.tables import damaged
 
 from tcnav_ros.cli.main import main
 from tcnav_ros.evaluation.inspection.survey import survey
+from tcnav_ros.evaluation.inspection.wording import as_text
 from tcnav_ros.formats.recordings.inputs import open_recording
 from tcnav_ros.measurements import GnssEpoch
 from tcnav_ros.simulation import SCENARIOS, Scenario, simulate
@@ -89,6 +91,12 @@ def test_a_fault_is_named_with_the_yaml_that_mends_it(drive, capsys, fault):
     assert (status, faults(report)) == (2, {code: {section: remedy}})
     declare(drive, faults(report)[code])
     assert checked(capsys, drive)[1]["findings"] == []
+
+
+def test_a_figure_that_rounds_to_zero_is_printed_with_no_sign(original):
+    found = survey(open_recording(original))
+    found.facts["measured"] |= {"imu_time_offset_s": -0.02, "wheel_time_offset_s": -0.2}
+    assert re.findall(r"times behind GNSS +(\S+) s", as_text(found)) == ["0.0", "-0.2"]
 
 
 def test_the_text_shows_the_lines_to_write(drive, capsys):

@@ -37,10 +37,16 @@ def as_json(survey: Survey) -> dict[str, Any]:
     return {**survey.facts, "findings": findings}
 
 
+def _figure(layout: str, value: float) -> str:
+    """With no sign if it rounds to zero."""
+    text = layout.format(value)
+    return layout.format(0.0) if text == layout.format(-0.0) else text
+
+
 def as_text(survey: Survey) -> str:
     facts = survey.facts
     measured = [
-        (label, layout.format(facts["measured"][key]))
+        (label, _figure(layout, facts["measured"][key]))
         for key, (label, layout) in _MEASURED.items()
         if key in facts["measured"]
     ]

@@ -222,6 +222,8 @@ def _locate(
     least_cn0: float,
 ) -> tuple[Array, Array]:
     ranges, report, count = np.empty(len(signals), RANGE), np.zeros(len(signals), SIGNAL_REPORT), 0
+    located, located_before = -1, 0.0  # the satellite whose `state` was last found, and for when
+    state = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0
     for row in range(len(signals)):
         signal, entry = signals[row], report[row]
         _start_report(signal, entry)
@@ -251,7 +253,11 @@ def _locate(
 
         orbit = orbits[satellite]
         before = signal["pseudorange"] / SPEED_OF_LIGHT + orbit["af0"] + orbit["af1"] * (time - orbit["toc"])
-        position, velocity, bias, drift = state_at(orbits, satellite, time, before)
+        if satellite != located:
+            located, located_before, state = satellite, before, state_at(orbits, satellite, time, before)
+        position, velocity, bias, drift = state
+        later = located_before - before  # a satellite's other signals left it within microseconds
+        position, bias = plus(position, velocity, later), bias + drift * later
         is_in_orbit = _LEAST_ORBIT_RADIUS < norm(position) < _LARGEST_ORBIT_RADIUS
         if not (is_in_orbit and abs(bias) < _LARGEST_SATELLITE_CLOCK):
             entry["use"] = _NO_EPHEMERIS

@@ -184,10 +184,8 @@ class CarrierPhase:
         if not len(known):
             return None
         ranges, arcs = screened.allocated.phases.ranges, screened.allocated.arcs
-        held, multipath = (
-            self._ambiguities.standing(arcs, ranges).held,
-            screened.variance + screened.added_variance,
-        )
+        held = self._ambiguities.standing(arcs, ranges).held
+        multipath = screened.variance + screened.added_variance
         fix = known_fix(known, ranges, held, state, arcs.columns, multipath)
         held[fix.rows] = held[fix.pivots] = True
         self._ambiguities.hold(arcs, held)

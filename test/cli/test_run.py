@@ -189,6 +189,7 @@ def test_a_run_with_no_report_loads_no_heavy_library_that_it_does_not_use(origin
         command, cwd=Path(tcnav_ros.__file__).parents[1], capture_output=True, text=True, check=True
     )
     heavy = {"matplotlib", "rosbags", "distributed", "tqdm", "hatanaka", "rclpy", "tcnav_ros.simulation"}
+    heavy |= {"transforms3d"}
     heavy |= {f"scipy.{part}" for part in ("stats", "optimize", "spatial", "signal", "interpolate")}
     assert not heavy & set(done.stdout.split())
     assert trajectory(tmp_path) == trajectory(results)

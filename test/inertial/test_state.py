@@ -62,3 +62,13 @@ def test_nothing_but_state_assigns_to_a_states_matrices():
     writes = re.compile(r"\b(state|summary|brief|other)\.(covariance|lagged|density|decay)(\[.*\])? [-+*]?= ")
     writers = {path.name for path in package.rglob("*.py") if writes.search(path.read_text())}
     assert writers == {"state.py"}
+
+
+@pytest.mark.parametrize("copy", [State.copy, State.summary, State.without_matrices])
+def test_a_copy_has_its_own_estimate_and_keeps_what_a_plugin_put_on_the_state(copy):
+    state = State(0.0, SETTINGS)
+    state.lake_level = 1.5
+    other = copy(state)
+    assert other.lake_level == 1.5
+    other.lake_level, other.x[0], other.rot_ecef_body[0, 0], other.time = 2.5, 1.0, -1.0, 9.0
+    assert (state.lake_level, state.x[0], state.rot_ecef_body[0, 0], state.time) == (1.5, 0.0, 1.0, 0.0)

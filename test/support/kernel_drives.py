@@ -1,6 +1,7 @@
 """Short synthetic drives that between them reach the engine's kernels. Prints their results as JSON."""
 
 import json
+import math
 from dataclasses import replace
 
 from support.ppp import with_ssr
@@ -8,7 +9,7 @@ from support.rough_drive import finished_fixes, rough
 
 from tcnav_ros.compiler.compiled import PACKAGE, REFUSED, files_with_kernels
 from tcnav_ros.compiler.sources import kernels_in
-from tcnav_ros.measurements import BaseEpoch, ImuSample, IonosphereTerms, KeplerEphemeris
+from tcnav_ros.measurements import BaseEpoch, GnssEpoch, ImuSample, IonosphereTerms, KeplerEphemeris
 from tcnav_ros.navigator import Navigator
 from tcnav_ros.settings import Settings
 from tcnav_ros.signals import Constellation
@@ -29,6 +30,13 @@ def sound(drive):
 
 def without_imu(drive):
     return (each for each in drive.measurements() if not isinstance(each, ImuSample))
+
+
+def without_doppler(drive):
+    for each in drive.measurements():
+        if isinstance(each, GnssEpoch):
+            each.signals["doppler"] = math.nan
+        yield each
 
 
 def with_beidous_ionosphere(drive):
@@ -70,6 +78,7 @@ DRIVES = {
         sound,
     ),
     "no imu": ({}, SHORT, without_imu),
+    "no doppler": ({}, replace(SHORT, carrier_phase=True), without_doppler),
     "loose": ({"coupling": "loose", "filter": "ukf"}, SHORT, sound),
     "fixes": ({}, SHORT, finished_fixes),
     "pf": ({"filter": "pf", **PARTICLES}, replace(SHORT, duration=5), sound),

@@ -152,8 +152,8 @@ class Hypothesis:
         update = self.model.update(state, epoch, antenna, weights, now, self.fuse)
         update.gap, self._epoch_time = self.gap_to(epoch), epoch.time
         update.trusts_imu = state.fault_density is None
-        weights = update.position.weight, (update.velocity or update.position).weight
-        update.outcome = _outcome(prior, state.x, state.covariance, antenna, *weights)
+        position, velocity = update.position, update.velocity or update.position
+        update.outcome = _outcome(prior, state.x, state.covariance, antenna, position.weight, velocity.weight)
         return update
 
     def fuse(
@@ -196,10 +196,10 @@ def _outcome(
             expected[i, j] = prior.covariance[i, j] - covariance[i, j]
     position = plus(antenna.position, triple(correction, POSITION), 1.0)
     variance = _antenna_variance(position, antenna.jacobian, covariance)
-    agreements = agreement(weight), agreement(velocity_weight)
+    of_position, of_velocity = agreement(weight), agreement(velocity_weight)
     return Outcome(
-        position, prior.antenna_variance, variance, agreements[0], agreements[1], min(agreements), correction,
-        expected,
+        position, prior.antenna_variance, variance, of_position, of_velocity, min(of_position, of_velocity),
+        correction, expected,
     )  # fmt: skip
 
 

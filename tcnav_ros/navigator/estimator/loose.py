@@ -29,9 +29,8 @@ class LooseModel(EpochModel):
 
     def __init__(self, plugins: GnssPlugins, log: FaultLog) -> None:
         self._bias_size = fixes.BiasSize()
-        self._multipath = (
-            1.0  # the share of the latest fix's variance that is unusual, and lasts as multipath does
-        )
+        # The share of the latest fix's variance that is unusual, and lasts as multipath does.
+        self._multipath = 1.0
         self._height_variance = 0.0  # beyond the state's, while the height is a guess
         super().__init__(plugins, log)
 

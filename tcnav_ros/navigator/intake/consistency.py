@@ -146,10 +146,8 @@ class Consistency:
 def _has_phase_and_cn0(signals: Array) -> tuple[bool, bool]:
     has_phase = has_cn0 = False
     for signal in signals:
-        has_phase, has_cn0 = (
-            has_phase or math.isfinite(signal["phase"]),
-            has_cn0 or math.isfinite(signal["cn0"]),
-        )
+        has_phase = has_phase or math.isfinite(signal["phase"])
+        has_cn0 = has_cn0 or math.isfinite(signal["cn0"])
     return has_phase, has_cn0
 
 

@@ -1,5 +1,6 @@
 """Several satellites at fault at once, on a synthetic drive with a small sky."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -82,4 +83,4 @@ def test_a_fault_that_is_not_yet_proved_is_covered_by_the_separation():
     looks = [sets.weigh(sky, frozenset()) for _ in range(10)]
     assert not looks[0].faulty and looks[-1].faulty == {satellite}
     doubtful = [each for each in looks if not each.faulty][-1]
-    assert doubtful.separation >= np.linalg.norm(doubtful.fit.shift - looks[-1].fit.shift) - 1e-6 > 1
+    assert doubtful.separation >= math.dist(doubtful.fit.shift, looks[-1].fit.shift) - 1e-6 > 1

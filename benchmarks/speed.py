@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [PART ...] [--campaigns DIR] [--repeats N] [--seconds S] [--no-write]
 
-The parts start, desk, filters and node run by default, and python_ins, long and endurance when named. One
-that lacks what it needs says so and keeps its old table, and the exit status is then 1.
+The parts start, desk, filters and node run by default, and python_ins, long, endurance and demo when
+named. One that lacks what it needs says so and keeps its old table, and the exit status is then 1.
 """
 
 from __future__ import annotations
@@ -39,6 +39,10 @@ FILTERS = {
     "`upf`, 10,000 particles": ("--filter", "upf", "--set", "particles.count=10000"),
 }
 LONG_DRIVE = ("duration=28800", "route=highway", "speed=19", "start_tow=590000", "sectors=[]")
+ENVIRONMENT = (
+    "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH", "COLCON_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH",
+    "ROS_DISTRO", "TCNAV_ENV", "VIRTUAL_ENV",
+)  # fmt: skip
 
 
 class Missing(Exception):
@@ -240,8 +244,25 @@ def endurance(args: argparse.Namespace, scratch: Path) -> str:
     )
 
 
+def demo(args: argparse.Namespace, scratch: Path) -> str:
+    """In a clone of what is committed, with none of this process's environment of Python and ROS."""
+    require(programs=["git"])
+    processes.run("git", "clone", "--quiet", HERE.parent, scratch / "clone")
+    path = os.pathsep.join(each for each in os.get_exec_path() if Path(each).parent != Path(sys.prefix))
+    bare = ("env", *(f"--unset={name}" for name in ENVIRONMENT), f"PATH={path}")
+    seconds = []
+    for name in ("first", "second"):
+        began = time.monotonic()
+        processes.run(*bare, scratch / "clone" / "demo", "--out", scratch / name)
+        seconds.append(time.monotonic() - began)
+    return (
+        f"In a fresh clone with no ROS, `./demo` takes {seconds[0]:.0f} s by the clock, and {seconds[1]:.0f} s "
+        "the second time. Of each, 15 s is the drive itself."
+    )
+
+
 USUAL = ("start", "desk", "filters", "node")
-PARTS = {part.__name__: part for part in (start, desk, python_ins, filters, node, long, endurance)}
+PARTS = {part.__name__: part for part in (start, desk, python_ins, filters, node, long, endurance, demo)}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -256,8 +256,8 @@ def demo(args: argparse.Namespace, scratch: Path) -> str:
         processes.run(*bare, scratch / "clone" / "demo", "--out", scratch / name)
         seconds.append(time.monotonic() - began)
     return (
-        f"In a fresh clone with no ROS, `./demo` takes {seconds[0]:.0f} s by the clock, and {seconds[1]:.0f} s "
-        "the second time. Of each, 15 s is the drive itself."
+        f"In a fresh clone with no ROS, `./demo` takes {seconds[0]:.0f} s by the clock, and "
+        f"{seconds[1]:.0f} s the second time. Of each, 15 s is the drive itself."
     )
 
 

@@ -39,9 +39,10 @@ FILTERS = {
     "`upf`, 10,000 particles": ("--filter", "upf", "--set", "particles.count=10000"),
 }
 LONG_DRIVE = ("duration=28800", "route=highway", "speed=19", "start_tow=590000", "sectors=[]")
+# What ties a process to one installation of Python and ROS.
 ENVIRONMENT = (
     "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH", "COLCON_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH",
-    "ROS_DISTRO", "TCNAV_ENV", "VIRTUAL_ENV",
+    "ROS_DISTRO", "TCNAV_ENV", "VIRTUAL_ENV", "_ROS_WHEELS_BOOTSTRAP_COMPLETE",
 )  # fmt: skip
 
 
@@ -249,7 +250,7 @@ def demo(args: argparse.Namespace, scratch: Path) -> str:
     require(programs=["git"])
     processes.run("git", "clone", "--quiet", HERE.parent, scratch / "clone")
     path = os.pathsep.join(each for each in os.get_exec_path() if Path(each).parent != Path(sys.prefix))
-    bare = ("env", *(f"--unset={name}" for name in ENVIRONMENT), f"PATH={path}")
+    bare = ("env", f"--chdir={scratch}", *(f"--unset={name}" for name in ENVIRONMENT), f"PATH={path}")
     seconds = []
     for name in ("first", "second"):
         began = time.monotonic()

@@ -301,7 +301,8 @@ def test_two_ports_give_a_heading_with_no_imu_and_no_base(tmp_path):
             rig.play([])
         turn = rotation(rig.heard["odometry/global"][-1].pose.pose.orientation)
         assert turn.as_euler("ZYX", degrees=True)[0] == pytest.approx(90 - 28, abs=1)
-        assert rig.status().heading_valid and "second_ubx_node" in rig.node.get_node_names()
+        assert rig.status().heading_valid
+        rig.until(lambda: "second_ubx_node" in rig.node.get_node_names(), "for the second node's name")
         assert process.stop() == 0 and "Traceback" not in process.output
 
 

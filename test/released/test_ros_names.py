@@ -47,14 +47,15 @@ def test_the_fusion_node_keeps_its_topics_services_and_parameters(tmp_path):
     with Rig(tmp_path) as rig:
         # fromLL and toLL are offered only once there is a datum.
         rig.start_fusion({"ephemeris_cache": "none", "datum": [45.0, 7.0, 300.0]})
+        # A node's name is discovered apart from its topics, and asking about an unknown one raises.
+        rig.until(lambda: "fusion_node" in rig.node.get_node_names(), "for the node's name")
         for released, ask in (
             (SUBSCRIBED, rig.node.get_subscriber_names_and_types_by_node),
             (PUBLISHED, rig.node.get_publisher_names_and_types_by_node),
             (SERVED, rig.node.get_service_names_and_types_by_node),
         ):
-            with contextlib.suppress(
-                AssertionError
-            ):  # discovery takes a moment; the assertion names the rest
+            # Discovery takes a moment. The assertion names the rest.
+            with contextlib.suppress(AssertionError):
                 rig.until(lambda released=released, ask=ask: not missing(released, ask), patience=20)
             assert not missing(released, ask)
         names = rig.call(ListParameters, "/fusion_node/list_parameters").result.names

@@ -6,9 +6,8 @@ import pytest
 from support.ros import KEEP_ALL, Network
 
 # isort: split
-from diagnostic_msgs.msg import KeyValue
 from support import rtcm
-from support.receiver_links import Outputs, Terminal, make
+from support.receiver_links import HEARD, Outputs, Terminal, make
 from support.receivers import assert_same_epochs, header
 
 from tcnav_ros.formats.io.read_log import ReadLog
@@ -16,8 +15,6 @@ from tcnav_ros.formats.recordings import gnss_files
 from tcnav_ros.frames import gpstime
 
 pytestmark = pytest.mark.slow
-
-HEARD = KeyValue(key="subscribers", value="1")
 
 
 @pytest.mark.parametrize("name", ["sbf/log_0000.sbf", "rtcm-all-ephemerides/20221213-010900.rtcm"])

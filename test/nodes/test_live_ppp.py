@@ -11,7 +11,7 @@ from support.fusion import Rig, ecef_of  # first: it skips where ROS is absent
 from diagnostic_msgs.msg import KeyValue
 from std_msgs.msg import UInt8MultiArray
 from support.ppp import OPEN_SKY, Outcome, with_ssr
-from support.receiver_links import Outputs
+from support.receiver_links import HEARD, Outputs
 from support.receivers import rawx
 from support.ros import PATIENCE, Network
 from support.ssr import has_orbits, has_pages
@@ -78,8 +78,8 @@ def test_a_stream_from_a_link_gives_what_it_gives_at_a_desk(tmp_path, without):
         rig.start_fusion({"platform": "generic"})
         outputs, (server, url) = Outputs(rig), serving(rig)
         rig.start("corrections_node", {"url": url, "timeout": 3600}, without=without)
-        link, found = rig.enter_context(server.accept()[0]), KeyValue(key="subscribers", value="1")
-        rig.until(lambda: found in outputs.diagnosis("open and silent").values, "for its subscriber")
+        link = rig.enter_context(server.accept()[0])
+        rig.until(lambda: HEARD in outputs.diagnosis("open and silent").values, "for its subscriber")
         for each in measurements:
             if isinstance(each, SsrMessage):
                 rig.play([])

@@ -11,7 +11,7 @@ from support.ros import Network
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import NavSatFix
 from support import receivers
-from support.receiver_links import Outputs, Terminal, by_epoch
+from support.receiver_links import HEARD, Outputs, Terminal, by_epoch
 from support.receivers import TOW, assert_same_epochs, rawx, split
 
 from tcnav_ros.formats.io.read_log import ReadLog
@@ -47,6 +47,7 @@ def test_tcp_gives_what_the_log_gives_across_a_dropped_connection(network, share
             "ubx_node", {"port": port, "configure": False, "frame_id": "roof", "timeout": 300}
         )
         assert outputs.diagnosis("connection refused").level == DiagnosticStatus.ERROR
+        network.until(lambda: HEARD in outputs.diagnosis("connection refused").values, "to be heard")
         server.listen()
         with server.accept()[0] as connection:
             connection.sendall(b"".join(pieces[:10]) + rawx({})[:30])

@@ -4,13 +4,15 @@ import os
 import select
 import tty
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tcnav_ros.msg import GnssEphemeris, GnssObservations
 
 from tcnav_ros.formats.ros.messages import decode_epoch, decode_navigation
 
 LATCHED = QoSProfile(depth=10_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+HEARD = KeyValue(key="subscribers", value="1")  # among a source's diagnostics, once it has found the test
 
 
 class Terminal:

@@ -87,7 +87,7 @@ class Barometer(Aid):
         elif Pressure in motion.readings:
             for declared in (_OFFSET, _DRIFT, _SCALE, _PORT, _STEP):
                 state.declare(declared)
-        if Pressure in motion.readings and (observation := self.observe(state, motion)):
+        if observation := self.observe(state, motion):
             self._follow_jumps(state, observation)
 
     def _follow_jumps(self, state: State, observation: Observation) -> None:

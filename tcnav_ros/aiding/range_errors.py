@@ -16,7 +16,7 @@ from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.corrections import Corrections
 from tcnav_ros.gnss.ephemerides import BANDS, SATELLITES
 from tcnav_ros.gnss.ranges import GROUPS
-from tcnav_ros.gnss.receiver import NONE_CORRECTED, CorrectedEpoch
+from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.blocks import Block
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, CLOCK_BIAS, POSITION, block
@@ -79,8 +79,7 @@ class RangeErrors:
         is_another_base = epoch.base_start not in (0, self._base_start)
         if is_another_base:
             self._base_start, self._is_corrected[:] = epoch.base_start, False  # so their states restart
-        by_base = NONE_CORRECTED if epoch.corrected is None else epoch.corrected
-        corrected = _note_satellites(ranges, by_base, epoch.tag, self._last_seen)
+        corrected = _note_satellites(ranges, epoch.corrected_flags, epoch.tag, self._last_seen)
         if _needs_states(ranges, corrected, self.group_column, self.satellite_column, self._is_corrected):
             if self.settings["range_error.sigma"]:
                 self._allocate_satellites(state, epoch.tag, ranges, corrected)

@@ -169,9 +169,9 @@ def _averaged(
     up = unit(vector(x, POSITION))
     level = np.array(velocity) - up * float(np.array(velocity) @ up)
     fresh = level_variance(covariance, triple(up, 0))
-    return triple((1 - share) * np.array(mean) + share * level, 0), (
-        1 - share
-    ) ** 2 * variance + share**2 * fresh
+    new_mean = (1 - share) * np.array(mean) + share * level
+    new_variance = (1 - share) ** 2 * variance + share**2 * fresh
+    return triple(new_mean, 0), new_variance
 
 
 @kernel

@@ -14,11 +14,10 @@ from tcnav_ros.aiding.range_errors import RangeErrors
 from tcnav_ros.compiler.arrays import Array, Flags, Integers, Matrix, Triple, Vector3
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.filters import Observation
-from tcnav_ros.filters.likelihoods import GAUSSIAN
 from tcnav_ros.frames.earth import EARTH_SPIN
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
 from tcnav_ros.gnss.ranges import sight
-from tcnav_ros.gnss.receiver import NONE_CORRECTED, CorrectedEpoch
+from tcnav_ros.gnss.receiver import CorrectedEpoch
 from tcnav_ros.inertial.state import State
 from tcnav_ros.layout import ABSENT, ATTITUDE, CLOCK_BIAS, CLOCK_DRIFT, POSITION, VELOCITY, Layout
 from tcnav_ros.numerics.vectors import rotated, vector
@@ -51,20 +50,19 @@ def pseudoranges(
     biases = _BiasStates(
         errors.group_column, errors.satellite_column, *sigmas, errors.code_noise.lasting_sigma
     )
-    delays = errors.atmosphere.delays
-    corrected = NONE_CORRECTED if epoch.corrected is None else epoch.corrected
+    delays, corrected = errors.atmosphere.delays, epoch.corrected_flags
     residual, jacobian = _pseudoranges(
         state.x, state.layout, biases, delays, ranges, corrected, antenna.position, antenna.jacobian
     )
     model = partial(_nonlinear_change, ranges, False, jacobian, *antenna)
-    return Observation(residual, jacobian, variance, GAUSSIAN, 1.0, RANGE_FOCUS, model)
+    return Observation(residual, jacobian, variance, focus=RANGE_FOCUS, model=model)
 
 
 def range_rates(state: State, antenna: Antenna, ranges: Array, variance: Array) -> Observation:
     """Of RANGE rows that all have a rate."""
     residual, jacobian = _range_rates(state.x, ranges, antenna.position, antenna.velocity, antenna.jacobian)
     model = partial(_nonlinear_change, ranges, True, jacobian, *antenna)
-    return Observation(residual, jacobian, variance, GAUSSIAN, 1.0, RATE_FOCUS, model)
+    return Observation(residual, jacobian, variance, focus=RATE_FOCUS, model=model)
 
 
 @kernel

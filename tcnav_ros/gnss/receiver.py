@@ -19,17 +19,18 @@ from tcnav_ros.gnss.ephemerides import EphemerisStore
 from tcnav_ros.gnss.least_squares import Estimate, shared_errors, solve_position, solve_velocity
 from tcnav_ros.gnss.phase_rates import PhaseRates
 from tcnav_ros.gnss.ranges import Ranger, chosen, rated_count
+from tcnav_ros.numerics.copies import copied_records
 from tcnav_ros.precise.corrector import PreciseCorrections
 from tcnav_ros.precise.phase_centres import ReceiverAntenna
-from tcnav_ros.solution import SIGNAL_REPORT, Use
+from tcnav_ros.solution import Use
 
-NONE_CORRECTED = np.zeros(0, np.bool_)  # for a kernel, in place of a `corrected` that is None
 Variance = Callable[[Array], Array]  # of RANGE rows
 
 _POSITION_LIFETIME = 10.0  # s for which a position is good enough for elevations and the atmosphere
 _UNCORRECTED_SIGMA = 100.0  # m: allows for the atmosphere, in a first fix from uncorrected ranges
 _OUTLIER_WEIGHT = 0.1  # a signal with less of its nominal weight is reported as an outlier
 _OUTLIER = Use.OUTLIER.value
+_NO_FLAGS = np.zeros(0, np.bool_)
 
 
 @dataclass(slots=True, eq=False)
@@ -43,6 +44,11 @@ class CorrectedEpoch:
     place: Triple  # roughly where the antenna is, in ECEF
     source: Corrections = Corrections.NONE  # of its corrections
     base_start: int = 0  # changes whenever the base is another, or has jumped
+
+    @property
+    def corrected_flags(self) -> Flags:
+        """`corrected` as a kernel takes it: empty in place of None."""
+        return _NO_FLAGS if self.corrected is None else self.corrected
 
     def without(self, left_out: Array) -> CorrectedEpoch:
         kept = ~left_out
@@ -165,8 +171,7 @@ class Receiver:
 
         `ionosphere_sigma` (m) adds that of an error in the vertical delay.
         """
-        noise = self._range_variance(epoch.ranges)
-        corrected = NONE_CORRECTED if epoch.corrected is None else epoch.corrected
+        noise, corrected = self._range_variance(epoch.ranges), epoch.corrected_flags
         return _whole_variance(epoch.ranges, noise, corrected, *self._correlated_variances, ionosphere_sigma)
 
     def solve(self, epoch: CorrectedEpoch, *, report: bool = False) -> Fix | None:
@@ -178,7 +183,7 @@ class Receiver:
             return None
         rate_variance = self._rate_variance(ranges)
         velocity = solve_velocity(ranges, rate_variance, position.vector, self._exclude)
-        entries = epoch.report if report else copied(epoch.report)
+        entries = epoch.report if report else copied_records(epoch.report)
         if velocity is not None:
             report_rates(entries, ranges, velocity.residual, rate_variance, velocity.used)
         satellites = report_ranges(entries, ranges, position.residual, variance, position.used)
@@ -198,15 +203,6 @@ def _whole_variance(
         variance[i] += (with_base if len(corrected) and corrected[i] else alone) * ranges[i]["spread"] ** 2
         variance[i] += (ionosphere_sigma * ranges[i]["ionosphere"]) ** 2
     return variance
-
-
-@kernel
-def copied(report: Array) -> Array:
-    """`report.copy()`, which numpy would do field by field."""
-    result = np.empty(len(report), SIGNAL_REPORT)
-    for i in range(len(report)):
-        result[i] = report[i]
-    return result
 
 
 @kernel

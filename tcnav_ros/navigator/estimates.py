@@ -78,9 +78,12 @@ class Outcome(NamedTuple):
     variance: float  # m^2: the same after it
     position_agreement: float  # the share of the pseudoranges, or of a fix's axes, that agree with the filter
     velocity_agreement: float  # the same of Doppler; the position's if there is none
-    agreement: float  # the lesser of those two
     correction: Array  # of the states up to the gyro's bias; that of the attitude is zero
     expected: Array  # the covariance of that correction, if the filter is consistent
+
+    @property
+    def agreement(self) -> float:
+        return min(self.position_agreement, self.velocity_agreement)
 
 
 @dataclass(slots=True, eq=False)

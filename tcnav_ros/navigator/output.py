@@ -15,7 +15,6 @@ from tcnav_ros.compiler.arrays import ZERO3, Array, Matrix3, Triple
 from tcnav_ros.compiler.compiled import kernel
 from tcnav_ros.frames.earth import EARTH_SPIN, enu_axes, geodetic_of
 from tcnav_ros.frames.geodesy import SPEED_OF_LIGHT
-from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.samples import GYRO, TIME
 from tcnav_ros.inertial.state import State
 from tcnav_ros.inertial.strapdown import true_rate
@@ -34,6 +33,7 @@ from tcnav_ros.navigator.estimates import COASTING_AFTER, FIXED_LEVEL, Bounds, F
 from tcnav_ros.navigator.events import Clocks, FixEpoch
 from tcnav_ros.navigator.protection import Allowances, protect, share_of_level
 from tcnav_ros.navigator.sensed_heading import SensedHeading, Yaw
+from tcnav_ros.numerics.copies import copied_records
 from tcnav_ros.numerics.vectors import plus, sandwich, skew, triple, unit, vector
 from tcnav_ros.signals import Carrier
 from tcnav_ros.solution import Mode, Solution
@@ -185,9 +185,9 @@ class Output:
             level = vertical = math.nan
         solution = Solution(
             time, stamp, Mode.GNSS, position, geodetic,
-            velocity, covariance, level, fix.satellites, estimates=estimates, signals=copied(epoch.signals),
-            carrier=carrier_within(epoch.carrier, level), vertical_level=vertical,
-            corrections=epoch.corrections,
+            velocity, covariance, level, fix.satellites, estimates=estimates,
+            signals=copied_records(epoch.signals), carrier=carrier_within(epoch.carrier, level),
+            vertical_level=vertical, corrections=epoch.corrections,
         )  # fmt: skip
         return _with_yaw(solution, yaw)
 

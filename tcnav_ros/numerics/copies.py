@@ -15,7 +15,7 @@ Slotted = TypeVar("Slotted")
 def shallow_copy(original: Slotted) -> Slotted:
     """Of an object with `__slots__`, all of which are set.
 
-    `copy.copy` takes ten times as long. On an object with no slots, it also slows every later read.
+    `copy.copy` is slower. On an object with no slots, it also slows every later read.
     """
     other = object.__new__(type(original))
     for name in _slots_of(original.__class__):  # type: ignore[arg-type]

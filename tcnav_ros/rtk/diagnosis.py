@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tcnav_ros.compiler.arrays import Array
+from tcnav_ros.gnss.ranges import chosen, satellite_count
 from tcnav_ros.rtk.fixing import MIN_INDEPENDENT, independent_satellites
 
 _OLD_CORRECTION = 5.0  # s, after which its drift outgrows a phase's noise
@@ -28,13 +29,13 @@ def lacking_phase(ranges: Array) -> str | None:
 
 def staying_float(ranges: Array, arc_age: Array) -> str:
     """The likeliest cause, from the differenced RANGE rows and how long each arc has lasted (s)."""
-    fixable, satellites = ranges["family"] > 0, len(set(ranges["satellite"].tolist()))
+    fixable, satellites = ranges["family"] > 0, satellite_count(ranges)
     # Weak signals come first, as they are also why a receiver holds few phases, and why those slip.
     if (cn0 := np.median(ranges["cn0"])) < _WEAK_CN0:
         return f"the signals are weak, at {cn0:.0f} dB-Hz. {_RECEPTION}"
     if independent_satellites(ranges, fixable) < MIN_INDEPENDENT:
         advice = "Enable more constellations at both, and check the antennas' view"
-        if (usable := len(set(ranges["satellite"][fixable].tolist()))) == satellites:
+        if (usable := satellite_count(chosen(ranges, fixable))) == satellites:
             return f"both receivers have the phase of only {satellites} satellites. {advice}"
         return (
             f"of the {satellites} satellites whose phase both receivers have, only {usable} can be fixed, as "

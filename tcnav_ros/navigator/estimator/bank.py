@@ -171,9 +171,8 @@ class Bank:
         return Snapshot(summary, self.status, self.bounds, lead(leader.state), rivals)
 
     def _followers(self) -> list[Hypothesis]:
-        """Those that take GNSS. There is always one, so a hypothesis that is alone does."""
-        hypotheses = self.hypotheses
-        return hypotheses if len(hypotheses) == 1 else [each for each in hypotheses if not each.ignores_gnss]
+        """Those that take GNSS. There is always one."""
+        return [each for each in self.hypotheses if not each.ignores_gnss]
 
     def _apply(self, this: _Round, verdicts: Iterable[Verdict]) -> None:
         doubts, self._waiting, self._clock_sigma = self._waiting, [], 0.0

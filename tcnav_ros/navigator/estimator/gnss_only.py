@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from tcnav_ros.aiding.antenna import STILL
-from tcnav_ros.gnss.receiver import copied
 from tcnav_ros.inertial.motion import Singer
 from tcnav_ros.inertial.samples import COLUMNS
 from tcnav_ros.navigator.estimates import FilterStatus, Snapshot
@@ -19,6 +18,7 @@ from tcnav_ros.navigator.estimator.smoother import History, Recorder
 from tcnav_ros.navigator.events import Clocks, GnssOnlySolution, RawEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.plugins import GnssPlugins
+from tcnav_ros.numerics.copies import copied_records
 from tcnav_ros.settings import Settings
 
 _CHECK_PERIOD = 1.9  # s: just under 2, so that every second epoch at 1 Hz is taken
@@ -62,7 +62,7 @@ class GnssOnlyFilter:
         if (self._leads and not leads) or not 0 < epoch.tag - self._tag < _LONGEST_GAP:
             self.stop()  # the check has no use for the phase's states
         self._leads, was_leading = leads, self._leads
-        epoch = epoch.with_changes(epoch.tag, copied(epoch.signals), epoch.corrected)
+        epoch = epoch.with_changes(epoch.tag, copied_records(epoch.signals), epoch.corrected)
         if (bank := self._bank or self._start(epoch)) is None:
             return None
         # What befalls a mere check is no news to the user.

@@ -197,10 +197,7 @@ def _outcome(
     position = plus(antenna.position, triple(correction, POSITION), 1.0)
     variance = _antenna_variance(position, antenna.jacobian, covariance)
     of_position, of_velocity = agreement(weight), agreement(velocity_weight)
-    return Outcome(
-        position, prior.antenna_variance, variance, of_position, of_velocity, min(of_position, of_velocity),
-        correction, expected,
-    )  # fmt: skip
+    return Outcome(position, prior.antenna_variance, variance, of_position, of_velocity, correction, expected)
 
 
 @kernel

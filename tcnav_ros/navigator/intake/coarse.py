@@ -57,6 +57,7 @@ def coarse_fix(ranges: Array, *, with_time: bool = False) -> CoarseFix | None:
 @kernel
 def _solve(ranges: Array, clock_columns: Integers, columns: int, with_time: bool) -> tuple[Array, float]:
     """By Gauss-Newton steps, from the point of the Earth below the satellites. Returns x and the scatter."""
+    unknowns = columns if with_time else columns - 1
     count, x, below = len(ranges), np.zeros(columns), ZERO3
     for signal in ranges:
         below = below + np.array((signal["x"], signal["y"], signal["z"]))
@@ -72,7 +73,6 @@ def _solve(ranges: Array, clock_columns: Integers, columns: int, with_time: bool
             residual[i] = signal["pseudorange"] - distance - sagnac - x[clock_columns[i]]
             design[i, 0:3], design[i, clock_columns[i]] = -direction, 1.0
             design[i, _TIME] = float(direction @ velocity) if with_time else 0.0
-        unknowns = columns if with_time else columns - 1
         scatter = _size_at_rank(residual, (unknowns + count) // 2)
         weighted = design.copy()
         for i in range(count if step >= _UNWEIGHTED_ITERATIONS else 0):

@@ -84,9 +84,9 @@ class GnssIntake:
         return ()
 
     def add_second(self, epoch: SecondEpoch, prior: Snapshot | None) -> Sequence[Event]:
-        return (
-            self.second.add_second(self._with_standard_layout(epoch)) if self._is_possible(epoch, 0.0) else ()
-        )
+        if not self._is_possible(epoch, 0.0):
+            return ()
+        return self.second.add_second(self._with_standard_layout(epoch))
 
     def add(self, epoch: GnssEpoch, prior: Snapshot | None) -> Sequence[Event]:
         if not self._is_possible(epoch, epoch.stamp or 0.0):

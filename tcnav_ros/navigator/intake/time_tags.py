@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from tcnav_ros.gnss.ranges import Ranger
+from tcnav_ros.gnss.ranges import Ranger, satellite_count
 from tcnav_ros.measurements import GnssEpoch
 from tcnav_ros.navigator.faults import FaultLog
 from tcnav_ros.navigator.intake.coarse import coarse_fix
@@ -68,9 +68,7 @@ class TimeTags:
                 return False
             if abs(closer.time_error) < _WHOLE_SECOND:
                 # With few satellites to spare, some wrong time fits noisy ranges by chance.
-                is_sure = (
-                    offset in _USUAL_OFFSETS or len(set(ranges["satellite"].tolist())) >= _ENOUGH_SATELLITES
-                )
+                is_sure = offset in _USUAL_OFFSETS or satellite_count(ranges) >= _ENOUGH_SATELLITES
                 if is_sure and closer.scatter < min(fix.scatter / _BETTER_FIT, _GOOD_FIT):
                     self.offset = offset
                 return True
